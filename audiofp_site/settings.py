@@ -1,0 +1,160 @@
+"""Every setting. The AUDIOFP_* variables are described in docs/configuration.md."""
+
+import os
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import dj_database_url
+import platformdirs
+
+from audiofp_site import environment as env
+from audiofp_site.api_settings import REST_FRAMEWORK, SPECTACULAR_SETTINGS  # noqa: F401
+
+PACKAGE_DIR = Path(__file__).resolve().parent
+DATA_DIR = Path(env.text("DATA_DIR", platformdirs.user_data_dir("audiofp"))).expanduser().resolve()
+CACHE_DIR = DATA_DIR / "cache"
+TEMP_DIR = DATA_DIR / "tmp"
+for folder in (DATA_DIR, CACHE_DIR, TEMP_DIR):
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+os.environ.setdefault("NUMBA_CACHE_DIR", str(CACHE_DIR / "numba"))
+
+SECRET_KEY = env.text("SECRET_KEY") or env.stored_secret_key(DATA_DIR)
+DEBUG = False
+
+PUBLIC_URL = env.text("PUBLIC_URL").rstrip("/")
+_public = urlsplit(PUBLIC_URL)
+ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *filter(None, [_public.hostname])]
+
+# Limits
+MAX_UPLOAD_BYTES = env.number("MAX_UPLOAD_MB", 16_384) * 2**20
+MAX_DURATION_S = env.number("MAX_DURATION_HOURS", 36) * 3600
+REQUESTS_PER_MINUTE = env.number("REQUESTS_PER_MINUTE", 3000)
+SEARCHES_AT_ONCE = env.number("SEARCHES_AT_ONCE", 2)
+CLIP_RETENTION = timedelta(hours=1)
+WATCH_ROOTS = [Path(root) for root in env.text("WATCH_ROOTS").split(os.pathsep) if root]
+
+INSTALLED_APPS = [
+    "audiofp_site",
+    "library",
+    "search",
+    "django.contrib.admin",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.humanize",
+    "django.contrib.messages",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "axes",
+    "django_filters",
+    "django_q",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
+    "rest_framework",
+]
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "csp.middleware.CSPMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.auth.middleware.LoginRequiredMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "axes.middleware.AxesMiddleware",
+]
+ROOT_URLCONF = "audiofp_site.urls"
+WSGI_APPLICATION = "audiofp_site.wsgi.application"
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [PACKAGE_DIR.parent / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ]
+        },
+    }
+]
+
+DATABASES: dict[str, Any] = {
+    "default": {
+        "ENGINE": "django.db.backends.sqlite3",
+        "NAME": DATA_DIR / "audiofp.sqlite3",
+        "CONN_MAX_AGE": None,
+        "OPTIONS": {
+            "transaction_mode": "IMMEDIATE",
+            "timeout": 60,
+            "init_command": (
+                "PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL;"
+                "PRAGMA journal_size_limit=67108864; PRAGMA mmap_size=2147418112"
+            ),
+        },
+    }
+}
+if _url := env.text("DATABASE_URL"):
+    DATABASES["default"] = dj_database_url.parse(_url, conn_max_age=600, conn_health_checks=True)
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+WORKERS = env.number("WORKERS", min(os.cpu_count() or 1, 4))
+Q_CLUSTER: dict[str, Any] = {
+    "name": "audiofp",
+    "orm": "default",
+    "workers": WORKERS,
+    "queue_limit": 1,
+    "bulk": 1,
+    "timeout": 3 * 3600,
+    # A lease that starts at prefetch and is never renewed: it must outlast the wait and the run.
+    "retry": 12 * 3600,
+    "ack_failures": True,
+    "save_limit": -1,
+    "catch_up": False,
+}
+
+AUTH_USER_MODEL = "library.User"
+AUTHENTICATION_BACKENDS = [
+    "axes.backends.AxesStandaloneBackend",
+    "django.contrib.auth.backends.ModelBackend",
+]
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
+]
+LOGIN_URL = "login"
+LOGIN_REDIRECT_URL = "search"
+LOGOUT_REDIRECT_URL = "login"
+# A stranger's guesses lock out only the stranger's address, and only for a while.
+AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_FAILURE_LIMIT = 10
+AXES_COOLOFF_TIME = timedelta(minutes=10)
+AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
+AXES_RESET_ON_SUCCESS = True
+AXES_LOCKOUT_TEMPLATE = "429.html"
+AXES_ENABLE_ADMIN = False
+
+CONTENT_SECURITY_POLICY = {
+    "DIRECTIVES": {
+        "default-src": ["'self'"],
+        "img-src": ["'self'", "data:"],
+        "media-src": ["'self'", "blob:"],
+        "object-src": ["'none'"],
+        "base-uri": ["'none'"],
+        "form-action": ["'self'"],
+        "frame-ancestors": ["'none'"],
+    }
+}
+
+STATIC_URL = "static/"
+WHITENOISE_USE_FINDERS = True
+MEDIA_ROOT = DATA_DIR / "media"
+FILE_UPLOAD_TEMP_DIR = TEMP_DIR
+DATA_UPLOAD_MAX_NUMBER_FILES = 1000
+
+TIME_ZONE = "UTC"
+USE_I18N = False

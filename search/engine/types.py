@@ -1,0 +1,61 @@
+"""The arrays that pass between the engine and an index."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Words = NDArray[np.uint32]
+
+# A stored peak: its time in ticks, and its frequency in 64ths of a spectrogram bin.
+PEAK = np.dtype([("tick", "<u4"), ("fine_bin", "<u2")])
+StoredPeaks = NDArray[np.void]
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """All that is kept of one recording."""
+
+    duration_s: float
+    peaks: StoredPeaks  # in order of time
+    hashes: Words  # each below 2**HASH_BITS
+    frames: Words  # when each hash begins, below 2**FRAME_BITS
+    chroma: Words  # 32 bits every CHROMA_HOP_S
+
+
+class Postings(NamedTuple):
+    """Where some hashes occur: three arrays of one length, in no particular order."""
+
+    asked: Ints  # which of the hashes asked for, by position
+    recordings: Ints
+    frames: Ints
+    cut_short: bool  # the budget left some out
+
+
+class ChromaBlock(NamedTuple):
+    """Chroma bits laid end to end. Between the recordings named may lie bits to ignore."""
+
+    bits: Words
+    recordings: Ints
+    starts: Ints  # ascending
+    lengths: Ints
+
+
+class Index(Protocol):
+    """What a search reads. It shows only the recordings that the searcher may match."""
+
+    def seconds(self) -> float:
+        """The length of all its recordings together."""
+
+    def lookup(self, hashes: Words, budget: int) -> Postings:
+        """Find sorted, distinct `hashes`. Past `budget` postings, the commonest are left out."""
+
+    def peaks(self, recordings: Ints, first_ticks: Ints, last_ticks: Ints) -> list[StoredPeaks]:
+        """The peaks within each window, ends included. A window may overhang its recording."""
+
+    def chroma(self) -> Iterator[ChromaBlock]:
+        """Every recording's chroma bits."""

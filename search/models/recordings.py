@@ -1,0 +1,36 @@
+from django.db import models
+
+from library.models import Track
+
+
+class Recording(models.Model):
+    """One indexing of a track. Index rows point here, and an id is never used again.
+
+    Deleting or re-indexing a track drops only this record: search ignores the rows that it
+    leaves behind, and a merge removes them.
+    """
+
+    track = models.OneToOneField(Track, models.CASCADE, related_name="recording")
+    format_version = models.PositiveSmallIntegerField()
+    duration_s = models.FloatField()
+    compared = models.BooleanField(default=False, help_text="Its duplicates have been looked for.")
+
+    def __str__(self) -> str:
+        return f"Recording {self.pk} of track {self.track_id}"
+
+
+class Overlap(models.Model):
+    """A stretch of `track` that `other` also holds. Each one is stored from both sides."""
+
+    track = models.ForeignKey(Track, models.CASCADE, related_name="overlaps")
+    other = models.ForeignKey(Track, models.CASCADE, related_name="+")
+    start_s = models.FloatField()
+    end_s = models.FloatField()
+    other_start_s = models.FloatField()
+    other_end_s = models.FloatField()
+
+    class Meta:
+        ordering = ["start_s"]
+
+    def __str__(self) -> str:
+        return f"Tracks {self.track_id} and {self.other_id}"

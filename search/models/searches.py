@@ -1,0 +1,36 @@
+from django.db import models
+
+from library.models import User
+
+
+class Search(models.Model):
+    """One entry in a person's history. A long recording's entry is also its job."""
+
+    class Status(models.TextChoices):
+        QUEUED = "queued"
+        RUNNING = "running"
+        DONE = "done"
+        FAILED = "failed"
+        CANCELLED = "cancelled"
+
+    user = models.ForeignKey(User, models.CASCADE, related_name="searches")
+    created_at = models.DateTimeField(auto_now_add=True)
+    query = models.CharField(max_length=300)
+    method = models.CharField(max_length=10, default="auto")
+    every_occurrence = models.BooleanField(default=False)
+    clip = models.FileField(max_length=200, blank=True)
+    answer = models.JSONField(null=True)
+
+    status = models.CharField(max_length=10, choices=Status, default=Status.DONE)
+    progress = models.FloatField(default=0)
+    error_code = models.CharField(max_length=40, blank=True)
+    error_message = models.TextField(blank=True)
+    attempts = models.PositiveSmallIntegerField(default=0)
+    heartbeat_at = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["-id"]
+        verbose_name_plural = "searches"
+
+    def __str__(self) -> str:
+        return self.query

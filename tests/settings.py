@@ -1,0 +1,18 @@
+"""The site's own settings, in a data folder that is thrown away."""
+
+import atexit
+import os
+import shutil
+import tempfile
+
+_data_dir = tempfile.mkdtemp(prefix="audiofp-tests-")
+atexit.register(shutil.rmtree, _data_dir, ignore_errors=True)
+os.environ["AUDIOFP_DATA_DIR"] = _data_dir
+
+from audiofp_site.settings import *  # noqa: E402, F403
+from audiofp_site.settings import DATA_DIR, DATABASES  # noqa: E402
+
+if "sqlite" in DATABASES["default"]["ENGINE"]:
+    # A file, not memory: threads and locks then behave as they do in use.
+    DATABASES["default"]["TEST"] = {"NAME": str(DATA_DIR / "test.sqlite3")}
+PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
