@@ -11,8 +11,8 @@ Floats = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Words = NDArray[np.uint32]
 
-# A stored peak: its time in ticks, and its frequency in 64ths of a spectrogram bin.
-PEAK = np.dtype([("tick", "<u4"), ("fine_bin", "<u2")])
+# A peak: its time, its frequency, how loud it is, and how many near it in time stand out more.
+PEAK = np.dtype([("tick", "<u4"), ("fine_bin", "<u2"), ("level", "u1"), ("rank", "u1")])
 StoredPeaks = NDArray[np.void]
 
 

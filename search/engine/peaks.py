@@ -1,0 +1,70 @@
+"""The points of a spectrogram that are likeliest to survive noise."""
+
+import numpy as np
+
+from search.engine import parameters as p
+from search.engine.arrays import sliding, sliding_mean
+from search.engine.types import PEAK, Floats, StoredPeaks
+
+TILT = (p.TILT * np.log(np.arange(p.LOW_BIN, p.HIGH_BIN))).astype(np.float32)
+QUIETEST_LEVEL = float(np.log(p.SILENCE_MAGNITUDE))
+# No more than this many peaks of one frame are ranked.
+MOST_PER_FRAME = 12
+
+
+def salience(level: Floats) -> Floats:
+    """Favour onsets, and flatten the spectrum so that the bass does not take every peak."""
+    past = sliding_mean(level, p.ONSET_FRAMES, 0, axis=0)
+    around = sliding_mean(level, p.FLATTEN_BINS // 2, p.FLATTEN_BINS // 2, axis=1)
+    return level + TILT - p.ONSET_WEIGHT * past - p.FLATTEN_WEIGHT * around
+
+
+def find_peaks(level: Floats, ranks: int, reach: int = p.PEAK_REACH) -> StoredPeaks:
+    """Local maxima in order of time: about `ranks` a second, whatever the loudness."""
+    score = salience(level)
+    highest = sliding(np.maximum, sliding(np.maximum, score, reach, reach, 0), reach, reach, 1)
+    is_peak = (score == highest) & (level > QUIETEST_LEVEL + 2)
+    is_peak[:1] = is_peak[-1:] = is_peak[:, :1] = is_peak[:, -1:] = False
+    frames, bins = np.divmod(np.flatnonzero(is_peak), p.BINS)
+    rank = _ranks(frames, score[frames, bins], len(level), ranks)
+    frames, bins, rank = frames[rank < ranks], bins[rank < ranks], rank[rank < ranks]
+
+    top = score[frames, bins]
+    frame_shift = _vertex(score[frames - 1, bins], top, score[frames + 1, bins])
+    bin_shift = _vertex(level[frames, bins - 1], level[frames, bins], level[frames, bins + 1])
+    peaks = np.empty(len(frames), PEAK)
+    peaks["tick"] = np.rint((frames + frame_shift) * p.TICKS_PER_FRAME)
+    peaks["fine_bin"] = np.rint((bins + p.LOW_BIN + bin_shift) * p.FINE_STEPS_PER_BIN)
+    peaks["level"] = np.rint((level[frames, bins] - QUIETEST_LEVEL) / p.LEVEL_STEP).clip(0, 255)
+    peaks["rank"] = rank
+    return peaks[np.argsort(peaks["tick"], kind="stable")]
+
+
+def _ranks(frames: np.ndarray, scores: Floats, frame_count: int, ranks: int) -> np.ndarray:
+    """How many peaks within RANK_REACH_FRAMES score higher. Exact below `ranks`."""
+    reach = p.RANK_REACH_FRAMES
+    order = np.argsort(frames * 64.0 - scores)
+    column = np.arange(len(frames)) - np.searchsorted(frames, frames)
+    order, column = order[column < MOST_PER_FRAME], column[column < MOST_PER_FRAME]
+    table = np.full((frame_count + 2 * reach, MOST_PER_FRAME), -np.inf, np.float32)
+    table[frames[order] + reach, column] = scores[order]
+    width = (2 * reach + 1) * MOST_PER_FRAME
+    near = np.lib.stride_tricks.sliding_window_view(table.ravel(), width)[::MOST_PER_FRAME]
+    best = np.sort(near, axis=1)[:, -ranks:]
+    order = order[scores[order] >= best[frames[order], 0]]
+    rank = np.full(len(frames), ranks)
+    rank[order] = (best[frames[order]] > scores[order, None]).sum(axis=1)
+    return rank
+
+
+def _vertex(left: Floats, middle: Floats, right: Floats) -> Floats:
+    """Where the parabola through three points has its top, from the middle one."""
+    return (0.5 * (right - left) / np.maximum(2 * middle - left - right, 1e-6)).clip(-0.5, 0.5)
+
+
+def frames_of(peaks: StoredPeaks) -> np.ndarray:
+    return peaks["tick"] / p.TICKS_PER_FRAME
+
+
+def bins_of(peaks: StoredPeaks) -> Floats:
+    return peaks["fine_bin"] * np.float32(1 / p.FINE_STEPS_PER_BIN)

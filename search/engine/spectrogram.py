@@ -1,0 +1,55 @@
+"""Samples to a spectrogram, whole or as a stream of overlapping pieces."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from search.engine import parameters as p
+from search.engine.types import Floats
+
+HANN = np.hanning(p.WINDOW_SAMPLES + 1)[:-1].astype(np.float32)
+HALF_WINDOW = p.WINDOW_SAMPLES // 2
+
+
+class Piece(NamedTuple):
+    """Part of a long recording. Frames outside `own` are context, shared with its neighbours."""
+
+    samples: Floats
+    first_frame: int
+    own: range
+
+
+def magnitudes(samples: Floats) -> Floats:
+    """Shape (frames, BINS). Frame n is centred on sample n * HOP_SAMPLES."""
+    padded = np.zeros(len(samples) + p.WINDOW_SAMPLES, np.float32)
+    if len(samples):
+        padded[HALF_WINDOW:-HALF_WINDOW] = samples
+        # Held at the end values, so that a DC offset makes no click.
+        padded[:HALF_WINDOW], padded[-HALF_WINDOW:] = samples[0], samples[-1]
+    windows = np.lib.stride_tricks.sliding_window_view(padded, p.WINDOW_SAMPLES)[:: p.HOP_SAMPLES]
+    return np.abs(np.fft.rfft(windows * HANN, norm="forward")[:, p.LOW_BIN : p.HIGH_BIN]) * 1024
+
+
+def levels(magnitude: Floats) -> Floats:
+    """Natural logarithms, over a floor that follows each frame's loudness."""
+    floor = magnitude.mean(axis=1, keepdims=True) * p.FLOOR_BELOW_MEAN + p.SILENCE_MAGNITUDE
+    return np.log(magnitude + floor)
+
+
+def pieces(blocks: Iterable[Floats], own_frames: int, context_frames: int) -> Iterator[Piece]:
+    """Cut a stream at fixed places, whatever the sizes of its blocks."""
+    held: list[Floats] = [np.zeros(0, np.float32)]
+    first_frame = own_start = received = 0
+    for block in blocks:
+        held.append(block)
+        received += len(block)
+        while received >= (end := (own_start + own_frames + context_frames) * p.HOP_SAMPLES):
+            samples = np.concatenate(held) if len(held) > 1 else held[0]
+            own = range(own_start, own_start + own_frames)
+            yield Piece(samples[: end - first_frame * p.HOP_SAMPLES], first_frame, own)
+            own_start = own.stop
+            next_first = max(own_start - context_frames, 0)
+            held = [samples[(next_first - first_frame) * p.HOP_SAMPLES :]]
+            first_frame = next_first
+    yield Piece(np.concatenate(held), first_frame, range(own_start, received // p.HOP_SAMPLES + 1))
