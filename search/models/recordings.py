@@ -15,6 +15,12 @@ class Recording(models.Model):
     duration_s = models.FloatField()
     compared = models.BooleanField(default=False, help_text="Its duplicates have been looked for.")
 
+    first_block = models.BigIntegerField(default=0, db_index=True, help_text="On the timeline.")
+    blocks = models.IntegerField(default=0)
+    postings = models.IntegerField(default=0)
+    chroma_words = models.IntegerField(default=0)
+    stamp = models.IntegerField(default=0, help_text="Random: marks its bits in a chroma cache.")
+
     def __str__(self) -> str:
         return f"Recording {self.pk} of track {self.track_id}"
 

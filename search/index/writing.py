@@ -1,0 +1,67 @@
+"""Adding a recording."""
+
+import secrets
+
+import numpy as np
+from django.db import transaction
+
+from library.models import Track
+from search.engine.parameters import FORMAT_VERSION, FRAME_S, TICKS_PER_FRAME
+from search.engine.types import PEAK, Fingerprint
+from search.index import layout, segments
+from search.index.tables import CHROMA, PEAKS
+from search.models import Recording, Timeline
+
+
+@transaction.atomic
+def store(track: Track, fingerprint: Fingerprint) -> Recording:
+    """Index a track, in place of its earlier recording. It is found once the caller commits."""
+    Recording.objects.filter(track=track).delete()
+    recording = place(track, fingerprint)
+    first_block, blocks = recording.first_block, recording.blocks
+    positions = fingerprint.frames.astype(np.int64) + first_block * layout.BLOCK_FRAMES
+    entries = np.sort(layout.pack(fingerprint.hashes, positions))
+    segment = segments.begin(first_block, first_block + blocks, blocks)
+    segments.append(segment, entries, layout.HASH_END)
+    return recording
+
+
+def place(track: Track, fingerprint: Fingerprint) -> Recording:
+    """Give a recording the next place on the timeline, and write all of it but its postings."""
+    blocks = _blocks_needed(fingerprint)
+    # Held until the commit, so that places become visible in order and merges skip none.
+    timeline, _ = Timeline.objects.select_for_update().get_or_create(pk=1)
+    first_block = timeline.next_block
+    timeline.next_block += blocks
+    timeline.revision = secrets.randbits(63)
+    timeline.save()
+
+    first_row, rows = first_block * layout.BLOCK_PEAK_ROWS, blocks * layout.BLOCK_PEAK_ROWS
+    peaks = fingerprint.peaks.astype(PEAK, copy=False)
+    cuts = peaks["tick"].searchsorted(np.arange(rows + 1) * layout.PEAK_ROW_TICKS)
+    data, edges = peaks.tobytes(), (cuts * PEAK.itemsize).tolist()
+    PEAKS.delete(first_row, first_row + rows)
+    PEAKS.insert((first_row + row, data[edges[row] : edges[row + 1]]) for row in range(rows))
+    CHROMA.delete(first_block, first_block + blocks)
+    CHROMA.insert([(first_block, fingerprint.chroma.astype("<u4").tobytes())])
+    return Recording.objects.create(
+        track=track,
+        format_version=FORMAT_VERSION,
+        duration_s=fingerprint.duration_s,
+        first_block=first_block,
+        blocks=blocks,
+        postings=len(fingerprint.hashes),
+        chroma_words=len(fingerprint.chroma),
+        stamp=1 + secrets.randbits(30),
+    )
+
+
+def _blocks_needed(fingerprint: Fingerprint) -> int:
+    last_frame = max(
+        int(fingerprint.duration_s / FRAME_S),
+        int(fingerprint.frames.max(initial=0)),
+        int(fingerprint.peaks["tick"].max(initial=0)) // TICKS_PER_FRAME,
+    )
+    # The chroma cache needs one word more than the bits, for the stamp.
+    last_word = len(fingerprint.chroma)
+    return 1 + max(last_frame // layout.BLOCK_FRAMES, last_word // layout.BLOCK_CHROMA_WORDS)
