@@ -2,10 +2,86 @@
 
 import os
 import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+import django
+from django.conf import settings
+from django.core.exceptions import ImproperlyConfigured
+from django.core.management import execute_from_command_line, get_commands
+from django.db import Error as DatabaseError
+
+from audiofp_site import __version__
+from library.errors import Refusal
+
+OWN_APPS = ("audiofp_site", "library", "search")
+# These leave the database alone, or see to its schema themselves.
+WITHOUT_MIGRATING = {
+    "check",
+    "cluster",
+    "collectstatic",
+    "dbshell",
+    "diffsettings",
+    "locate",
+    "makemigrations",
+    "migrate",
+    "restore",
+    "showmigrations",
+    "sqlmigrate",
+}
 
 
 def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "audiofp_site.settings")
-    from django.core.management import execute_from_command_line
+    # Work is spread over processes and requests; BLAS threads on top of those only contend.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    try:
+        run(sys.argv)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough. Python would fail again flushing at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except (Refusal, ImproperlyConfigured, DatabaseError, OSError) as error:
+        if "--traceback" in sys.argv:
+            raise
+        sys.exit(f"Error: {one_line(error)}")
 
-    execute_from_command_line(sys.argv)
+
+def run(argv: list[str]) -> None:
+    arguments = argv[1:]
+    if arguments in (["version"], ["--version"]):
+        print(f"AudioFP {__version__}")
+        return
+    django.setup()
+    # The system's temporary folder is often small, or in memory.
+    tempfile.tempdir = str(settings.TEMP_DIR)
+    if arguments in ([], ["help"], ["-h"], ["--help"]):
+        print(overview(Path(argv[0]).name))
+        return
+    only_asks_for_help = not {"-h", "--help"}.isdisjoint(arguments)
+    if arguments[0] in get_commands().keys() - WITHOUT_MIGRATING and not only_asks_for_help:
+        from audiofp_site import schema
+
+        schema.bring_up_to_date()
+    execute_from_command_line(argv)
+
+
+def overview(program: str) -> str:
+    lines = [f"Usage: {program} COMMAND [--help]", ""]
+    for name, app in sorted(get_commands().items()):
+        if app in OWN_APPS and name != "cluster":
+            summary = import_module(f"{app}.management.commands.{name}").Command.help
+            lines.append(f"  {name:<10}{summary}")
+    lines += ["", f"Data folder: {settings.DATA_DIR}"]
+    lines += [f"Django's commands work too, such as changepassword: {program} help --commands"]
+    return "\n".join(lines)
+
+
+def one_line(error: Exception) -> str:
+    reason = " ".join(str(error).split())
+    return f"The database cannot be used: {reason}" if isinstance(error, DatabaseError) else reason

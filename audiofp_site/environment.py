@@ -1,14 +1,21 @@
-"""Strict readers for the AUDIOFP_* variables, and the key kept in the data folder."""
+"""Strict readers for the AUDIOFP_* variables, and what is kept in the data folder."""
 
 import os
+import re
 import secrets
 from pathlib import Path
+from urllib.parse import SplitResult, urlsplit
 
 from django.core.exceptions import ImproperlyConfigured
-from filelock import FileLock
+
+from audiofp_site.locks import locked
+
+# Every name that has been asked for, so that a system check can point out misspelt ones.
+names_read: set[str] = set()
 
 
 def text(name: str, default: str = "") -> str:
+    names_read.add(f"AUDIOFP_{name}")
     return os.environ.get(f"AUDIOFP_{name}", "").strip() or default
 
 
@@ -19,13 +26,66 @@ def number(name: str, default: int) -> int:
     return int(value)
 
 
+def choice(name: str, *options: str) -> str:
+    """The first option is the default."""
+    value = text(name, options[0]).lower()
+    if value not in options:
+        raise ImproperlyConfigured(f"AUDIOFP_{name} must be one of {', '.join(options)}.")
+    return value
+
+
+def url(name: str, example: str, *schemes: str) -> str:
+    value = text(name)
+    try:
+        parts = urlsplit(value)
+        is_valid = parts.scheme in schemes and "://" in value and parts.port != 0
+    except ValueError:
+        is_valid = False
+    if value and not is_valid:
+        # The value is not repeated: it may hold a password.
+        raise ImproperlyConfigured(f"AUDIOFP_{name} must be an address like {example}")
+    return value
+
+
+def public_url() -> SplitResult:
+    """The site's address as a browser writes it: lower case, no default port, no last slash."""
+    example = "https://example.org or https://example.org/music"
+    parts = urlsplit(url("PUBLIC_URL", example, "http", "https").rstrip("/"))
+    has_extras = parts.username or parts.query or parts.fragment
+    is_plain = parts.hostname and parts.netloc.isascii() and re.fullmatch(r"[\w/.~-]*", parts.path)
+    if parts.scheme and (has_extras or not is_plain):
+        raise ImproperlyConfigured(f"AUDIOFP_PUBLIC_URL must be an address like {example}")
+    default_port = ":443" if parts.scheme == "https" else ":80"
+    return parts._replace(netloc=parts.netloc.lower().removesuffix(default_port))
+
+
+def private_folder(path: Path) -> Path:
+    try:
+        path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        problem = None if os.access(path, os.W_OK) else "Permission denied"
+    except OSError as error:
+        problem = error.strerror
+    if problem:
+        raise ImproperlyConfigured(
+            f"The data folder {path} cannot be written ({problem}). "
+            "Set AUDIOFP_DATA_DIR to one that can."
+        )
+    return path
+
+
 def stored_secret_key(data_dir: Path) -> str:
     path = data_dir / "secret_key"
     if not path.exists():
-        with FileLock(data_dir / "secret_key.lock"):
+        with locked(data_dir / "schema.lock"):
             if not path.exists():
-                draft = path.with_suffix(".new")
-                draft.touch(mode=0o600)
-                draft.write_text(secrets.token_urlsafe(50))
-                draft.replace(path)
-    return path.read_text().strip()
+                store_secret_key(data_dir, secrets.token_urlsafe(50))
+    if key := path.read_text().strip():
+        return key
+    raise ImproperlyConfigured(f"{path} is empty. Delete it to have a new key made.")
+
+
+def store_secret_key(data_dir: Path, key: str) -> None:
+    draft = data_dir / "secret_key.new"
+    draft.touch(mode=0o600)
+    draft.write_text(key)
+    draft.replace(data_dir / "secret_key")

@@ -4,7 +4,6 @@ import os
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 import dj_database_url
 import platformdirs
@@ -13,19 +12,33 @@ from audiofp_site import environment as env
 from audiofp_site.api_settings import REST_FRAMEWORK, SPECTACULAR_SETTINGS  # noqa: F401
 
 PACKAGE_DIR = Path(__file__).resolve().parent
-DATA_DIR = Path(env.text("DATA_DIR", platformdirs.user_data_dir("audiofp"))).expanduser().resolve()
-CACHE_DIR = DATA_DIR / "cache"
-TEMP_DIR = DATA_DIR / "tmp"
-for folder in (DATA_DIR, CACHE_DIR, TEMP_DIR):
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+_data_dir = Path(env.text("DATA_DIR", platformdirs.user_data_dir("audiofp")))
+DATA_DIR = env.private_folder(_data_dir.expanduser().resolve())
+CACHE_DIR = env.private_folder(DATA_DIR / "cache")
+TEMP_DIR = env.private_folder(DATA_DIR / "tmp")
 os.environ.setdefault("NUMBA_CACHE_DIR", str(CACHE_DIR / "numba"))
 
 SECRET_KEY = env.text("SECRET_KEY") or env.stored_secret_key(DATA_DIR)
 DEBUG = False
+FIRST_ADMINISTRATOR = env.text("ADMIN_USER"), env.text("ADMIN_PASSWORD")
 
-PUBLIC_URL = env.text("PUBLIC_URL").rstrip("/")
-_public = urlsplit(PUBLIC_URL)
-ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *filter(None, [_public.hostname])]
+# The address that people use, and all that follows from it.
+_public = env.public_url()
+PUBLIC_URL = _public.geturl()
+ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
+if PUBLIC_URL:
+    ALLOWED_HOSTS.append(_public.netloc.removesuffix(f":{_public.port}"))
+    CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"]
+FORCE_SCRIPT_NAME = _public.path or None
+SESSION_COOKIE_PATH = CSRF_COOKIE_PATH = _public.path or "/"
+TRUSTED_PROXY = env.text("TRUSTED_PROXY", "127.0.0.1" if PUBLIC_URL else "")
+if _public.scheme == "https":
+    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
+    SECURE_SSL_HOST = _public.netloc
+    SECURE_REDIRECT_EXEMPT = [r"(^|/)healthz$"]
+    SECURE_HSTS_SECONDS = 30 * 24 * 3600
+    # HSTS for subdomains and its preloading bind a whole domain, which is not this site's to do.
+    SILENCED_SYSTEM_CHECKS = ["security.W005", "security.W021"]
 
 # Limits
 MAX_UPLOAD_BYTES = env.number("MAX_UPLOAD_MB", 16_384) * 2**20
@@ -39,7 +52,8 @@ INSTALLED_APPS = [
     "audiofp_site",
     "library",
     "search",
-    "django.contrib.admin",
+    # The admin's modules are loaded with the URLs, so that commands start without them.
+    "django.contrib.admin.apps.SimpleAdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.humanize",
@@ -71,7 +85,8 @@ WSGI_APPLICATION = "audiofp_site.wsgi.application"
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
-        "DIRS": [PACKAGE_DIR.parent / "templates"],
+        # A wheel carries the templates inside this package, where APP_DIRS finds them.
+        "DIRS": [] if (PACKAGE_DIR / "templates").is_dir() else [PACKAGE_DIR.parent / "templates"],
         "APP_DIRS": True,
         "OPTIONS": {
             "context_processors": [
@@ -98,14 +113,17 @@ DATABASES: dict[str, Any] = {
         },
     }
 }
-if _url := env.text("DATABASE_URL"):
+if _url := env.url("DATABASE_URL", "postgres://user:password@host/name", "postgres", "postgresql"):
     DATABASES["default"] = dj_database_url.parse(_url, conn_max_age=600, conn_health_checks=True)
+    DATABASES["default"].setdefault("OPTIONS", {}).setdefault("connect_timeout", 10)
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
+WEB_THREADS = env.number("WEB_THREADS", 32)
+REDIS_URL = env.url("REDIS_URL", "redis://host:6379/0", "redis", "rediss", "unix")
 WORKERS = env.number("WORKERS", min(os.cpu_count() or 1, 4))
 Q_CLUSTER: dict[str, Any] = {
     "name": "audiofp",
-    "orm": "default",
+    **({"redis": REDIS_URL} if REDIS_URL else {"orm": "default"}),
     "workers": WORKERS,
     "queue_limit": 1,
     "bulk": 1,
@@ -150,11 +168,49 @@ CONTENT_SECURITY_POLICY = {
     }
 }
 
-STATIC_URL = "static/"
+STATIC_URL = f"{_public.path}/static/"
+# Served from where they lie, so that there is no collectstatic step to forget.
 WHITENOISE_USE_FINDERS = True
 MEDIA_ROOT = DATA_DIR / "media"
+STORAGES: dict[str, Any] = {
+    "default": {"BACKEND": "django.core.files.storage.FileSystemStorage"},
+    "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
+}
+S3_BUCKET = env.text("S3_BUCKET")
+_s3_endpoint = env.url("S3_ENDPOINT", "https://s3.example.org", "http", "https")
+if S3_BUCKET:
+    STORAGES["default"] = {
+        "BACKEND": "storages.backends.s3.S3Storage",
+        "OPTIONS": {
+            "bucket_name": S3_BUCKET,
+            "endpoint_url": _s3_endpoint or None,
+            "file_overwrite": False,
+            # Otherwise a file that is read is held in memory whole.
+            "max_memory_size": 8 * 2**20,
+        },
+    }
 FILE_UPLOAD_TEMP_DIR = TEMP_DIR
 DATA_UPLOAD_MAX_NUMBER_FILES = 1000
 
 TIME_ZONE = "UTC"
 USE_I18N = False
+
+_log_level = env.choice("LOG_LEVEL", "info", "debug", "warning", "error").upper()
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {
+        "safe": {
+            "class": "audiofp_site.logs.SafeFormatter",
+            "format": "%(asctime)s %(levelname)s %(name)s: %(message)s",
+            "datefmt": "%Y-%m-%dT%H:%M:%SZ",
+        }
+    },
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "safe"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {
+        **{name: {"level": _log_level} for name in ("audiofp_site", "library", "search")},
+        "django": {"level": "WARNING"},
+        "waitress.queue": {"level": "ERROR"},
+    },
+}

@@ -1,0 +1,89 @@
+import ipaddress
+import signal
+import socket
+import sys
+import threading
+import time
+from contextlib import ExitStack, suppress
+from typing import Any
+from urllib.parse import urljoin
+
+from django.conf import settings
+from django.core.management.base import BaseCommand, CommandParser
+from django.db import connection
+from django.urls import reverse
+
+from audiofp_site.locks import locked
+from audiofp_site.serving import startup, web
+from audiofp_site.serving.supervisor import Supervisor
+from library import people
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class Command(BaseCommand):
+    help = "Run the site and its indexing workers."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument(
+            "--host", default="127.0.0.1", help="0.0.0.0 lets other machines in (default 127.0.0.1)"
+        )
+        parser.add_argument("--port", type=int, default=8000, help="default 8000")
+        parser.add_argument(
+            "--only", choices=["web", "workers"], help="run one half, beside other machines"
+        )
+
+    def handle(self, *, host: str, port: int, only: str | None, **options: Any) -> None:
+        for number in STOP_SIGNALS:
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+                signal.signal(number, stop)
+        with ExitStack() as running:
+            listener = None if only == "workers" else running.enter_context(web.listen(host, port))
+            running.enter_context(locked(settings.DATA_DIR / "serve.lock", shared=True))
+            startup.prepare()
+            if only != "web":
+                supervisor = Supervisor()
+                supervisor.start()
+                running.callback(supervisor.stop)
+            if listener:
+                self.serve_site(listener)
+            else:
+                self.say(f"AudioFP is running {settings.WORKERS} workers. Ctrl-C stops them.")
+                connection.close()
+                while True:
+                    time.sleep(3600)
+
+    def serve_site(self, listener: socket.socket) -> None:
+        from search.identify import warm_up
+
+        host, port = listener.getsockname()[:2]
+        address = ipaddress.ip_address(host)
+        if address.is_loopback:
+            settings.ALLOWED_HOSTS.append(host)
+        elif not settings.PUBLIC_URL:
+            # People on a LAN reach the machine by names and addresses that it cannot know.
+            settings.ALLOWED_HOSTS.append("*")
+        server = web.create_server(listener)
+        threading.Thread(target=warm_up, daemon=True).start()
+
+        name = "127.0.0.1" if address.is_unspecified else f"[{host}]" if ":" in host else host
+        url = f"{settings.PUBLIC_URL or f'http://{name}:{port}'}/"
+        self.say(f"AudioFP is running at {url} with its data in {settings.DATA_DIR}")
+        if settings.PUBLIC_URL or address.is_unspecified:
+            self.say(f"It listens on {host}, port {port}.")
+        if secret := people.setup_secret():
+            link = urljoin(url, reverse("setup", args=[secret]))
+            self.say(f"Open this link to make the administrator. It works once.\n\n    {link}\n")
+        self.say("Ctrl-C stops it.")
+        server.run()
+
+    def say(self, line: str) -> None:
+        with suppress(OSError):  # A full disk under the log must not stop the site.
+            print(line, flush=True)
+
+
+def stop(*_: object) -> None:
+    # A second Ctrl-C must not cut short the ending of the workers.
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    sys.exit(0)

@@ -1,0 +1,49 @@
+"""The WSGI server: waitress, which slow clients and paused players cannot tie up."""
+
+import socket
+from typing import Any
+from urllib.parse import urlsplit
+
+import waitress
+from django.conf import settings
+from django.core.wsgi import get_wsgi_application
+from django.urls import reverse
+
+from audiofp_site.serving.gate import IN_MEMORY_BYTES, GatedChannel
+from library.errors import Refusal
+
+
+def listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
+    except (OSError, OverflowError, TypeError) as error:
+        reason = str(getattr(error, "strerror", error)).partition(" (while")[0]
+        raise Refusal(
+            "cannot_listen",
+            f"Cannot listen on {host}, port {port}: {reason}. Choose another with --host or --port.",
+        ) from error
+
+
+def create_server(listener: socket.socket) -> Any:
+    proxy = {
+        "trusted_proxy": settings.TRUSTED_PROXY,
+        "trusted_proxy_headers": {"x-forwarded-for", "x-forwarded-proto"},
+    }
+    server = waitress.create_server(
+        get_wsgi_application(),
+        sockets=[listener],
+        ident="AudioFP",
+        threads=settings.WEB_THREADS,
+        connection_limit=400,
+        asyncore_use_poll=True,
+        recv_bytes=2**18,
+        inbuf_overflow=IN_MEMORY_BYTES + 1,
+        max_request_body_size=2**62,  # The gate holds the real limit, and names it.
+        url_scheme=urlsplit(settings.PUBLIC_URL).scheme or "http",
+        url_prefix=settings.FORCE_SCRIPT_NAME or "",
+        **(proxy if settings.TRUSTED_PROXY else {}),
+    )
+    server.channel_class = GatedChannel
+    reverse("healthz")  # Imports every view now, so that the first visitor does not wait for it.
+    return server
