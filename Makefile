@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint
+
+# make run ARGS="--host 0.0.0.0 --port 8080"
+run: .venv/installed
+	exec $(BIN)/python manage.py serve $(ARGS)
+
+# make test ARGS="tests/search -x"
+test: .venv/installed
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/lint-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	AUDIOFP_DATA_DIR=.mypy_cache/data $(BIN)/mypy
+	$(BIN)/lint-imports
+
+.venv/installed: requirements.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("AudioFP needs Python 3.11 or newer. Name one: make run PYTHON=python3.12")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --disable-pip-version-check -r requirements.txt
+	touch $@
+
+.venv/lint-installed: .venv/installed pyproject.toml
+	$(BIN)/python -m pip install --disable-pip-version-check --editable ".[lint]"
+	touch $@
