@@ -1,10 +1,22 @@
+import re
 import unicodedata
 
 # Letters whose stroke or ligature Unicode does not treat as an accent.
 PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe"})
+# Control characters, and the lone surrogates that stand for bytes which are not UTF-8.
+UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def fold(text: str) -> str:
     """Drop case and accents, so that text search works alike on every database."""
     letters = unicodedata.normalize("NFKD", text).casefold().translate(PLAIN_LETTERS)
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def clean(text: str, limit: int | None = None) -> str:
+    """One line that any database can store and any terminal can show."""
+    return " ".join(UNPRINTABLE.sub(_stand_in, text).split())[:limit].rstrip()
+
+
+def _stand_in(found: re.Match[str]) -> str:
+    return "\ufffd" if found[0] >= "\ud800" else " "

@@ -1,11 +1,13 @@
+from library.models.folders import PassedFile, WatchedFolder
 from library.models.people import Collection, Invitation, Membership, Role, Token, User
-from library.models.tracks import Label, Track, WatchedFolder
+from library.models.tracks import Label, Track
 
 __all__ = [
     "Collection",
     "Invitation",
     "Label",
     "Membership",
+    "PassedFile",
     "Role",
     "Token",
     "Track",

@@ -1,12 +1,19 @@
+from pathlib import Path, PurePath
+from typing import Any, BinaryIO, cast
+
 from django.db import models
 from django.urls import reverse
+from django.utils import timezone
 
+from library import disk
+from library.errors import Refusal
 from library.models.people import Collection, User
-from library.text import fold
+from library.text import clean, fold
 
 
 class Label(models.Model):
     name = models.CharField(max_length=100, unique=True)
+    search_text = models.TextField(editable=False)
 
     class Meta:
         ordering = ["name"]
@@ -14,23 +21,20 @@ class Label(models.Model):
     def __str__(self) -> str:
         return self.name
 
-
-class WatchedFolder(models.Model):
-    collection = models.ForeignKey(Collection, models.CASCADE, related_name="watched_folders")
-    path = models.CharField(max_length=1000)
-    scanned_at = models.DateTimeField(null=True, editable=False)
-    problem = models.TextField(blank=True, editable=False)
-
-    def __str__(self) -> str:
-        return self.path
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.search_text = fold(self.name)
+        super().save(*args, **kwargs)
 
 
 class TrackQuerySet(models.QuerySet["Track"]):
     def matching(self, words: str) -> "TrackQuerySet":
         """Tracks whose names or labels hold every word, whatever the case and accents."""
         tracks = self
-        for word in fold(words.replace("\0", " ")).split()[:20]:
-            tracks = tracks.filter(search_text__contains=word)
+        for word in fold(clean(words, 1000)).split()[:20]:
+            labelled = Track.labels.through.objects.filter(label__search_text__contains=word)
+            tracks = tracks.filter(
+                models.Q(search_text__contains=word) | models.Q(pk__in=labelled.values("track_id"))
+            )
         return tracks
 
 
@@ -46,6 +50,11 @@ class Track(models.Model):
         READY = "ready"
         FAILED = "failed"
 
+    class Priority(models.IntegerChoices):
+        PERSON = 0, "someone is waiting for it"
+        FOLDER = 1, "one of a folder's files"
+        UPGRADE = 2, "the fingerprint format changed"
+
     collection = models.ForeignKey(Collection, models.PROTECT, related_name="tracks")
     added_by = models.ForeignKey(
         User, models.SET_NULL, null=True, blank=True, related_name="tracks"
@@ -58,9 +67,10 @@ class Track(models.Model):
     year = models.PositiveSmallIntegerField(null=True, blank=True)
     labels = models.ManyToManyField(Label, blank=True, related_name="tracks")
     search_text = models.TextField(editable=False)
+    # What the file last said of itself. A field that differs from this is someone's edit.
+    tags = models.JSONField(default=dict, editable=False)
 
-    # An upload lives in `file`. A file added where it lies has `path`, percent-encoded
-    # because names on disk need not be valid UTF-8.
+    # An upload lives in `file`. A file added where it lies has `path` (see `disk.encode_path`).
     filename = models.CharField(max_length=300, editable=False)
     file = models.FileField(max_length=200, blank=True, editable=False)
     path = models.TextField(blank=True, editable=False, db_index=True)
@@ -68,6 +78,11 @@ class Track(models.Model):
     modified_ns = models.BigIntegerField(default=0, editable=False)
     sha256 = models.CharField(max_length=64, editable=False)
     missing = models.BooleanField(default=False, editable=False)
+    watched = models.BooleanField(default=False, editable=False)
+    # Where such a file was first added, so that a rescan knows it after the track is moved.
+    origin = models.ForeignKey(
+        Collection, models.SET_NULL, null=True, editable=False, related_name="+"
+    )
 
     duration_s = models.FloatField("duration", null=True, editable=False)
     has_video = models.BooleanField(default=False, editable=False)
@@ -78,19 +93,26 @@ class Track(models.Model):
     cover = models.FileField(max_length=200, blank=True, editable=False)
     waveform = models.BinaryField(default=b"")
 
-    status = models.CharField(
-        max_length=8, choices=Status, default=Status.QUEUED, editable=False, db_index=True
-    )
+    # These rows are the queue: see `library.queue`.
+    status = models.CharField(max_length=8, choices=Status, default=Status.QUEUED, editable=False)
     progress = models.FloatField(default=0, editable=False)
     error_code = models.CharField(max_length=40, blank=True, editable=False)
     error_message = models.TextField(blank=True, editable=False)
     attempts = models.PositiveSmallIntegerField(default=0, editable=False)
-    heartbeat_at = models.DateTimeField(null=True, editable=False)
+    priority = models.SmallIntegerField(choices=Priority, default=Priority.PERSON, editable=False)
+    due_at = models.DateTimeField(default=timezone.now, editable=False)
+    claim = models.CharField(max_length=300, blank=True, editable=False)
+    heartbeat_at = models.DateTimeField(null=True, editable=False, db_index=True)
+    # Empty until the bytes that the file holds now have been indexed.
+    indexed_at = models.DateTimeField(null=True, editable=False)
 
     objects = TrackQuerySet.as_manager()
 
     class Meta:
         ordering = ["-id"]
+        indexes = [
+            models.Index(fields=["status", "priority", "attempts", "id"], name="queue_order")
+        ]
         constraints = [
             models.UniqueConstraint(fields=["collection", "sha256"], name="same_bytes_once")
         ]
@@ -98,5 +120,37 @@ class Track(models.Model):
     def __str__(self) -> str:
         return f"{self.artist} – {self.title}" if self.artist else self.title
 
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.search_text = fold(f"{self.title} {self.artist} {self.album} {self.filename}")
+        if fields := kwargs.get("update_fields"):
+            kwargs["update_fields"] = {*fields, "search_text"}
+        super().save(*args, **kwargs)
+
     def get_absolute_url(self) -> str:
         return reverse("track", args=[self.pk])
+
+    @property
+    def location(self) -> Path | None:
+        """Where the file lies, unless it is an upload."""
+        return disk.decode_path(self.path) if self.path else None
+
+    def open(self) -> BinaryIO:
+        if location := self.location:
+            return disk.open_file(location, watched=self.watched)
+        if not self.file:
+            raise Refusal("missing_file", "Another file has taken this one's place.")
+        try:
+            return cast(BinaryIO, self.file.storage.open(str(self.file), "rb"))
+        except OSError as error:
+            raise disk.unreadable(error) from error
+
+    def take_tags(
+        self, title: str = "", artist: str = "", album: str = "", year: int | None = None
+    ) -> None:
+        """Adopt what the file says of itself, but for the fields that someone has edited."""
+        title = title or PurePath(self.filename).stem.strip() or "Untitled"
+        tags = {"title": title, "artist": artist, "album": album, "year": year}
+        for field, value in tags.items():
+            if (getattr(self, field) or None) == (self.tags.get(field) or None):
+                setattr(self, field, value)
+        self.tags = tags

@@ -1,0 +1,126 @@
+"""A worker's hold on the track it is indexing, and what happens when the worker dies."""
+
+import contextlib
+import logging
+import os
+import socket
+import threading
+import uuid
+from collections.abc import Iterator
+from datetime import timedelta
+from pathlib import Path
+
+from django.conf import settings
+from django.db import Error as DatabaseError
+from django.db import connection
+from django.db.models import F
+from django.utils import timezone
+
+from library import queue
+from library.errors import Refusal
+from library.models import Track
+from library.models.tracks import TrackQuerySet
+
+logger = logging.getLogger(__name__)
+
+MOST_ATTEMPTS = 3
+CRASHED = Refusal(
+    "crashed",
+    f"Indexing was cut off {MOST_ATTEMPTS} times. The file probably crashes or hangs the decoder.",
+)
+
+
+def take(track_id: int) -> Track | None:
+    """Claim a waiting track. The attempt is counted first, in case the file kills this process."""
+    claim = f"{_machine()} {os.getpid()} {uuid.uuid4().hex}"
+    queue.waiting().filter(pk=track_id).update(
+        status=Track.Status.INDEXING,
+        claim=claim,
+        attempts=F("attempts") + 1,
+        heartbeat_at=timezone.now(),
+        progress=0,
+    )
+    return Track.objects.filter(pk=track_id, claim=claim).first()
+
+
+def held(track: Track) -> TrackQuerySet:
+    """The track's row, unless it has been deleted, cancelled or requeued since it was claimed."""
+    return Track.objects.filter(pk=track.pk, status=Track.Status.INDEXING, claim=track.claim)
+
+
+@contextlib.contextmanager
+def heartbeat(track: Track) -> Iterator[None]:
+    """Show other machines that this process lives, even during one long read."""
+    done = threading.Event()
+
+    def beat() -> None:
+        while not done.wait(getattr(settings, "HEARTBEAT_TIMEOUT_S", 30) / 4):
+            with contextlib.suppress(DatabaseError), contextlib.closing(connection):
+                held(track).update(heartbeat_at=timezone.now())
+
+    threading.Thread(target=beat, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+
+
+def fail(track: Track, reason: Refusal) -> None:
+    if held(track).update(
+        status=Track.Status.FAILED,
+        claim="",
+        progress=0,
+        error_code=reason.code,
+        error_message=reason.message,
+        missing=reason.code == "missing_file",
+    ):
+        logger.warning(
+            "Track %d (%s) failed: %s [%s]", track.pk, track.filename, reason, reason.code
+        )
+
+
+def retry(track: Track, reason: Refusal, *, wait_s: float = 0) -> None:
+    """Put the track back in the queue, or fail it for this reason if it has had its tries."""
+    due_at = timezone.now() + timedelta(seconds=wait_s)
+    if track.attempts >= MOST_ATTEMPTS:
+        fail(track, reason)
+    elif held(track).update(status=Track.Status.QUEUED, claim="", progress=0, due_at=due_at):
+        logger.warning(
+            "Track %d (%s) is queued again after try %d [%s]",
+            *(track.pk, track.filename, track.attempts, reason.code),
+        )
+
+
+def give_back(track: Track) -> None:
+    """An orderly stop is not held against the file."""
+    held(track).update(status=Track.Status.QUEUED, claim="", progress=0, attempts=F("attempts") - 1)
+
+
+def requeue_lost() -> None:
+    """Take back the tracks of dead workers: at once on this machine, by heartbeat elsewhere."""
+    silent_since = timezone.now() - timedelta(seconds=getattr(settings, "HEARTBEAT_TIMEOUT_S", 30))
+    for track in Track.objects.filter(status=Track.Status.INDEXING):
+        if not track.heartbeat_at or track.heartbeat_at < silent_since or _has_died(track.claim):
+            retry(track, CRASHED)
+
+
+def _has_died(claim: str) -> bool:
+    import psutil
+
+    machine, _, rest = claim.partition(" ")
+    if machine != _machine():
+        return False
+    try:
+        return psutil.Process(int(rest.split()[0])).status() == psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        # Another user's process may be hidden from view and yet alive.
+        return not psutil.pid_exists(int(rest.split()[0]))
+
+
+def _machine() -> str:
+    """Names the space in which a process id means something. Containers may share a host name."""
+    marks = [socket.gethostname()]
+    with contextlib.suppress(OSError):
+        marks.append(Path("/proc/sys/kernel/random/boot_id").read_text())
+        marks.append(str(Path("/proc/self/ns/pid").readlink()))
+    return uuid.uuid5(uuid.NAMESPACE_DNS, "".join(marks)).hex

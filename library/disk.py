@@ -1,0 +1,68 @@
+"""Files that are added where they lie. They are only ever read."""
+
+import os
+import stat
+from pathlib import Path
+from typing import BinaryIO
+from urllib.parse import quote_from_bytes, unquote_to_bytes
+
+from django.conf import settings
+
+from library.errors import Refusal
+
+
+def encode_path(path: Path | str) -> str:
+    """A path as the database keeps it: percent-encoded, since names need not be valid UTF-8."""
+    return quote_from_bytes(os.fsencode(path), safe="/ ")
+
+
+def decode_path(stored: str) -> Path:
+    return Path(os.fsdecode(unquote_to_bytes(stored)))
+
+
+def is_own_data(real_path: Path) -> bool:
+    """The site's own folders hold its key and everyone's uploads."""
+    folders = (settings.DATA_DIR, settings.MEDIA_ROOT)
+    return any(real_path.is_relative_to(os.path.realpath(folder)) for folder in folders)
+
+
+def may_watch(path: Path) -> bool:
+    """Whether the path, with its links followed, lies under a root that the settings allow."""
+    real_path = Path(os.path.realpath(path))
+    roots = [os.path.realpath(root) for root in settings.WATCH_ROOTS]
+    return any(real_path.is_relative_to(root) for root in roots) and not is_own_data(real_path)
+
+
+def outside_roots() -> Refusal:
+    return Refusal("outside_roots", "It lies outside the folders that AUDIOFP_WATCH_ROOTS allows.")
+
+
+def unreadable(error: OSError) -> Refusal:
+    if isinstance(error, FileNotFoundError | NotADirectoryError):
+        return Refusal("missing_file", "The file is not there. Is its disk mounted?")
+    return Refusal("unreadable", f"It cannot be read: {error.strerror or error}.")
+
+
+def open_file(path: Path, *, watched: bool = False) -> BinaryIO:
+    """Open a regular file. A watched one may since have been swapped for a link, so check."""
+    try:
+        # Without O_NONBLOCK, opening a named pipe waits for a writer.
+        file = open(path, "rb", opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK))  # noqa: SIM115
+    except OSError as error:
+        raise unreadable(error) from error
+    opened = os.fstat(file.fileno())
+    if not stat.S_ISREG(opened.st_mode):
+        file.close()
+        raise Refusal("unreadable", "It is a pipe or a device, not a file.")
+    if watched and not _is_watchable(opened, path):
+        file.close()
+        raise outside_roots()
+    return file
+
+
+def _is_watchable(opened: os.stat_result, path: Path) -> bool:
+    try:
+        real_path = path.resolve()
+        return may_watch(real_path) and os.path.samestat(opened, real_path.lstat())
+    except (OSError, RuntimeError):
+        return False

@@ -1,0 +1,191 @@
+"""Adding files where they lie, for the `ingest` command and for watched folders.
+
+A track follows its bytes: the same bytes at a new path have moved, and new bytes at a known
+path are a change.
+"""
+
+import enum
+import hashlib
+import logging
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from django.db import IntegrityError, transaction
+from django.db.models import Q
+
+from library import access, disk, queue, storage
+from library.errors import Refusal
+from library.models import Collection, PassedFile, Track, User
+from library.models.tracks import TrackQuerySet
+from library.text import clean
+from library.walking import Found
+
+logger = logging.getLogger(__name__)
+
+
+class Outcome(enum.StrEnum):
+    ADDED = "added"
+    CHANGED = "changed"
+    MOVED = "moved"
+    COPY = "duplicate"
+    UNCHANGED = "unchanged"
+    DELETED = "deleted earlier"
+
+
+def default_collection(user: User | None) -> Collection:
+    """Where a file goes when no one says: the oldest that is open to all, or else the oldest."""
+    choices = access.writable_collections(user) if user else Collection.objects.all()
+    choices = choices.order_by("pk")
+    if collection := choices.exclude(newcomer_role="").first():
+        return collection
+    # With no one to ask, never guess at somebody's private collection.
+    if user and (collection := choices.filter(memberships__user=user).first()):
+        return collection
+    raise Refusal("no_collection", "There is no shared collection to add to. Name a collection.")
+
+
+def tracks_of(collection: Collection) -> TrackQuerySet:
+    """Its tracks, and those that came from its folders but were moved to another collection."""
+    return Track.objects.filter(Q(collection=collection) | Q(origin=collection))
+
+
+class Known(NamedTuple):
+    pk: int
+    path: str
+    size_bytes: int
+    modified_ns: int
+    sha256: str
+    status: str
+    error_code: str
+    missing: bool
+
+
+class Inventory:
+    """What a collection knows of files on disk, read once so that a rescan asks nothing more."""
+
+    def __init__(self, collection: Collection) -> None:
+        rows = tracks_of(collection).values_list(*Known._fields)
+        self.tracks = [Known(*row) for row in rows]
+        self._by_path = {track.path: track for track in self.tracks}
+        self._by_bytes = {track.sha256: track for track in self.tracks}
+        notes = collection.passed_files.values_list("path", "size_bytes", "modified_ns", "sha256")
+        self._passed = {(path, size, modified): sha256 for path, size, modified, sha256 in notes}
+        self._deleted = set(
+            collection.passed_files.filter(deleted=True).values_list("sha256", flat=True)
+        )
+
+    def has_track_at(self, path: Path) -> bool:
+        return disk.encode_path(path) in self._by_path
+
+    def track_for(self, found: Found) -> Known | None:
+        """The track of an unchanged file, or of the file that it is an unchanged copy of."""
+        key = _key(found)
+        if track := self._by_path.get(key[0]):
+            return track if (track.path, track.size_bytes, track.modified_ns) == key else None
+        original = self._by_bytes.get(self._passed.get(key, ""))
+        if original and (not original.path or os.path.exists(disk.decode_path(original.path))):  # noqa: PTH110
+            return None if original.missing else original
+        return None
+
+    def was_deleted(self, found: Found) -> bool:
+        sha256 = self._passed.get(_key(found))
+        return sha256 in self._deleted and sha256 not in self._by_bytes
+
+
+def _key(found: Found) -> tuple[str, int, int]:
+    return disk.encode_path(found.path), found.size_bytes, found.modified_ns
+
+
+def register(
+    path: Path, collection: Collection, *, watched: bool = False
+) -> tuple[Outcome, Track | None]:
+    """Read the file and bring the collection into line with it. The caller wakes the workers."""
+    found, sha256 = _read(path, watched)
+    original = _track_with(sha256, collection)
+    # Outside the transaction, since it may mean reading another file.
+    moved_from = original.path if original and _has_left(original, path) else None
+    try:
+        outcome, track = _record(found, sha256, collection, watched, moved_from)
+    except IntegrityError:  # Another process added the same bytes first.
+        outcome, track = _record(found, sha256, collection, watched, moved_from)
+    if track and outcome != Outcome.UNCHANGED:
+        logger.info("Track %d (%s) %s: %s", track.pk, track.filename, outcome, clean(str(path)))
+    return outcome, track
+
+
+def _read(path: Path, watched: bool) -> tuple[Found, str]:
+    with disk.open_file(path, watched=watched) as file:
+        try:
+            # Size and time from before the read: a file that grows meanwhile shows as changed.
+            found = Found.at(path, os.fstat(file.fileno()))
+            return found, hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+        except OSError as error:
+            raise disk.unreadable(error) from error
+
+
+def _track_with(sha256: str, collection: Collection) -> Track | None:
+    twins = Track.objects.filter(sha256=sha256)
+    return twins.filter(collection=collection).first() or twins.filter(origin=collection).first()
+
+
+def _has_left(track: Track, found_at: Path) -> bool:
+    """Whether the track's bytes are no longer where it has them."""
+    location = track.location
+    if location is None or location == found_at:
+        return not track.file and location is None
+    try:
+        status = location.stat()
+        if (status.st_size, status.st_mtime_ns) == (track.size_bytes, track.modified_ns):
+            return False
+        return _read(location, track.watched)[1] != track.sha256
+    except (OSError, Refusal):
+        return True
+
+
+@transaction.atomic
+def _record(
+    found: Found, sha256: str, collection: Collection, watched: bool, moved_from: str | None
+) -> tuple[Outcome, Track | None]:
+    path, size_bytes, modified_ns = _key(found)
+    place = {"path": path, "size_bytes": size_bytes, "modified_ns": modified_ns}
+    on_disk = {**place, "missing": False, "watched": watched}
+    notes = collection.passed_files
+    track = _track_with(sha256, collection)
+    here = tracks_of(collection).filter(path=path).select_for_update()
+    notes.filter(path=path, deleted=False).delete()
+
+    if track is None and (changed := here.first()):
+        storage.remove_on_commit([str(changed.converted)])
+        new_bytes = {"sha256": sha256, "indexed_at": None, "converted": "", "conversion": ""}
+        return Outcome.CHANGED, _set(changed, on_disk | new_bytes | queue.afresh(_FOLDER))
+    if track is None and watched and notes.filter(sha256=sha256, deleted=True).exists():
+        notes.create(sha256=sha256, **place)
+        return Outcome.DELETED, None
+    if track is None:
+        track = Track(collection=collection, origin=collection, sha256=sha256, **on_disk)
+        track.filename, track.priority = clean(found.path.name, 300), _FOLDER
+        track.take_tags()
+        track.save()
+        return Outcome.ADDED, track
+
+    # Whatever else was at this path has been overwritten. It may yet turn up elsewhere.
+    tracks_of(collection).filter(path=path).exclude(sha256=sha256).update(path="", missing=True)
+    if track.path not in (path, moved_from) or track.file:
+        notes.create(sha256=sha256, **place)
+        return Outcome.COPY, track
+    outcome = Outcome.UNCHANGED if track.path == path else Outcome.MOVED
+    if track.error_code == "missing_file":
+        on_disk |= queue.afresh(_FOLDER)
+    track = Track.objects.select_for_update().get(pk=track.pk)
+    return outcome, _set(track, {**on_disk, "filename": clean(found.path.name, 300)})
+
+
+_FOLDER = Track.Priority.FOLDER
+
+
+def _set(track: Track, fields: dict[str, object]) -> Track:
+    for name, value in fields.items():
+        setattr(track, name, value)
+    track.save(update_fields=list(fields))
+    return track

@@ -1,0 +1,30 @@
+from django.db import models
+
+from library.models.people import Collection
+
+
+class WatchedFolder(models.Model):
+    collection = models.ForeignKey(Collection, models.CASCADE, related_name="watched_folders")
+    path = models.CharField(max_length=1000)
+    scanned_at = models.DateTimeField(null=True, editable=False)
+    problem = models.TextField(blank=True, editable=False)
+
+    def __str__(self) -> str:
+        return self.path
+
+
+class PassedFile(models.Model):
+    """A file that has no track: a second copy of one, or the file of one that was deleted.
+
+    It spares a rescan from reading the file again, and keeps a deleted track from coming back.
+    """
+
+    collection = models.ForeignKey(Collection, models.CASCADE, related_name="passed_files")
+    path = models.TextField(db_index=True)
+    size_bytes = models.BigIntegerField()
+    modified_ns = models.BigIntegerField()
+    sha256 = models.CharField(max_length=64, db_index=True)
+    deleted = models.BooleanField(default=False)
+
+    def __str__(self) -> str:
+        return self.path

@@ -1,0 +1,50 @@
+"""The files that the site keeps itself: uploads, covers and converted copies."""
+
+import errno
+import logging
+import uuid
+from collections.abc import Iterable
+from functools import partial
+
+from django.core.files import File
+from django.core.files.storage import default_storage
+from django.db import transaction
+
+from library.errors import Refusal
+
+logger = logging.getLogger(__name__)
+
+
+def save(folder: str, content: File, suffix: str = "") -> str:
+    """Store under a name that owes nothing to the user, and leave no half of a file."""
+    key = uuid.uuid4().hex
+    name = f"{folder}/{key[:2]}/{key}{suffix}"
+    try:
+        return default_storage.save(name, content)
+    except BaseException:
+        remove([name])
+        raise
+
+
+def remove(names: Iterable[str]) -> None:
+    for name in filter(None, names):
+        try:
+            default_storage.delete(name)
+        except Exception as error:  # Each kind of storage has errors of its own.
+            logger.warning("Could not remove %s (%s); `verify --repair` will", name, error)
+
+
+def remove_on_commit(names: Iterable[str]) -> None:
+    transaction.on_commit(partial(remove, list(names)))
+
+
+def as_disk_full(error: BaseException) -> Refusal | None:
+    """Recognise a full disk as the system, SQLite and PostgreSQL each report it."""
+    for each in (error, error.__cause__):
+        if (
+            getattr(each, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            or getattr(each, "sqlite_errorname", None) == "SQLITE_FULL"
+            or getattr(each, "sqlstate", None) == "53100"
+        ):
+            return Refusal("disk_full", "The server's disk is full. Make room, then try again.")
+    return None

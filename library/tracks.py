@@ -1,0 +1,204 @@
+"""What people do to tracks. Pages, API and admin all call these, once `access` has agreed."""
+
+import hashlib
+import logging
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from django.conf import settings
+from django.core.files import File
+from django.db import IntegrityError, transaction
+from django.db.models import QuerySet
+
+from library import queue, storage
+from library.errors import Refusal
+from library.models import Collection, Label, PassedFile, Track, User
+from library.models.tracks import TrackQuerySet
+from library.text import clean
+
+logger = logging.getLogger(__name__)
+
+Tracks = QuerySet[Track] | Iterable[Track]
+BATCH = 500
+MOST_LABELS = 100
+UNFINISHED = (Track.Status.QUEUED, Track.Status.INDEXING)
+
+
+def add_upload(file: File, collection: Collection, user: User | None) -> tuple[Track, bool]:
+    """The track, and whether it is new. Only a worker ever decodes the file."""
+    _check_size(file.size)
+    digest = hashlib.sha256()
+    for chunk in file.chunks():
+        digest.update(chunk)
+    same_bytes = collection.tracks.filter(sha256=digest.hexdigest())
+    track = Track(
+        collection=collection,
+        added_by=user,
+        filename=clean((file.name or "").replace("\\", "/").rpartition("/")[2], 300) or "upload",
+        size_bytes=file.size,
+        sha256=digest.hexdigest(),
+    )
+    track.take_tags()
+    try:
+        if existing := same_bytes.first():
+            return _mend(existing, file), False
+        track.file = storage.save("uploads", file)
+        with transaction.atomic():
+            track.save()
+    except Exception as error:
+        storage.remove([str(track.file)])
+        if isinstance(error, IntegrityError) and (existing := same_bytes.first()):
+            return existing, False
+        if refusal := storage.as_disk_full(error):
+            raise refusal from error
+        raise
+    logger.info("Track %d (%s) uploaded by %s", track.pk, track.filename, user)
+    queue.wake_workers(1)
+    return track, True
+
+
+def _check_size(size_bytes: int) -> None:
+    if not size_bytes:
+        raise Refusal("empty_file", "The file is empty.")
+    if size_bytes > settings.MAX_UPLOAD_BYTES:
+        limit_mb = settings.MAX_UPLOAD_BYTES // 2**20
+        raise Refusal("too_large", f"The file is larger than the limit of {limit_mb:,} MB.")
+
+
+def _mend(track: Track, file: File) -> Track:
+    """Uploading the same bytes again replaces a lost file and retries an unlucky one."""
+    if track.missing:
+        name = storage.save("uploads", file)
+        lost = Track.objects.filter(pk=track.pk, missing=True)
+        replaced = lost.update(file=name, path="", missing=False, watched=False)
+        storage.remove([str(track.file) if replaced else name])
+    if track.status == Track.Status.FAILED and track.error_code in queue.PASSING_ERRORS:
+        reindex([track])
+    return Track.objects.filter(pk=track.pk).first() or track
+
+
+@transaction.atomic
+def update(track: Track, *, labels: list[str] | None = None, **fields: Any) -> None:
+    """Change only what is named, since a worker may be writing the rest of the row."""
+    current = Track.objects.select_for_update().filter(pk=track.pk).first()
+    if current is None:
+        raise Refusal("not_found", "The track has been deleted.")
+    if collection := fields.pop("collection", None):
+        move([current], collection)
+    for name, value in fields.items():
+        setattr(current, name, clean(value, 300) if isinstance(value, str) else value)
+    if not current.title:
+        raise Refusal("no_title", "A track needs a title.")
+    current.save(update_fields=list(fields))
+    if labels is not None:
+        current.labels.set(_labels(labels))
+    track.refresh_from_db()
+
+
+@transaction.atomic
+def add_labels(tracks: Tracks, names: Iterable[str]) -> None:
+    link = Track.labels.through
+    labels = _labels(names)
+    for batch in _batches(tracks):
+        ids = batch.values_list("pk", flat=True)
+        links = [link(track_id=pk, label_id=label.pk) for pk in ids for label in labels]
+        link.objects.bulk_create(links, ignore_conflicts=True)
+
+
+@transaction.atomic
+def remove_labels(tracks: Tracks, names: Iterable[str]) -> None:
+    links = Track.labels.through.objects.filter(label__name__in=_label_names(names))
+    for batch in _batches(tracks):
+        links.filter(track__in=batch).delete()
+
+
+def _label_names(names: Iterable[str]) -> list[str]:
+    distinct = sorted({clean(name, 100) for name in names} - {""})
+    if len(distinct) > MOST_LABELS:
+        raise Refusal("too_many_labels", f"Give at most {MOST_LABELS} labels at once.")
+    return distinct
+
+
+def _labels(names: Iterable[str]) -> list[Label]:
+    return [Label.objects.get_or_create(name=name)[0] for name in _label_names(names)]
+
+
+def move(tracks: Tracks, collection: Collection) -> None:
+    """All of them or none."""
+    try:
+        with transaction.atomic():
+            for batch in _batches(tracks):
+                arriving = batch.exclude(collection=collection)
+                if twin := arriving.filter(sha256__in=collection.tracks.values("sha256")).first():
+                    raise Refusal(
+                        "duplicate",
+                        f"“{collection}” already holds the same file as “{twin}”, "
+                        "so nothing was moved.",
+                    )
+                arriving.update(collection=collection)
+    except IntegrityError as error:
+        message = f"“{collection}” would hold the same file twice, so nothing was moved."
+        raise Refusal("duplicate", message) from error
+
+
+def delete(tracks: Tracks) -> None:
+    """A file that was added where it lies stays there, and its watched folder passes it over."""
+    # A transaction for each batch, so that SQLite's other writers get their turn.
+    for batch in _batches(tracks):
+        with transaction.atomic():
+            doomed = list(batch.select_for_update().defer("waveform"))
+            PassedFile.objects.bulk_create(note for track in doomed for note in _farewell(track))
+            batch.delete()
+            storage.remove_on_commit(
+                str(file) for track in doomed for file in (track.file, track.cover, track.converted)
+            )
+        for track in doomed:
+            logger.info("Track %d (%s) deleted", track.pk, track.filename)
+
+
+def _farewell(track: Track) -> Iterator[PassedFile]:
+    if track.origin_id:
+        for collection_id in {track.origin_id, track.collection_id}:
+            yield PassedFile(
+                collection_id=collection_id,
+                path=track.path,
+                size_bytes=track.size_bytes,
+                modified_ns=track.modified_ns,
+                sha256=track.sha256,
+                deleted=True,
+            )
+
+
+def reindex(tracks: Tracks) -> None:
+    """Also the way to retry. The old fingerprints go on matching until the new ones are in."""
+    batches = _batches(tracks)
+    # A whole library's worth must not keep the next upload waiting.
+    priority = Track.Priority.FOLDER if len(batches) > 1 else Track.Priority.PERSON
+    for batch in batches:
+        batch.update(**queue.afresh(priority))
+    queue.wake_workers()
+
+
+def cancel(tracks: Tracks) -> None:
+    """Stop indexing. A track that was ready before is ready again."""
+    for batch in _batches(tracks):
+        unfinished = batch.filter(status__in=UNFINISHED)
+        unfinished.filter(indexed_at__isnull=False).update(
+            status=Track.Status.READY, claim="", progress=1, error_code="", error_message=""
+        )
+        unfinished.update(
+            status=Track.Status.FAILED,
+            claim="",
+            progress=0,
+            error_code="cancelled",
+            error_message="Indexing was cancelled.",
+        )
+
+
+def _batches(tracks: Tracks) -> list[TrackQuerySet]:
+    """Settle which tracks are meant before any change, in lots that fit an SQL statement."""
+    if isinstance(tracks, QuerySet):
+        ids = sorted(set(tracks.values_list("pk", flat=True)))
+    else:
+        ids = sorted({track.pk for track in tracks})
+    return [Track.objects.filter(pk__in=ids[at : at + BATCH]) for at in range(0, len(ids), BATCH)]

@@ -1,0 +1,120 @@
+"""Watched folders. A scan only registers files; the workers index them."""
+
+import logging
+import os
+import time
+from pathlib import Path
+
+from django.conf import settings
+from django.db.models import F
+from django.utils import timezone
+
+from library import disk, ingest, queue
+from library.errors import Refusal
+from library.models import Track, WatchedFolder
+from library.text import clean
+from library.tracks import BATCH
+from library.walking import Found, walk
+
+logger = logging.getLogger(__name__)
+
+# A first scan reads terabytes. It is done in turns, so that the worker can do other things too.
+READING_TURN_S = 45
+PROBLEMS_SHOWN = 5
+
+
+def check_folder(path: Path | str) -> None:
+    if not settings.WATCH_ROOTS:
+        raise Refusal("outside_roots", "No folder may be watched until AUDIOFP_WATCH_ROOTS is set.")
+    if "\0" in str(path) or not Path(path).is_absolute():
+        raise Refusal("not_a_folder", "Give the folder's full path, starting with /.")
+    if not disk.may_watch(Path(path)):
+        raise disk.outside_roots()
+    if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where permission is lacking)
+        raise Refusal("not_a_folder", "The folder is not there. Is its disk mounted?")
+
+
+def scan_folders() -> None:
+    """The one that has waited longest goes first."""
+    for folder in WatchedFolder.objects.order_by(F("scanned_at").asc(nulls_first=True)):
+        try:
+            scan(folder)
+        except Exception:
+            logger.exception("Could not scan %s", clean(folder.path))
+
+
+def scan(folder: WatchedFolder) -> None:
+    top = Path(os.path.realpath(folder.path))
+    problems: list[str] = []
+
+    def note(path: Path, refusal: Refusal) -> None:
+        problems.append(clean(f"{path}: {refusal}"))
+
+    inventory = ingest.Inventory(folder.collection)
+    try:
+        check_folder(folder.path)
+        files = list(walk(top, note, watched=True))
+    except Refusal as refusal:
+        note(top, refusal)
+        files = []
+
+    news = [
+        found
+        for found in files
+        if not inventory.track_for(found) and not inventory.was_deleted(found) and _is_still(found)
+    ]
+    # New paths first: a file that moved away takes its track before its old name is reused.
+    news.sort(key=lambda found: inventory.has_track_at(found.path))
+    deadline = time.monotonic() + READING_TURN_S
+    for found in news:
+        try:
+            ingest.register(found.path, folder.collection, watched=True)
+            queue.wake_workers(1)
+        except Refusal as refusal:
+            note(found.path, refusal)
+        if time.monotonic() > deadline:
+            break
+
+    if missing := _flag_missing(folder, top, {disk.encode_path(found.path) for found in files}):
+        problems.insert(0, f"Files missing: {missing:,}. Their tracks are kept.")
+    _report(folder, problems)
+
+
+def _is_still(found: Found) -> bool:
+    """A copying program can set the time of modification, but not the time of change."""
+    now_ns = time.time_ns()
+    ages_ns = (abs(now_ns - found.modified_ns), abs(now_ns - found.changed_ns))
+    return min(ages_ns) >= getattr(settings, "WATCH_SETTLE_S", 30) * 1e9
+
+
+def _flag_missing(folder: WatchedFolder, top: Path, present: set[str]) -> int:
+    """Flag the tracks whose files are gone, clear those that are back, and count the first."""
+    prefix = disk.encode_path(top).rstrip("/") + "/"
+    below = ingest.tracks_of(folder.collection).filter(path__startswith=prefix)
+    missing = 0
+    changes: dict[bool, list[int]] = {True: [], False: []}
+    for pk, path, flagged in below.values_list("pk", "path", "missing"):
+        # `ingest` may have added a file that a scan passes over, such as a hidden one.
+        gone = path not in present and not os.path.isfile(disk.decode_path(path))  # noqa: PTH113
+        missing += gone
+        if gone != flagged:
+            changes[gone].append(pk)
+            logger.warning("Track %d: its file is %s", pk, "missing" if gone else "back")
+    for gone, ids in changes.items():
+        for at in range(0, len(ids), BATCH):
+            Track.objects.filter(pk__in=ids[at : at + BATCH]).update(missing=gone)
+    returned = below.filter(missing=False, error_code="missing_file")
+    if returned.update(**queue.afresh(Track.Priority.FOLDER)):
+        queue.wake_workers()
+    return missing
+
+
+def _report(folder: WatchedFolder, problems: list[str]) -> None:
+    lines = problems[:PROBLEMS_SHOWN]
+    if more := len(problems) - len(lines):
+        lines.append(f"And {more:,} more.")
+    problem = "\n".join(lines)
+    if problem and problem != folder.problem:
+        logger.warning("Watched folder %s: %s", clean(folder.path), " ".join(lines))
+    folder.problem, folder.scanned_at = problem, timezone.now()
+    WatchedFolder.objects.filter(pk=folder.pk).update(problem=problem, scanned_at=folder.scanned_at)

@@ -1,0 +1,154 @@
+"""From a queued track to a searchable one: claim, read, then publish in one transaction."""
+
+import contextlib
+import faulthandler
+import logging
+import time
+from collections.abc import Iterable, Iterator
+
+from django.conf import settings
+from django.core.files.base import ContentFile
+from django.db import connection, transaction
+from django.utils import timezone
+
+from library import claims, storage
+from library.errors import Refusal
+from library.media.decode import decode
+from library.media.probe import MediaInfo, probe
+from library.media.waveform import Waveform
+from library.models import Track
+from search import index
+from search.engine.fingerprint import fingerprint
+from search.engine.parameters import SAMPLE_RATE
+from search.engine.types import Fingerprint, Floats
+from search.models import Recording
+
+logger = logging.getLogger(__name__)
+
+PROGRESS_EVERY_S = 1.0
+# Remote storage fetches a whole file before it yields a byte.
+SLOWEST_FETCH_BYTES_PER_S = 2 * 2**20
+STDERR = 2
+
+
+class Withdrawn(Exception):
+    """The track was deleted, cancelled or queued anew while it was being read."""
+
+
+def index_track(track_id: int) -> bool:
+    """Index the track if it is waiting, and say whether it was."""
+    track = claims.take(track_id)
+    if track is None:
+        return False
+    started = time.monotonic()
+    logger.info("Track %d (%s) is being indexed, try %d", track.pk, track.filename, track.attempts)
+    try:
+        with claims.heartbeat(track):
+            _publish(track, *_read(track))
+    except Withdrawn:
+        logger.info("Track %d (%s) was withdrawn during indexing", track.pk, track.filename)
+    except Refusal as refusal:
+        claims.fail(track, refusal)
+    except KeyboardInterrupt:
+        claims.give_back(track)
+        raise
+    except Exception as error:
+        _try_later(track, error)
+    else:
+        took_s = time.monotonic() - started
+        logger.info("Track %d (%s) is ready after %.1f s", track.pk, track.filename, took_s)
+        return True
+    drop_outdated_recordings(track=track)
+    return True
+
+
+def drop_outdated_recordings(**filters: Track) -> None:
+    """A file that changed, and then failed, must not go on matching as what it used to be."""
+    failed = Recording.objects.filter(track__status=Track.Status.FAILED, **filters)
+    failed.filter(track__indexed_at=None).delete()
+
+
+def _read(track: Track) -> tuple[MediaInfo, Fingerprint, bytes]:
+    waveform = Waveform()
+    with _watchdog(track.size_bytes / SLOWEST_FETCH_BYTES_PER_S), track.open() as file:
+        info = probe(file)
+        file.seek(0)
+        blocks = decode(file, SAMPLE_RATE, max_duration_s=settings.MAX_DURATION_S)
+        with contextlib.closing(blocks):
+            prints = fingerprint(_followed(blocks, track, info.duration_s, waveform))
+    return info, prints, waveform.finish()
+
+
+def _followed(
+    blocks: Iterable[Floats], track: Track, duration_s: float | None, waveform: Waveform
+) -> Iterator[Floats]:
+    """Pass the blocks on, drawing the waveform and reporting progress on the way."""
+    done_s = 0.0
+    reported = time.monotonic()
+    for block in blocks:
+        waveform.add(block)
+        done_s += len(block) / SAMPLE_RATE
+        if time.monotonic() - reported >= PROGRESS_EVERY_S:
+            faulthandler.cancel_dump_traceback_later()  # Waiting for the database is no hang.
+            # A recorder's file may not know its length: creep towards the end.
+            progress = min(done_s / (duration_s or done_s + 600), 0.99)
+            if not claims.held(track).update(progress=progress):
+                raise Withdrawn
+            _wind_watchdog()
+            reported = time.monotonic()
+        yield block
+
+
+@contextlib.contextmanager
+def _watchdog(grace_s: float) -> Iterator[None]:
+    """End this process if decoding stands still. Nothing gentler gets out of a loop in C."""
+    _wind_watchdog(grace_s)
+    try:
+        yield
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+
+
+def _wind_watchdog(grace_s: float = 0) -> None:
+    timeout_s = getattr(settings, "DECODER_TIMEOUT_S", 60) + PROGRESS_EVERY_S + grace_s
+    faulthandler.dump_traceback_later(timeout_s, exit=True, file=STDERR)
+
+
+def _publish(claimed: Track, info: MediaInfo, prints: Fingerprint, waveform: bytes) -> None:
+    cover = storage.save("covers", ContentFile(info.cover), ".jpg") if info.cover else ""
+    try:
+        with transaction.atomic():
+            # Read again under a lock: someone may have edited the track meanwhile.
+            track = claims.held(claimed).select_for_update().first()
+            if track is None:
+                raise Withdrawn
+            index.store(track, prints)
+            storage.remove_on_commit([str(track.cover)])
+            track.take_tags(info.title, info.artist, info.album, info.year)
+            track.cover = cover
+            track.waveform = waveform
+            track.duration_s = prints.duration_s
+            track.has_video = info.has_video
+            track.playable_type = info.playable_type
+            track.status = Track.Status.READY
+            track.progress = 1
+            track.claim = ""
+            track.missing = False
+            track.indexed_at = track.heartbeat_at = timezone.now()
+            track.save()
+    except BaseException:
+        storage.remove([cover])
+        raise
+
+
+def _try_later(track: Track, error: Exception) -> None:
+    """The machine is at fault rather than the file. If this fails too, the heartbeat runs out."""
+    logger.exception("Track %d (%s) could not be indexed", track.pk, track.filename)
+    if not connection.in_atomic_block:
+        connection.close()  # The database may have restarted.
+    reason = storage.as_disk_full(error) or Refusal(
+        "indexing_error", f"The server met an error ({type(error).__name__}). Its log has more."
+    )
+    claims.retry(
+        track, reason, wait_s=track.attempts * getattr(settings, "HEARTBEAT_TIMEOUT_S", 30) / 6
+    )

@@ -1,0 +1,79 @@
+import pytest
+from django.core.files import File
+from django.db import connection
+from django.utils.module_loading import import_string
+from django_q.models import OrmQ
+
+from library import tracks
+from library.models import Collection, Membership, Role, User
+from tests import audio
+
+PASSWORD = "correct-horse-9"
+
+
+@pytest.fixture(autouse=True)
+def media_root(settings, tmp_path_factory):
+    """Each test has a storage of its own, so that it can count the files there."""
+    settings.MEDIA_ROOT = tmp_path_factory.mktemp("media")
+    return settings.MEDIA_ROOT
+
+
+@pytest.fixture
+def shared(db):
+    # A transactional test flushes away the row that the migration made.
+    defaults = {"newcomer_role": Role.CONTRIBUTOR}
+    return Collection.objects.get_or_create(name="Shared", defaults=defaults)[0]
+
+
+@pytest.fixture
+def administrator(shared):
+    return User.objects.create_superuser("admin", password=PASSWORD)
+
+
+@pytest.fixture
+def make_user(shared):
+    """Like every account it joins Shared. `role` is its role in `collection`, or else in Shared."""
+
+    def make(name, role=None, collection=None):
+        user = User.objects.create_user(name, password=PASSWORD)
+        if role or collection:
+            Membership.objects.update_or_create(
+                user=user, collection=collection or shared, defaults={"role": role or Role.VIEWER}
+            )
+        return user
+
+    return make
+
+
+@pytest.fixture
+def make_track(shared, tmp_path_factory):
+    """Upload and index `audio.music(seed, seconds)` as song-SEED.wav."""
+    from search.indexing import index_track
+
+    def make(seed, seconds=20, collection=None, user=None, **fields):
+        path = tmp_path_factory.mktemp("upload") / f"song-{seed}.wav"
+        with audio.write(path, audio.music(seed, seconds)).open("rb") as file:
+            track, _ = tracks.add_upload(File(file), collection or shared, user)
+        index_track(track.pk)
+        tracks.update(track, **fields)
+        assert track.status == "ready", track.error_message
+        return track
+
+    return make
+
+
+@pytest.fixture
+def run_tasks(db):
+    """Do here what follows a commit: its callbacks, then every task in django-q's queue."""
+
+    def run():
+        while connection.run_on_commit or OrmQ.objects.exists():
+            while connection.run_on_commit:
+                _, callback, _ = connection.run_on_commit.pop(0)
+                callback()
+            for queued in OrmQ.objects.order_by("pk"):
+                task = queued.task
+                queued.delete()
+                import_string(task["func"])(*task["args"], **task["kwargs"])
+
+    return run
