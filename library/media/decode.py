@@ -1,25 +1,94 @@
+"""Any audio or video file to a stream of samples on the clock that a player shows."""
+
 from collections.abc import Iterator
 
-import av
 import numpy as np
 
 from library.errors import Refusal
-from library.media.container import Source, open_container
-from library.media.limits import MAX_DURATION_S
+from library.media import ffmpeg_reader, sndfile_reader
+from library.media.blocks import Block, resample
+from library.media.clock import SPLICED, Clock
+from library.media.container import find_parts, open_container, sound_stream, stated_duration_s
+from library.media.downmix import to_mono
+from library.media.limits import MAX_DURATION_S, check_duration
+from library.media.signatures import explain_failure
+from library.media.source import Source, Span, open_source
+
+BLOCK_S = 8
+# Sound that takes fewer bytes than this may be a tiny file that decodes to days.
+SUSPECT_BYTES_PER_S = 2000
+SUSPECT_AFTER_S = 120
 
 
 def decode(
     source: Source, rate: int, *, max_duration_s: float = MAX_DURATION_S
 ) -> Iterator[np.ndarray]:
-    """Mono float32 blocks at `rate`."""
-    with open_container(source) as container:
-        resampler = av.AudioResampler("flt", "mono", rate, frame_size=4 * rate)
+    """Mono float32 blocks at `rate`. Late starts, gaps and damaged stretches are silence.
+
+    Raises `Refusal`, while iterating, for a file that cannot be read or is over a limit.
+    """
+    with open_source(source) as file:
+        pending: list[np.ndarray] = []
+        length = 0
+        for samples in resample(to_mono(read_blocks(file, max_duration_s)), rate, 1):
+            pending.append(samples[:, 0])
+            length += len(samples)
+            if length >= BLOCK_S * rate:
+                yield np.concatenate(pending)
+                pending, length = [], 0
+        if length:
+            yield np.concatenate(pending)
+
+
+def read_blocks(file: Span, limit_s: float) -> Iterator[Block]:
+    """The file's sound with its own channels and rates, end to end."""
+    parts = find_parts(file)
+    position_s = 0.0
+    suspect_at_s = max(file.size / SUSPECT_BYTES_PER_S, SUSPECT_AFTER_S)
+    for part in parts:
         try:
-            for frame in container.decode(audio=0):
-                frame.pts = None
-                for block in resampler.resample(frame):
-                    yield block.to_ndarray()[0]
-            for block in resampler.resample(None):
-                yield block.to_ndarray()[0]
-        except (av.FFmpegError, ValueError) as error:
-            raise Refusal("damaged", "The audio is damaged.") from error
+            for block in _read_part(part, limit_s):
+                position_s += block.duration_s
+                check_duration(position_s, limit_s)
+                if position_s > suspect_at_s:
+                    _check_packet_times(parts, limit_s)
+                    suspect_at_s = np.inf
+                yield block
+        except Refusal as refusal:
+            # A recording of a stream often ends, or starts, in a link that is cut short.
+            if refusal.code != "damaged" or (part is parts[-1] and not position_s):
+                raise
+
+
+def _read_part(part: Span, limit_s: float) -> Iterator[Block]:
+    block = None
+    if container := open_container(part):
+        with container:
+            stream = sound_stream(container, part)
+            if container.format.name not in SPLICED:
+                check_duration(stated_duration_s(container) or 0, limit_s)
+            for block in ffmpeg_reader.read(container, stream, limit_s):
+                yield block
+    if block is None:
+        for block in sndfile_reader.read(part):
+            yield block
+    if block is None and container:
+        raise Refusal("damaged", "The file is damaged or cut short: no sound can be decoded.")
+    if block is None:
+        raise explain_failure(part)
+
+
+def _check_packet_times(parts: list[Span], limit_s: float) -> None:
+    """Measure without decoding, so that a header that lies does not cost hours of work."""
+    earlier_s = 0.0
+    for part in parts:
+        if not (container := open_container(part)):
+            continue
+        with container:
+            stream = sound_stream(container, part)
+            clock = Clock(container, stream)
+            tick_s = float(stream.time_base or 0)
+            for packet in ffmpeg_reader.packets(container, stream):
+                clock.position_s += clock.gap_s(packet.pts) + (packet.duration or 0) * tick_s
+                check_duration(earlier_s + clock.position_s, limit_s)
+        earlier_s += clock.position_s

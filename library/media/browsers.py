@@ -1,0 +1,54 @@
+"""Which files current browsers play, and seek in, as they are."""
+
+import av
+from av.container import InputContainer
+
+from library.media.container import picture_stream
+from library.media.source import Span
+
+MP4 = "mov,mp4,m4a,3gp,3g2,mj2"
+MATROSKA = "matroska,webm"
+# FFmpeg's name for the container: the MIME subtype, its sound codecs, its picture codecs.
+PLAYABLE: dict[str, tuple[str, set[str], set[str]]] = {
+    "mp3": ("mpeg", {"mp3"}, set()),
+    "flac": ("flac", {"flac"}, set()),
+    "wav": ("wav", {"pcm_u8", "pcm_s16le", "pcm_s24le", "pcm_f32le"}, set()),
+    "ogg": ("ogg", {"vorbis", "opus"}, set()),
+    MP4: ("mp4", {"aac", "mp3"}, {"h264", "vp9", "av1"}),
+    MATROSKA: ("webm", {"vorbis", "opus"}, {"vp8", "vp9", "av1"}),
+}
+
+
+def playable_type(container: InputContainer, sound: av.AudioStream, part: Span) -> str:
+    """The MIME type to serve the file with, or "" if it needs converting."""
+    if container.format.name not in PLAYABLE:
+        return ""
+    subtype, sound_codecs, picture_codecs = PLAYABLE[container.format.name]
+    codec = sound.codec_context
+    if (
+        codec.codec.canonical_name not in sound_codecs
+        or not 8000 <= codec.sample_rate <= 192_000
+        or codec.channels not in (1, 2, 6)
+        or sound is not container.streams.audio[0]  # Browsers take the first, not the default.
+        or not _is_plain(container, part)
+    ):
+        return ""
+    if (picture := picture_stream(container)) is None:
+        return f"audio/{subtype}"
+    return f"video/{subtype}" if shows(picture, picture_codecs) else ""
+
+
+def shows(picture: av.VideoStream, codecs: set[str]) -> bool:
+    codec = picture.codec_context
+    return codec.codec.canonical_name in codecs and codec.pix_fmt in ("yuv420p", "yuvj420p")
+
+
+def _is_plain(container: InputContainer, part: Span) -> bool:
+    """Not behind junk, nor a variant that only FFmpeg reads."""
+    head = part.peek(0, 64)
+    if container.size != part.size:
+        return False
+    if container.format.name == MATROSKA:
+        # A recorder's WebM has no duration and no index, and browsers cannot seek in it.
+        return b"webm" in head and container.duration is not None
+    return container.format.name != "wav" or (head.startswith(b"RIFF") and part.size < 2**32)

@@ -1,0 +1,103 @@
+"""The main decoder: FFmpeg's packets to blocks on the player's clock."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import av
+from av.container import InputContainer
+from av.stream import Discard, Stream
+
+from library.media.blocks import Block, block_length, from_frame, silence
+from library.media.clock import JITTER_S, Clock
+from library.media.container import picture_stream, protected
+from library.media.limits import check_duration, check_format
+
+MAX_ERRORS_IN_A_ROW = 100
+# Where no jitter can be at work: at the start, and after a packet that is known to be lost.
+EXACT_S = 0.005
+
+
+def packets(container: InputContainer, *streams: Stream) -> Iterator[av.Packet]:
+    """Read on past damage for as long as the demuxer can."""
+    for stream in container.streams:
+        if stream not in streams:
+            stream.discard = Discard.all
+    errors = 0
+    while errors < MAX_ERRORS_IN_A_ROW:
+        try:
+            for packet in container.demux(*streams):
+                errors = 0
+                # An empty packet in mid-file would flush the decoder for good.
+                if packet.size:
+                    yield packet
+            return
+        except av.FFmpegError:
+            errors += 1
+
+
+def read(container: InputContainer, stream: av.AudioStream, limit_s: float) -> Iterator[Block]:
+    """Frames are gathered in a FIFO, so that little Python runs for each one."""
+    fifo, length = av.AudioFifo(), 0
+    for frame in _frames_and_gaps(container, stream, limit_s):
+        if isinstance(frame, float):
+            yield from _drain(fifo)
+            yield from silence(frame)
+            continue
+        frame.pts = None
+        try:
+            fifo.write(frame)
+        except ValueError:  # The rate, the layout or the sample format has changed.
+            yield from _drain(fifo)
+            fifo, length = av.AudioFifo(), 0
+            fifo.write(frame)
+        length = length or block_length(frame.sample_rate)
+        if fifo.samples >= length:
+            yield from map(from_frame, fifo.read_many(length))
+    yield from _drain(fifo)
+
+
+def _drain(fifo: av.AudioFifo) -> Iterator[Block]:
+    if frame := fifo.read():
+        yield from_frame(frame)
+
+
+def _frames_and_gaps(
+    container: InputContainer, stream: av.AudioStream, limit_s: float
+) -> Iterator[av.AudioFrame | float]:
+    """Decoded frames, with the length in seconds of any silence that belongs between them."""
+    clock = Clock(container, stream)
+    picture = picture_stream(container) if clock.is_spliced else None
+    picture_clock = Clock(container, picture or stream)
+    decode = stream.codec_context.decode
+    tolerance_s, rate = EXACT_S, 0
+    for packet in chain(packets(container, stream, *filter(None, [picture])), [None]):
+        if picture and packet and packet.stream is picture:
+            picture_clock.position_s += picture_clock.gap_s(packet.dts)
+            continue
+        if not rate and packet and packet.has_sidedata("encryption_info"):
+            raise protected()
+        try:
+            frames = decode(packet)
+        except av.FFmpegError:
+            tolerance_s = EXACT_S
+            if rate and packet and not clock.has_timestamps:
+                lost_s = float(max(packet.duration or 0, 0) * packet.time_base)
+                clock.position_s += lost_s
+                check_duration(clock.position_s, limit_s)
+                yield lost_s
+            continue
+        for frame in frames:
+            if frame.sample_rate != rate or not rate:
+                rate = frame.sample_rate
+                check_format(rate, frame.layout.nb_channels)
+            duration_s = frame.samples / rate
+            gap_s = clock.gap_s(frame.pts, picture_clock.position_s)
+            if gap_s > tolerance_s:
+                clock.position_s += gap_s
+                check_duration(clock.position_s, limit_s)
+                yield gap_s
+            elif gap_s < -JITTER_S and gap_s < -duration_s / 2:
+                continue
+            tolerance_s = JITTER_S
+            clock.position_s += duration_s
+            yield frame
