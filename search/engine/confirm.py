@@ -1,0 +1,90 @@
+"""Confirmation: lay a nominee's stored peaks on the query's spectrogram, and see what is there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from search.engine import parameters as p
+from search.engine.arrays import largest
+from search.engine.peaks import bins_of, frames_of
+from search.engine.query import Query
+from search.engine.types import PEAK, Floats, Index, StoredPeaks
+from search.engine.votes import Place
+
+MARGIN_FRAMES = 8
+MOST_WARP = 0.135
+
+
+class Candidate(NamedTuple):
+    place: Place
+    peaks: StoredPeaks  # the recording's, around the place
+    score: float
+
+
+def weights(peaks: StoredPeaks) -> Floats:
+    """The strongest peaks are likeliest to be heard through noise."""
+    return 1 / np.sqrt(1 + peaks["rank"] / np.float32(4))
+
+
+def project(query: Query, peaks: StoredPeaks, place: Place) -> tuple[Floats, Floats]:
+    """The frame and the column of the query's spectrogram on which each stored peak falls."""
+    frames = (frames_of(peaks) - place.middle) / place.tempo + query.middle
+    return frames.astype(np.float32), bins_of(peaks) * place.pitch - p.LOW_BIN
+
+
+def is_inside(query: Query, frames: Floats, columns: Floats) -> np.ndarray:
+    return (frames >= 0) & (frames < query.frames - 1) & (columns >= 0) & (columns < p.BINS - 1)
+
+
+def sample(image: Floats, frames: Floats, columns: Floats) -> Floats:
+    """Interpolate between cells. What lies outside gives some value, to be ignored."""
+    row, column = frames.astype(np.int32), columns.astype(np.int32)
+    down, right = frames - row.astype(np.float32), columns - column.astype(np.float32)
+    cell, flat = row * p.BINS + column, image.ravel()
+    a, b, c, d = (flat.take(cell + step, mode="clip") for step in (0, 1, p.BINS, p.BINS + 1))
+    upper, lower = a + (b - a) * right, c + (d - c) * right
+    return upper + (lower - upper) * down
+
+
+def shortlist(query: Query, index: Index, places: list[Place], count: int) -> list[Candidate]:
+    """Score every nominee where it stands, and keep the best."""
+    if not places:
+        return []
+    recordings, middles, tempos, pitches = np.array(places).T
+    reach = query.middle * tempos * 1.02 + MARGIN_FRAMES
+    ticks = (np.array([middles - reach, middles + reach]) * p.TICKS_PER_FRAME).astype(np.int64)
+    windows = index.peaks(recordings.astype(np.int64), *ticks)
+    sizes = [len(window) for window in windows]
+    # As plain words: joining records field by field is many times slower.
+    peaks = np.frombuffer(b"".join(window.tobytes() for window in windows), PEAK)
+    each = (middles, tempos.astype(np.float32), pitches.astype(np.float32))
+    frames, columns = project(query, peaks, Place(0, *(column.repeat(sizes) for column in each)))
+    weight = weights(peaks) * is_inside(query, frames, columns)
+    owners = np.arange(len(places)).repeat(sizes)
+    total = np.bincount(owners, weight * sample(query.evidence, frames, columns), len(places))
+    scores = total / np.sqrt(np.bincount(owners, weight**2, len(places)) + 1)
+    return [Candidate(places[n], windows[n], float(scores[n])) for n in largest(scores, count)]
+
+
+def refine(query: Query, candidate: Candidate, *, warp: bool) -> Candidate:
+    """Climb to the best offset and, if `warp`, the best tempo and pitch."""
+    place, peaks, _ = candidate
+    weight = weights(peaks)
+    # One step moves a peak at the query's end by a frame, or one at 1 kHz by half a bin.
+    steps = np.diag([1.0, 1 / max(query.middle, 50), 0.004])[: 3 if warp else 1]
+    moves = np.vstack([np.zeros(3), steps, -steps])
+    best, size = np.array(place[1:], float), 1.0
+    for _ in range(12):
+        trials = best + moves * size
+        trials[:, 1:] = trials[:, 1:].clip(1 - MOST_WARP, 1 + MOST_WARP)
+        middles, tempos, pitches = trials.T[:, :, None]
+        frames, columns = project(query, peaks, Place(0, middles, tempos, pitches.astype("f4")))
+        counted = weight * is_inside(query, frames, columns)
+        total = (counted * sample(query.evidence, frames, columns)).sum(axis=1)
+        scores = total / np.sqrt((counted**2).sum(axis=1) + 1)
+        best = trials[winner := scores.argmax()]
+        if winner == 0:
+            size /= 2
+            if size < 0.2:
+                break
+    return Candidate(Place(place.recording, *best.tolist()), peaks, float(scores[winner]))

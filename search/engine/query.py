@@ -1,0 +1,41 @@
+"""A clip, prepared for searching."""
+
+from functools import cached_property
+
+import numpy as np
+
+from search.engine import parameters as p
+from search.engine.arrays import sliding_mean
+from search.engine.peaks import find_peaks
+from search.engine.spectrogram import levels, magnitudes
+from search.engine.types import Floats, StoredPeaks
+
+QUERY_RANKS = 48
+
+
+class Query:
+    def __init__(self, samples: Floats) -> None:
+        self.samples = samples
+        self.duration_s = len(samples) / p.SAMPLE_RATE
+        self.magnitude = magnitudes(samples)
+        self.level = levels(self.magnitude)
+        self.frames = len(self.level)
+        self.middle = (self.frames - 1) / 2
+
+    @cached_property
+    def peaks(self) -> StoredPeaks:
+        return find_peaks(self.level, QUERY_RANKS)
+
+    @cached_property
+    def surroundings(self) -> Floats:
+        """The mean level of the 130 Hz around each cell."""
+        return sliding_mean(self.level, 8, 8, axis=1)
+
+    @cached_property
+    def evidence(self) -> Floats:
+        """How much each cell looks like a peak: mean 0 and spread 1 where nothing matches."""
+        raised = np.maximum(self.level - self.surroundings, 0)
+        novel = raised - sliding_mean(raised, 15, 15, axis=0)
+        novel -= novel.mean(axis=1, keepdims=True)
+        novel /= novel.std() + 1e-3
+        return novel.clip(-2.5, 2.5, out=novel)

@@ -1,0 +1,120 @@
+"""Nomination: look up the query's pairs, and let each hit vote for a recording and an offset."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from search.engine import parameters as p
+from search.engine.arrays import largest, ranges, run_starts
+from search.engine.hashes import cells, pack, pair_up
+from search.engine.peaks import bins_of, frames_of
+from search.engine.query import Query
+from search.engine.types import Floats, Index, Ints
+
+# A vote is one integer, so that one sort counts them: recording, warp, place, weight.
+WEIGHT_BITS, PLACE_BITS, WARP_BITS = 5, 23, 10
+PLACE_BIAS = 2**20
+
+
+class Place(NamedTuple):
+    """One way to lay a query on a recording."""
+
+    recording: int
+    middle: float  # the recording's frame at the query's middle
+    tempo: float = 1.0
+    pitch: float = 1.0
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard one pass looks."""
+
+    ranks: int  # peaks a second
+    pairs_per_peak: int
+    slack: float  # a value this near its cell's edge is also tried in the next cell
+    warps: tuple[tuple[float, float], ...]  # (tempo, pitch)
+    nominees: int
+    budget: int  # postings
+    most_pairs: int = 10**6
+
+
+class Probes(NamedTuple):
+    hashes: Ints
+    warps: Ints
+    frames_to_middle: Ints  # on the recording's clock
+    strength: Floats
+
+
+def probes(query: Query, effort: Effort) -> Probes:
+    peaks = query.peaks[query.peaks["rank"] < effort.ranks]
+    first, second = pair_up(peaks, effort.pairs_per_peak, reach=2 * effort.ranks)
+    weakness = np.log(peaks["rank"] + np.float32(4))
+    strength = -weakness[first] - weakness[second]
+    kept = largest(strength, effort.most_pairs)
+    first, second, strength = first[kept], second[kept], strength[kept]
+
+    tempo, pitch = np.array(effort.warps, np.float32).T[:, :, None]
+    frames = (frames_of(peaks) - query.middle).astype(np.float32) * tempo
+    cell = cells(bins_of(peaks) / pitch)
+    gap = (frames[:, second] - frames[:, first]).clip(1, p.LONGEST_GAP_FRAMES).ravel()
+    values = (cell[:, first].ravel(), cell[:, second].ravel(), gap)
+    nearest = [np.rint(value) for value in values]
+    hashes = pack(*(value.astype(np.int64) for value in nearest))
+    source = np.arange(len(hashes))
+    # Times are less exact than frequencies.
+    slacks = (effort.slack, effort.slack, 2 * effort.slack)
+    steps = (pack(1, 0, 0), pack(0, 1, 0), pack(0, 0, 1))
+    for value, rounded, slack, step in zip(values, nearest, slacks, steps, strict=True):
+        error = (value - rounded)[source]
+        near_edge = np.flatnonzero(np.abs(error) > 0.5 - slack)
+        neighbours = hashes[near_edge] + np.where(error[near_edge] > 0, step, -step)
+        hashes = np.concatenate([hashes, neighbours])
+        source = np.concatenate([source, source[near_edge]])
+    source = source[np.sort(hashes << 32 | np.arange(len(hashes))) & 0xFFFFFFFF]
+    warps, pair = np.divmod(source, max(len(first), 1))
+    to_middle = np.rint(-frames[warps, first[pair]]).astype(np.int64)
+    return Probes(np.sort(hashes), warps, to_middle, strength[pair])
+
+
+def cast_votes(query: Query, index: Index, effort: Effort) -> tuple[Ints, bool]:
+    """The votes, sorted, and whether the budget left some out."""
+    asked = probes(query, effort)
+    starts = run_starts(asked.hashes)
+    found = index.lookup(asked.hashes[starts].astype(np.uint32), effort.budget)
+    bounds = np.append(starts, len(asked.hashes))
+    # A hit says more when its peaks are strong and its hash is rare.
+    rows = np.bincount(found.asked, minlength=len(starts))
+    commonness = np.log(0.5 + rows / max(index.seconds() / 36_000, 1)).repeat(np.diff(bounds))
+    weights = (2 * (14 + asked.strength - commonness)).clip(1, 2**WEIGHT_BITS - 1).astype(np.int64)
+    ballots = ((asked.warps << PLACE_BITS) + asked.frames_to_middle << WEIGHT_BITS) + weights
+    hits = (found.recordings << WARP_BITS + PLACE_BITS) + found.frames + PLACE_BIAS << WEIGHT_BITS
+    posting, probe = ranges(bounds[found.asked], bounds[found.asked + 1])
+    votes = hits[posting] + ballots[probe]
+    votes.sort()
+    return votes, found.cut_short
+
+
+def count_votes(votes: Ints, effort: Effort) -> list[Place]:
+    """The places with the most weight within a frame either way, best first."""
+    if not len(votes):
+        return []
+    keys = votes >> WEIGHT_BITS
+    starts = run_starts(keys)
+    keys, own = keys[starts], np.add.reduceat(votes & 2**WEIGHT_BITS - 1, starts)
+    adjacent = np.flatnonzero(np.diff(keys) <= 2)
+    share = 0.9 / (keys[adjacent + 1] - keys[adjacent])
+    weight = own.astype(np.float32)
+    weight[adjacent] += share * own[adjacent + 1]
+    weight[adjacent + 1] += share * own[adjacent]
+
+    places: list[Place] = []
+    taken = set()
+    for key in keys[largest(weight, 2 * effort.nominees)].tolist():
+        if key in taken:
+            continue
+        taken.update(range(key - 2, key + 3))
+        rest, middle = divmod(key, 2**PLACE_BITS)
+        recording, warp = divmod(rest, 2**WARP_BITS)
+        places.append(Place(recording, middle - PLACE_BIAS, *effort.warps[warp]))
+    return places[: effort.nominees]
