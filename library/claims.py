@@ -6,10 +6,11 @@ import os
 import socket
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from pathlib import Path
 
+import psutil
 from django.conf import settings
 from django.db import Error as DatabaseError
 from django.db import connection
@@ -54,7 +55,7 @@ def heartbeat(track: Track) -> Iterator[None]:
     done = threading.Event()
 
     def beat() -> None:
-        while not done.wait(getattr(settings, "HEARTBEAT_TIMEOUT_S", 30) / 4):
+        while not done.wait(settings.HEARTBEAT_TIMEOUT_S / 4):
             with contextlib.suppress(DatabaseError), contextlib.closing(connection):
                 held(track).update(heartbeat_at=timezone.now())
 
@@ -91,22 +92,29 @@ def retry(track: Track, reason: Refusal, *, wait_s: float = 0) -> None:
         )
 
 
-def give_back(track: Track) -> None:
-    """An orderly stop is not held against the file."""
-    held(track).update(status=Track.Status.QUEUED, claim="", progress=0, attempts=F("attempts") - 1)
+def give_back_from(pids: Iterable[int]) -> None:
+    """Requeue what these processes were at. An orderly stop is not held against the file."""
+    indexing = Track.objects.filter(status=Track.Status.INDEXING)
+    for pid in pids:
+        indexing.filter(claim__startswith=f"{_machine()} {pid} ").update(
+            status=Track.Status.QUEUED, claim="", progress=0, attempts=F("attempts") - 1
+        )
 
 
-def requeue_lost() -> None:
+def requeue_lost() -> int:
     """Take back the tracks of dead workers: at once on this machine, by heartbeat elsewhere."""
-    silent_since = timezone.now() - timedelta(seconds=getattr(settings, "HEARTBEAT_TIMEOUT_S", 30))
-    for track in Track.objects.filter(status=Track.Status.INDEXING):
-        if not track.heartbeat_at or track.heartbeat_at < silent_since or _has_died(track.claim):
-            retry(track, CRASHED)
+    silent_since = timezone.now() - timedelta(seconds=settings.HEARTBEAT_TIMEOUT_S)
+    lost = [
+        track
+        for track in Track.objects.filter(status=Track.Status.INDEXING)
+        if not track.heartbeat_at or track.heartbeat_at < silent_since or _has_died(track.claim)
+    ]
+    for track in lost:
+        retry(track, CRASHED)
+    return len(lost)
 
 
 def _has_died(claim: str) -> bool:
-    import psutil
-
     machine, _, rest = claim.partition(" ")
     if machine != _machine():
         return False

@@ -16,7 +16,7 @@ from django.db.models import Q
 
 from library import access, disk, queue, storage
 from library.errors import Refusal
-from library.models import Collection, PassedFile, Track, User
+from library.models import Collection, Track, User
 from library.models.tracks import TrackQuerySet
 from library.text import clean
 from library.walking import Found
@@ -58,6 +58,7 @@ class Known(NamedTuple):
     sha256: str
     status: str
     error_code: str
+    error_message: str
     missing: bool
 
 

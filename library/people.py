@@ -43,13 +43,13 @@ def create_token(user: User, name: str) -> str:
     return secret
 
 
-def user_for_token(secret: str) -> User | None:
+def user_for_token(secret: str, *, record_use: bool = True) -> User | None:
     tokens = Token.objects.filter(digest=_digest(secret))
     token = tokens.filter(user__is_active=True).select_related("user").first()
     if token is None:
         return None
     now = timezone.now()
-    if not token.last_used_at or now - token.last_used_at > TOKEN_USE_PRECISION:
+    if record_use and (not token.last_used_at or now - token.last_used_at > TOKEN_USE_PRECISION):
         tokens.update(last_used_at=now)
     return token.user
 

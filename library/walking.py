@@ -12,10 +12,10 @@ from library import disk
 from library.errors import Refusal
 
 MEDIA_SUFFIXES = frozenset(
-    ".3g2 .3gp .aac .ac3 .aif .aifc .aiff .alac .amr .ape .asf .au .avi .caf .dff .dsf .dts .eac3"
-    " .flac .flv .m2ts .m4a .m4b .m4v .mka .mkv .mov .mp2 .mp3 .mp4 .mpc .mpeg .mpg .mts .mxf"
-    " .oga .ogg .ogv .opus .ra .rf64 .rm .shn .spx .tak .ts .tta .vob .w64 .wav .weba .webm"
-    " .wma .wmv .wv".split()
+    ".3gp .aac .ac3 .aif .aifc .aiff .amr .ape .asf .au .avi .caf .dff .dsf .dts"  # noqa: SIM905
+    " .eac3 .flac .flv .m2ts .m4a .m4b .m4v .mka .mkv .mov .mp2 .mp3 .mp4 .mpc .mpeg .mpg .mts"
+    " .mxf .oga .ogg .ogv .opus .ra .rf64 .rm .shn .spx .tak .ts .tta .vob .w64 .wav .weba"
+    " .webm .wma .wmv .wv".split()
 )
 UNFINISHED_SUFFIXES = frozenset({".crdownload", ".download", ".part", ".partial", ".tmp"})
 SYSTEM_FOLDERS = frozenset(
@@ -56,10 +56,11 @@ def walk(
     """
     folders = deque([top])
     entered = set()
+    may_enter_own_data = disk.is_own_data(top)  # `ingest` was pointed there on purpose.
     while folders:
         folder = folders.popleft()
         real_folder = Path(os.path.realpath(folder))
-        if real_folder in entered or disk.is_own_data(real_folder):
+        if real_folder in entered or (disk.is_own_data(real_folder) and not may_enter_own_data):
             continue
         entered.add(real_folder)
         try:
@@ -82,7 +83,7 @@ def walk(
                 continue
             if stat.S_ISDIR(status.st_mode):
                 (folders.append if entry.is_symlink() else folders.appendleft)(path)
-            elif stat.S_ISREG(status.st_mode) and _is_media(path):
+            elif stat.S_ISREG(status.st_mode) and is_media(path):
                 yield Found.at(path, status)
 
 
@@ -91,7 +92,7 @@ def _is_hidden(entry: os.DirEntry[str]) -> bool:
     return entry.name.startswith(".") and not entry.name.startswith("..")
 
 
-def _is_media(path: Path) -> bool:
+def is_media(path: Path) -> bool:
     """A media file's name earns a try, and an error if it is broken. Else the content decides."""
     suffix = path.suffix.lower()
     if suffix in MEDIA_SUFFIXES or suffix in UNFINISHED_SUFFIXES:

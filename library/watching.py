@@ -84,7 +84,7 @@ def _is_still(found: Found) -> bool:
     """A copying program can set the time of modification, but not the time of change."""
     now_ns = time.time_ns()
     ages_ns = (abs(now_ns - found.modified_ns), abs(now_ns - found.changed_ns))
-    return min(ages_ns) >= getattr(settings, "WATCH_SETTLE_S", 30) * 1e9
+    return min(ages_ns) >= settings.WATCH_SETTLE_S * 1e9
 
 
 def _flag_missing(folder: WatchedFolder, top: Path, present: set[str]) -> int:

@@ -11,7 +11,7 @@ from django.core.files.base import ContentFile
 from django.db import connection, transaction
 from django.utils import timezone
 
-from library import claims, storage
+from library import claims, queue, storage
 from library.errors import Refusal
 from library.media.decode import decode
 from library.media.probe import MediaInfo, probe
@@ -19,7 +19,7 @@ from library.media.waveform import Waveform
 from library.models import Track
 from search import index
 from search.engine.fingerprint import fingerprint
-from search.engine.parameters import SAMPLE_RATE
+from search.engine.parameters import FORMAT_VERSION, SAMPLE_RATE
 from search.engine.types import Fingerprint, Floats
 from search.models import Recording
 
@@ -49,9 +49,6 @@ def index_track(track_id: int) -> bool:
         logger.info("Track %d (%s) was withdrawn during indexing", track.pk, track.filename)
     except Refusal as refusal:
         claims.fail(track, refusal)
-    except KeyboardInterrupt:
-        claims.give_back(track)
-        raise
     except Exception as error:
         _try_later(track, error)
     else:
@@ -60,6 +57,14 @@ def index_track(track_id: int) -> bool:
         return True
     drop_outdated_recordings(track=track)
     return True
+
+
+def requeue_old_formats() -> None:
+    """Search ignores fingerprints of another format, so these tracks are read again."""
+    old = Recording.objects.exclude(format_version=FORMAT_VERSION)
+    ready = Track.objects.filter(status=Track.Status.READY, missing=False, recording__in=old)
+    if count := ready.update(**queue.afresh(Track.Priority.UPGRADE)):
+        logger.info("%d tracks are queued for fingerprint format %d", count, FORMAT_VERSION)
 
 
 def drop_outdated_recordings(**filters: Track) -> None:
@@ -110,7 +115,7 @@ def _watchdog(grace_s: float) -> Iterator[None]:
 
 
 def _wind_watchdog(grace_s: float = 0) -> None:
-    timeout_s = getattr(settings, "DECODER_TIMEOUT_S", 60) + PROGRESS_EVERY_S + grace_s
+    timeout_s = settings.DECODER_TIMEOUT_S + PROGRESS_EVERY_S + grace_s
     faulthandler.dump_traceback_later(timeout_s, exit=True, file=STDERR)
 
 
@@ -149,6 +154,4 @@ def _try_later(track: Track, error: Exception) -> None:
     reason = storage.as_disk_full(error) or Refusal(
         "indexing_error", f"The server met an error ({type(error).__name__}). Its log has more."
     )
-    claims.retry(
-        track, reason, wait_s=track.attempts * getattr(settings, "HEARTBEAT_TIMEOUT_S", 30) / 6
-    )
+    claims.retry(track, reason, wait_s=track.attempts * settings.HEARTBEAT_TIMEOUT_S / 6)

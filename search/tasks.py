@@ -1,33 +1,34 @@
 """What django-q runs. Each task may be lost, or run twice, without harm."""
 
+import contextlib
 import logging
 from collections.abc import Callable
 
 from django.conf import settings
-from django.utils.module_loading import import_string
 from django_q.models import Schedule
 from django_q.tasks import async_task
 from filelock import FileLock, Timeout
 
-from library import claims, queue
-from library.models import Track
-from search.engine.parameters import FORMAT_VERSION
+from library import claims, queue, watching
+from search import duplicates, index, searches
+from search.indexing import drop_outdated_recordings, index_track, requeue_old_formats
 
 logger = logging.getLogger(__name__)
-
-
-def index_track(track_id: int) -> bool:
-    from search import indexing
-
-    return indexing.index_track(track_id)
 
 
 def index_next() -> None:
     """Index one track, then go to the back of the line so that other jobs get their turn."""
     while track_id := queue.waiting().values_list("pk", flat=True).first():
         if index_track(track_id):
-            queue.wake_workers(2)
+            if queue.waiting().exists():
+                queue.wake_workers(2)
+            else:
+                async_task("search.tasks.find_duplicates")
             return
+
+
+def find_duplicates() -> None:
+    _one_at_a_time(duplicates.compare_pending)
 
 
 def recover() -> None:
@@ -38,7 +39,8 @@ def recover() -> None:
 
 def sweep() -> None:
     """The one periodic job."""
-    recover()
+    _each(requeue_old_formats, drop_outdated_recordings, recover, searches.sweep)
+    _one_at_a_time(watching.scan_folders, index.maintain, duplicates.compare_pending)
 
 
 def install_schedules() -> None:
@@ -46,3 +48,17 @@ def install_schedules() -> None:
     Schedule.objects.update_or_create(
         name="sweep", defaults={"func": "search.tasks.sweep", **every_minute}
     )
+
+
+def _one_at_a_time(*chores: Callable[[], object]) -> None:
+    """Slow chores get one worker on each machine. What is left out, the next sweep does."""
+    with contextlib.suppress(Timeout), FileLock(settings.CACHE_DIR / "chores.lock", timeout=0):
+        _each(*chores)
+
+
+def _each(*chores: Callable[[], object]) -> None:
+    for chore in chores:
+        try:
+            chore()
+        except Exception:
+            logger.exception("%s.%s failed", chore.__module__, chore.__name__)

@@ -27,7 +27,7 @@ class Collection(models.Model):
         max_length=12,
         choices=Role,
         blank=True,
-        help_text="Every new account joins with this role. Leave it empty for a private collection.",
+        help_text="New accounts join with this role. Leave it empty for a private collection.",
     )
     created_at = models.DateTimeField(auto_now_add=True)
 

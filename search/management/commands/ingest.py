@@ -1,0 +1,118 @@
+import contextlib
+import logging
+import signal
+import sys
+from argparse import ArgumentParser
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandError
+from django.db import Error as DatabaseError
+from tqdm import tqdm
+
+from library import disk, ingest
+from library.errors import Refusal
+from library.ingest import Outcome
+from library.models import Collection, Track
+from library.text import clean
+from library.walking import Found
+from search import importing
+
+tqdm.monitor_interval = 0  # Its thread would be running when the workers are forked.
+
+
+class Command(BaseCommand):
+    help = "Add files and folders where they lie, and index them."
+    requires_system_checks = []
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("paths", metavar="PATH", nargs="+", type=Path)
+        parser.add_argument(
+            "--collection",
+            type=clean,
+            help="a name or an id; a new name makes a private collection (default: the shared one)",
+        )
+        parser.add_argument(
+            "--workers",
+            type=int,
+            default=importing.cores(),
+            help="how many files to work on at once (default: one for each core)",
+        )
+
+    def handle(self, *, paths: list[Path], workers: int, verbosity: int, **options: Any) -> None:
+        if workers < 1:
+            raise CommandError("--workers must be 1 or more.")
+        if verbosity < 2:
+            logging.disable(logging.WARNING)  # The log would repeat what is reported here.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop as tidily as Ctrl-C.
+        self.tally: Counter[str] = Counter()
+        files = importing.find(paths, self.report)
+        if files:
+            collection = self.collection(options["collection"])
+            known, to_do = importing.plan(files, collection)
+            for found, outcome in known:
+                self.report(found.path, outcome)
+            self.work(to_do, collection, workers, quiet=verbosity == 0)
+
+        counts = [(self.tally[name], name) for name in (*Outcome, "failed")]
+        summary = ", ".join(f"{count:,} {name}" for count, name in counts if count)
+        self.stdout.write(f"{summary or 'Found no audio or video'}.")
+        if failed := self.tally["failed"]:
+            raise CommandError(f"{failed:,} of {self.tally.total():,} could not be added.")
+
+    def collection(self, name: str | None) -> Collection:
+        if name is None:
+            return ingest.default_collection(None)
+        if not 0 < len(name) <= 100:
+            raise CommandError("A collection's name has 1 to 100 characters.")
+        named = list(Collection.objects.filter(name__iexact=name))
+        if len(named) > 1:
+            ids = ", ".join(str(collection.pk) for collection in named)
+            raise CommandError(f"Several collections are called “{name}”. Give an id: {ids}.")
+        if named:
+            return named[0]
+        if name.isdecimal() and (numbered := Collection.objects.filter(pk=int(name)).first()):
+            return numbered
+        self.stdout.write(f"Made the collection “{name}”. Only administrators see it so far.")
+        return Collection.objects.create(name=name)
+
+    def work(self, files: list[Found], collection: Collection, workers: int, quiet: bool) -> None:
+        """A terminal gets a bar. A log gets a line for each file."""
+        bar = tqdm(
+            total=sum(found.size_bytes for found in files),
+            unit="B",
+            unit_scale=True,
+            leave=False,
+            disable=quiet or not sys.stderr.isatty(),
+        )
+        done_bytes = 0
+
+        def draw(in_hand: list[Found]) -> None:
+            if not bar.disable:
+                bar.update(max(done_bytes + bytes_indexed(in_hand) - bar.n, 0))
+
+        with bar, contextlib.closing(importing.run(files, collection, workers, draw)) as results:
+            for number, (found, outcome) in enumerate(results, 1):
+                done_bytes += found.size_bytes
+                bar.set_description_str(f"{number:,} of {len(files):,} files")
+                self.report(found.path, outcome)
+                if bar.disable and not quiet and isinstance(outcome, Outcome):
+                    self.stdout.write(clean(f"[{number}/{len(files)}] {outcome}: {found.path}"))
+                    self.stdout.flush()
+
+    def report(self, path: Path, outcome: Outcome | Refusal) -> None:
+        self.tally[outcome if isinstance(outcome, Outcome) else "failed"] += 1
+        if isinstance(outcome, Refusal):
+            with tqdm.external_write_mode(sys.stderr, nolock=True):
+                self.stderr.write(clean(f"{path}: {outcome} [{outcome.code}]"))
+
+
+def bytes_indexed(files: list[Found]) -> int:
+    rows = Track.objects.filter(
+        status=Track.Status.INDEXING, path__in=[disk.encode_path(found.path) for found in files]
+    )
+    try:
+        return int(sum(size * part for size, part in rows.values_list("size_bytes", "progress")))
+    except DatabaseError:  # The workers deal with that.
+        return 0
