@@ -39,7 +39,7 @@ def silence(duration_s: float) -> Iterator[Block]:
 
 def without_damage(samples: np.ndarray) -> np.ndarray:
     """Silence NaN, infinite and absurd samples, which would spread through every filter."""
-    if -LOUDEST_SAMPLE < samples.min() and samples.max() < LOUDEST_SAMPLE:
+    if samples.min() > -LOUDEST_SAMPLE and samples.max() < LOUDEST_SAMPLE:
         return samples
     with np.errstate(invalid="ignore"):
         return np.where(np.abs(samples) < LOUDEST_SAMPLE, samples, 0)

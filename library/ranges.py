@@ -1,0 +1,80 @@
+"""HTTP range requests, which players need in order to seek and Django does not answer."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any, BinaryIO
+
+from django.http import FileResponse, HttpRequest, HttpResponse, StreamingHttpResponse
+from django.http.response import HttpResponseBase
+from django.utils.cache import get_conditional_response
+
+from library.media.source import Span
+
+CHUNK_BYTES = 2**18
+# Streaming from S3 holds a server thread, and a paused player would hold it for ever.
+# A player that is given less than the rest of the file asks again.
+S3_OPEN_RANGE_BYTES = 8 * 2**20
+
+
+class _Body(Span):
+    """Seekable, so that the WSGI server sends it without tying up a thread."""
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def respond(
+    request: HttpRequest, file: BinaryIO, content_type: str, etag: str | None
+) -> HttpResponseBase:
+    """The file, or the part of it that was asked for. Takes over closing it."""
+    # Reading a django-storages file fetches all of it, so go to the S3 object behind it.
+    s3_object = getattr(file, "obj", None)
+    size = s3_object.content_length if s3_object else file.seek(0, 2)
+    asked = _asked_range(request, size, etag, S3_OPEN_RANGE_BYTES if s3_object else size)
+    part = range(size) if asked is None else asked
+
+    if conditional := get_conditional_response(request, etag=etag):
+        file.close()
+        return conditional
+    if asked is not None and not asked:
+        file.close()
+        return HttpResponse(status=416, headers={"Content-Range": f"bytes */{size}"})
+
+    response: HttpResponseBase
+    if request.method == "HEAD" or not part:
+        file.close()
+        response = HttpResponse(content_type=content_type)
+    elif s3_object:
+        file.close()
+        response = StreamingHttpResponse(_fetch(s3_object, part), content_type=content_type)
+    else:
+        response = FileResponse(_Body(file, part.start, part.stop), content_type=content_type)
+        response.block_size = CHUNK_BYTES
+    response["Accept-Ranges"] = "bytes"
+    response["Content-Length"] = len(part)
+    if asked is not None:
+        response.status_code = 206
+        response["Content-Range"] = f"bytes {part.start}-{part.stop - 1}/{size}"
+    return response
+
+
+def _asked_range(
+    request: HttpRequest, size: int, etag: str | None, open_range_bytes: int
+) -> range | None:
+    """Empty if it lies outside the file. None if there is none to honour, as with several."""
+    header = request.headers.get("Range", "").strip()
+    found = re.fullmatch(r"bytes=([0-9]{0,30})-([0-9]{0,30})", header, re.IGNORECASE)
+    if not found or request.headers.get("If-Range", etag) != etag:
+        return None
+    first, last = found.groups()
+    if first and last:
+        return range(int(first), min(int(last) + 1, size)) if int(first) <= int(last) else None
+    if first:
+        return range(int(first), min(int(first) + open_range_bytes, size))
+    return range(max(size - int(last), 0), size) if last else None
+
+
+def _fetch(s3_object: Any, part: range) -> Iterator[bytes]:
+    with closing(s3_object.get(Range=f"bytes={part.start}-{part.stop - 1}")["Body"]) as body:
+        yield from body.iter_chunks(CHUNK_BYTES)
