@@ -48,6 +48,11 @@ SEARCHES_AT_ONCE = env.number("SEARCHES_AT_ONCE", 2)
 CLIP_RETENTION = timedelta(hours=1)
 WATCH_ROOTS = [Path(root) for root in env.text("WATCH_ROOTS").split(os.pathsep) if root]
 
+# Patience
+HEARTBEAT_TIMEOUT_S = env.number("HEARTBEAT_TIMEOUT_S", 30)
+DECODER_TIMEOUT_S = env.number("DECODER_TIMEOUT_S", 60)
+WATCH_SETTLE_S = env.number("WATCH_SETTLE_S", 30)
+
 INSTALLED_APPS = [
     "audiofp_site",
     "library",
@@ -76,6 +81,7 @@ MIDDLEWARE = [
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.auth.middleware.LoginRequiredMiddleware",
+    "library.request_limit.RequestLimitMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "axes.middleware.AxesMiddleware",

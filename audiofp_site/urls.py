@@ -1,9 +1,16 @@
 from django.contrib import admin
-from django.urls import include, path
+from django.urls import include, path, re_path
+
+from audiofp_site.health import healthz
+from library.api.errors import UnknownRoute
+
+admin.autodiscover()
 
 urlpatterns = [
+    path("healthz", healthz, name="healthz"),
     path("admin/", admin.site.urls),
     path("api/v1/", include("audiofp_site.api_urls")),
+    re_path(r"^api/", UnknownRoute.as_view()),
     path("", include("library.pages.urls")),
     path("", include("search.pages.urls")),
 ]

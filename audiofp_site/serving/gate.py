@@ -43,7 +43,10 @@ def check_sender(headers: dict[str, str]) -> None:
     session_key = parse_cookie(headers.get("COOKIE", "")).get(settings.SESSION_COOKIE_NAME)
     try:
         close_old_connections()
-        has_token = scheme.lower() == "bearer" and people.user_for_token(secret.strip())
+        # Only reads: a write might wait for a lock, and every connection would wait with it.
+        has_token = scheme.lower() == "bearer" and people.user_for_token(
+            secret.strip(), record_use=False
+        )
         if not has_token and SESSION_KEY not in SessionStore(session_key):
             raise Refusal("not_authenticated", "Log in, or send a valid token, to upload a file.")
     except DatabaseError as error:

@@ -11,6 +11,7 @@ from django_q.brokers import get_broker
 from audiofp_site.locks import locked
 from library import people
 from library.errors import Refusal
+from search.tasks import install_schedules
 
 logger = logging.getLogger(__name__)
 
@@ -18,8 +19,6 @@ LEFTOVER_AGE_S = 24 * 3600
 
 
 def prepare() -> None:
-    from search.tasks import install_schedules
-
     check_broker()
     with locked(settings.DATA_DIR / "schema.lock"):
         make_first_administrator()

@@ -10,11 +10,17 @@ import threading
 import time
 from contextlib import suppress
 
+from django.conf import settings
+from django.db import close_old_connections
+
+from search.tasks import recover
+
 logger = logging.getLogger(__name__)
 
-# Well above SQLite's busy timeout, which the cluster's scheduler may sit out.
-LONGEST_SILENCE_S = 120
-STOP_DEADLINE_S = 3
+RECOVER_EVERY_S = 5
+WATCH_EVERY_S = 0.25
+LONGEST_START_S = 120
+STOP_DEADLINE_S = 5
 LONGEST_PAUSE_S = 15
 
 
@@ -34,6 +40,7 @@ class Supervisor(threading.Thread):
         self.join()
 
     def run(self) -> None:
+        threading.Thread(target=self.recover_lost_work, daemon=True).start()
         pause_s = 0.0
         while not self.stopping.wait(pause_s):
             started = time.monotonic()
@@ -45,6 +52,16 @@ class Supervisor(threading.Thread):
             pause_s = min(2 * pause_s + 0.5, LONGEST_PAUSE_S) if failed_early else 0.5
             if not self.stopping.is_set():
                 logger.error("The workers %s. Starting them again in %.1f s.", fate, pause_s)
+
+    def recover_lost_work(self) -> None:
+        """From outside the cluster, where it does not wait in line behind long tasks."""
+        while not self.stopping.is_set():
+            try:
+                close_old_connections()
+                recover()
+            except Exception as error:  # The database or the broker is away, for now.
+                logger.warning("Could not look for lost work: %s", error)
+            self.stopping.wait(min(RECOVER_EVERY_S, settings.HEARTBEAT_TIMEOUT_S / 2))
 
     def run_cluster(self) -> str:
         line, far_end = socket.socketpair()
@@ -60,21 +77,21 @@ class Supervisor(threading.Thread):
 
     def watch(self, cluster: subprocess.Popen[bytes], line: socket.socket) -> str:
         line.setblocking(False)
-        silence_s = 0.0
-        while not self.stopping.wait(0.25) and cluster.poll() is None:
+        patience_s: float = LONGEST_START_S
+        while not self.stopping.wait(WATCH_EVERY_S) and cluster.poll() is None:
             try:
                 line.recv(4096)
-                silence_s = 0
+                patience_s = 4 * settings.HEARTBEAT_TIMEOUT_S
             except BlockingIOError:
                 # Counted, not read off a clock, so that a suspended machine is not a silence.
-                silence_s += 0.25
-            if silence_s > LONGEST_SILENCE_S:
+                patience_s -= WATCH_EVERY_S
+            if patience_s < 0:
                 return "stopped answering"
         return f"ended with status {cluster.returncode}"
 
 
 def end(cluster: subprocess.Popen[bytes]) -> None:
-    """Ask the parent alone, so that short tasks can finish; then end whatever is left."""
+    """Ask the parent alone, so that it can hand back its work; then end whatever is left."""
     cluster.terminate()
     with suppress(subprocess.TimeoutExpired):
         cluster.wait(STOP_DEADLINE_S)

@@ -21,7 +21,7 @@ def listen(host: str, port: int) -> socket.socket:
         reason = str(getattr(error, "strerror", error)).partition(" (while")[0]
         raise Refusal(
             "cannot_listen",
-            f"Cannot listen on {host}, port {port}: {reason}. Choose another with --host or --port.",
+            f"Cannot listen on {host}, port {port}: {reason}. Try another --host or --port.",
         ) from error
 
 
