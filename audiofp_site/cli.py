@@ -26,7 +26,6 @@ WITHOUT_MIGRATING = {
     "locate",
     "makemigrations",
     "migrate",
-    "restore",
     "showmigrations",
     "sqlmigrate",
 }

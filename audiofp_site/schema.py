@@ -20,6 +20,7 @@ from library.errors import Refusal
 logger = logging.getLogger(__name__)
 
 Migration = tuple[str, str]
+OWN_APPS = ("library", "search")
 ADVISORY_LOCK_ID = int.from_bytes(b"audiofp")
 
 
@@ -53,7 +54,7 @@ def known_migrations() -> set[Migration]:
 
 def refuse_if_newer(applied: Iterable[Migration], subject: str) -> None:
     unknown = sorted(set(applied) - known_migrations())
-    if ours := [f"{app}.{name}" for app, name in unknown if app in ("library", "search")]:
+    if ours := [f"{app}.{name}" for app, name in unknown if app in OWN_APPS]:
         raise Refusal(
             "newer_release",
             f"{subject} was written by a newer release of AudioFP than {__version__} "

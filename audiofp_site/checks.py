@@ -1,0 +1,56 @@
+"""Settings that can be read, but are probably not what was meant."""
+
+import difflib
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from django.conf import settings
+from django.core.checks import CheckMessage, Warning, register
+
+from audiofp_site import environment
+
+READ_ELSEWHERE = {"AUDIOFP_REQUIRE_ALL"}  # by the tests
+SHORTEST_SECRET_KEY = 50
+
+
+@register()
+def check_settings(**kwargs: Any) -> list[CheckMessage]:
+    return [*unknown_variables(), *doubtful_values()]
+
+
+def unknown_variables() -> Iterator[CheckMessage]:
+    for name in sorted(os.environ.keys() - environment.names_read - READ_ELSEWHERE):
+        if name.startswith("AUDIOFP_"):
+            close = difflib.get_close_matches(name, environment.names_read, n=1, cutoff=0.8)
+            hint = f"Did you mean {close[0]}?" if close else "docs/configuration.md lists them."
+            yield Warning(f"{name} is not a setting.", hint=hint, id="audiofp.W001")
+
+
+def doubtful_values() -> Iterator[CheckMessage]:
+    for root in settings.WATCH_ROOTS:
+        if not (root.is_absolute() and os.path.isdir(root)):  # noqa: PTH112
+            yield Warning(
+                f"{root} in AUDIOFP_WATCH_ROOTS is not the full path of a folder.",
+                hint=f"Is its disk mounted? Separate several roots with “{os.pathsep}”.",
+                id="audiofp.W002",
+            )
+    if settings.REDIS_URL and not environment.text("SECRET_KEY"):
+        yield Warning(
+            "The broker is Redis, but the secret key is this data folder's own.",
+            hint="Machines with different keys drop each other's tasks and logins. "
+            "Give them all one AUDIOFP_SECRET_KEY.",
+            id="audiofp.W003",
+        )
+    if environment.text("S3_ENDPOINT") and not settings.S3_BUCKET:
+        yield Warning(
+            "AUDIOFP_S3_ENDPOINT is set, but uploads are kept in the data folder.",
+            hint="Set AUDIOFP_S3_BUCKET too.",
+            id="audiofp.W004",
+        )
+    if len(settings.SECRET_KEY) < SHORTEST_SECRET_KEY:
+        yield Warning(
+            "The secret key is short. Logins and the setup link are only as safe as it is.",
+            hint="Make one with: python3 -c 'import secrets; print(secrets.token_urlsafe(50))'",
+            id="audiofp.W005",
+        )

@@ -1,0 +1,33 @@
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from django.conf import settings
+from django.core.management.base import BaseCommand, CommandParser
+
+from audiofp_site.locks import locked
+from audiofp_site.upkeep.restore import restore
+from library.errors import Refusal
+from library.models import Track, User
+
+
+class Command(BaseCommand):
+    help = "Load a backup, into SQLite or PostgreSQL."
+    requires_system_checks = []
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("file", type=Path)
+        parser.add_argument(
+            "--replace", action="store_true", help="overwrite the library that is here"
+        )
+
+    def handle(self, *, file: Path, replace: bool, **options: Any) -> None:
+        with ExitStack() as locks:
+            try:
+                locks.enter_context(locked(settings.DATA_DIR / "serve.lock", wait=False))
+            except BlockingIOError:
+                raise Refusal("in_use", "The site is running. Stop it, then restore.") from None
+            restore(file, replace=replace)
+        self.stdout.write(
+            f"Restored. Accounts: {User.objects.count():,}. Tracks: {Track.objects.count():,}."
+        )
