@@ -1,1 +1,27 @@
-urlpatterns: list = []
+from django.urls import path, re_path
+from django.views.generic import TemplateView
+from drf_spectacular.views import SpectacularJSONAPIView
+from rest_framework.routers import DefaultRouter
+
+from library.api.collections import CollectionViewSet
+from library.api.errors import UnknownRoute
+from library.api.tracks import TrackViewSet
+from search.api.library import DuplicatesView, StatisticsView
+from search.api.searches import SearchView, SearchViewSet
+
+router = DefaultRouter(use_regex_path=False)
+router.include_format_suffixes = False
+router.register("tracks", TrackViewSet)
+router.register("collections", CollectionViewSet)
+router.register("searches", SearchViewSet)
+
+app_name = "api"
+urlpatterns = [
+    path("search/", SearchView.as_view(), name="search"),
+    *router.urls,
+    path("tracks/<int:pk>/duplicates/", DuplicatesView.as_view(), name="track-duplicates"),
+    path("statistics/", StatisticsView.as_view(), name="statistics"),
+    path("schema/", SpectacularJSONAPIView.as_view(), name="schema"),
+    path("docs/", TemplateView.as_view(template_name="api/docs.html"), name="docs"),
+    re_path("", UnknownRoute.as_view(), name="unknown"),
+]

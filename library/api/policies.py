@@ -1,0 +1,74 @@
+"""What every API request passes through: who calls, how often, and in which format."""
+
+from collections.abc import Iterable
+from typing import Any, cast
+
+from django.conf import settings
+from rest_framework import authentication, exceptions, negotiation, pagination, parsers, throttling
+from rest_framework.renderers import BaseRenderer
+from rest_framework.request import Request
+
+from library import people
+from library.errors import Refusal
+from library.models import User
+from library.request_limit import count_request
+
+FORM_OVERHEAD_BYTES = 4096
+
+
+def caller(request: Request) -> User:
+    """The person behind a request that has passed the permission check."""
+    return cast(User, request.user)
+
+
+class BearerAuthentication(authentication.TokenAuthentication):
+    keyword = "Bearer"
+
+    def authenticate_credentials(self, key: str) -> tuple[User, None]:
+        user = people.user_for_token(key)
+        if user is None:
+            raise exceptions.AuthenticationFailed("This token is unknown or has been revoked.")
+        return user, None
+
+
+class CookieAuthentication(authentication.SessionAuthentication):
+    def enforce_csrf(self, request: Request) -> None:
+        try:
+            super().enforce_csrf(request)
+        except exceptions.PermissionDenied as error:
+            raise exceptions.PermissionDenied(str(error.detail), "csrf_failed") from None
+
+
+class RequestLimit(throttling.BaseThrottle):
+    def allow_request(self, request: Request, view: Any) -> bool:
+        self.wait_s = count_request(caller(request).pk)
+        return not self.wait_s
+
+    def wait(self) -> int:
+        return self.wait_s
+
+
+class IgnoreAccept(negotiation.DefaultContentNegotiation):
+    """Each route has one format, so a player that asks for `audio/*` is not turned away."""
+
+    def select_renderer(
+        self, request: Request, renderers: Iterable[BaseRenderer], format_suffix: str | None = None
+    ) -> tuple[BaseRenderer, str]:
+        renderer = next(iter(renderers))
+        return renderer, renderer.media_type
+
+
+class UploadParser(parsers.MultiPartParser):
+    def parse(self, stream: Any, media_type: Any = None, parser_context: Any = None) -> Any:
+        """Refuse by the stated length, before any of the body is copied."""
+        stated_bytes = int(parser_context["request"].headers["Content-Length"])
+        if stated_bytes > settings.MAX_UPLOAD_BYTES + FORM_OVERHEAD_BYTES:
+            limit_mb = settings.MAX_UPLOAD_BYTES // 2**20
+            raise Refusal("too_large", f"The file is larger than the limit of {limit_mb:,} MB.")
+        return super().parse(stream, media_type, parser_context)
+
+
+class Pages(pagination.PageNumberPagination):
+    page_size = 50
+    page_size_query_param = "page_size"
+    max_page_size = 500

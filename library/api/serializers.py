@@ -1,0 +1,127 @@
+from typing import Any
+
+from django.db.models import QuerySet
+from django.urls import reverse
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers
+
+from library import access, playback
+from library.api.filters import LARGEST_ID
+from library.api.schema import ErrorSerializer
+from library.models import Collection, Membership, Role, Track
+
+
+@extend_schema_field(ErrorSerializer(allow_null=True))
+class StoredErrorField(serializers.Field):
+    """Why a track or a job failed, in the shape of every other error."""
+
+    def __init__(self) -> None:
+        super().__init__(source="*", read_only=True, allow_null=True)
+
+    def to_representation(self, row: Any) -> dict[str, str] | None:
+        return {"code": row.error_code, "message": row.error_message} if row.error_code else None
+
+
+class CollectionField(serializers.PrimaryKeyRelatedField):
+    """Someone else's collection is refused in the same words as one that does not exist."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(
+            queryset=Collection.objects.none(),
+            pk_field=serializers.IntegerField(min_value=1, max_value=LARGEST_ID),
+            error_messages={"does_not_exist": "You have no such collection."},
+            **kwargs,
+        )
+
+    def get_queryset(self) -> QuerySet[Collection]:
+        return access.visible_collections(self.context["request"].user)
+
+
+class LabelsField(serializers.ListField):
+    child = serializers.CharField(max_length=100)
+
+    def to_representation(self, labels: Any) -> list[str]:
+        return [label.name for label in labels.all()]
+
+
+class TrackSerializer(serializers.ModelSerializer[Track]):
+    collection = CollectionField()
+    labels = LabelsField(max_length=100, help_text="Replaces all of the track's labels.")
+    year = serializers.IntegerField(min_value=1, max_value=9999, allow_null=True)
+    added_by = serializers.CharField(source="added_by.username", read_only=True, allow_null=True)
+    duration = serializers.FloatField(
+        source="duration_s", read_only=True, allow_null=True, help_text="Seconds."
+    )
+    size = serializers.IntegerField(source="size_bytes", read_only=True, help_text="Bytes.")
+    error = StoredErrorField()
+    playable = serializers.SerializerMethodField(help_text="A browser can play `audio_url`.")
+    conversion = serializers.ChoiceField(
+        Track.Conversion.choices,
+        read_only=True,
+        allow_null=True,
+        help_text="The state of the copy for browsers, if one was asked for.",
+    )
+    audio_url = serializers.SerializerMethodField()
+    cover_url = serializers.SerializerMethodField()
+
+    class Meta:
+        model = Track
+        fields = [
+            *("id", "status", "progress", "error"),
+            *("title", "artist", "album", "year", "labels", "collection"),
+            *("filename", "duration", "size", "sha256", "has_video", "missing"),
+            *("added_by", "added_at", "playable", "conversion", "audio_url", "cover_url"),
+        ]
+        # Moving to a collection that holds the same bytes is refused by library.tracks.
+        validators: list[Any] = []
+
+    def to_representation(self, track: Track) -> dict[str, Any]:
+        return super().to_representation(track) | {"conversion": track.conversion or None}
+
+    def get_playable(self, track: Track) -> bool:
+        return playback.is_playable(track)
+
+    def get_audio_url(self, track: Track) -> str:
+        return reverse("api:track-audio", args=[track.pk])
+
+    def get_cover_url(self, track: Track) -> str | None:
+        return reverse("api:track-cover", args=[track.pk]) if track.cover else None
+
+
+class UploadSerializer(serializers.Serializer):
+    file = serializers.FileField(allow_empty_file=True, help_text="Audio or video.")
+    collection = CollectionField(required=False, help_text="By default, the shared one.")
+
+
+class WaveformSerializer(serializers.Serializer):
+    duration = serializers.FloatField(allow_null=True)
+    levels = serializers.ListField(child=serializers.IntegerField(min_value=0, max_value=255))
+
+
+class CollectionSerializer(serializers.ModelSerializer[Collection]):
+    role = serializers.ChoiceField(Role.choices, read_only=True, help_text="Yours.")
+    track_count = serializers.IntegerField(read_only=True)
+
+    class Meta:
+        model = Collection
+        fields = ["id", "name", "role", "track_count", "created_at"]
+
+
+class MemberSerializer(serializers.ModelSerializer[Membership]):
+    id = serializers.IntegerField(source="user_id", read_only=True, help_text="The person's id.")
+    username = serializers.CharField(source="user.username", read_only=True)
+    role = serializers.ChoiceField(Role.choices)
+
+    class Meta:
+        model = Membership
+        fields = ["id", "username", "role"]
+
+
+class NewMemberSerializer(serializers.Serializer):
+    username = serializers.CharField(max_length=150)
+    role = serializers.ChoiceField(Role.choices)
+
+
+class InvitationSerializer(serializers.Serializer):
+    role = serializers.ChoiceField(Role.choices)
+    url = serializers.CharField(read_only=True, help_text="Works once, and is shown only now.")

@@ -1,0 +1,106 @@
+from typing import Any
+
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers
+
+from library.api.serializers import StoredErrorField
+from library.models import Track
+from search import duplicates
+from search.identify import METHODS
+from search.models import Overlap, Search
+
+LEVELS = ("certain", "likely", "possible")
+REASONS = ("too_short", "silent", "unknown", "removed")
+
+
+class RecordingSerializer(serializers.Serializer):
+    audio = serializers.FileField(allow_empty_file=True, help_text="Audio or video.")
+    method = serializers.ChoiceField(METHODS, default="auto")
+
+
+class ClipSerializer(RecordingSerializer):
+    all = serializers.BooleanField(default=False, help_text="List every occurrence, in order.")
+
+
+class TrackNameSerializer(serializers.ModelSerializer[Track]):
+    class Meta:
+        model = Track
+        fields = read_only_fields = ["id", "title", "artist", "filename"]
+
+
+class MatchSerializer(serializers.Serializer):
+    track = TrackNameSerializer()
+    offset = serializers.FloatField(help_text="Where in the track the query's first instant falls.")
+    confidence = serializers.FloatField(min_value=0, max_value=1)
+    level = serializers.ChoiceField(LEVELS)
+    tempo = serializers.FloatField(help_text="The query's over the track's: 1.05 is 5% faster.")
+    pitch = serializers.FloatField(help_text="The query's over the track's: 1.05 is 5% higher.")
+    method = serializers.CharField(help_text="`landmark` or `chroma`.")
+    query_start = serializers.FloatField()
+    query_end = serializers.FloatField()
+    track_start = serializers.FloatField()
+    track_end = serializers.FloatField()
+
+
+class AnswerSerializer(serializers.Serializer):
+    """Times are seconds."""
+
+    query = serializers.CharField(help_text="The file's name.")
+    duration = serializers.FloatField()
+    matches = MatchSerializer(many=True)
+    reason = serializers.ChoiceField(REASONS, allow_null=True, help_text="Why nothing matched.")
+    cut_short = serializers.BooleanField(help_text="The search's budget ran out.")
+    took_ms = serializers.FloatField()
+
+
+class SearchSerializer(serializers.ModelSerializer[Search]):
+    all = serializers.BooleanField(source="every_occurrence", read_only=True)
+    error = StoredErrorField()
+    answer = serializers.SerializerMethodField()
+
+    class Meta:
+        model = Search
+        fields = read_only_fields = [
+            *("id", "created_at", "query", "method", "all"),
+            *("status", "progress", "error", "answer"),
+        ]
+
+    @extend_schema_field(AnswerSerializer(allow_null=True))
+    def get_answer(self, search: Search) -> dict[str, Any] | None:
+        return self.context["answers"][search.pk] or None
+
+
+class DuplicateSerializer(serializers.ModelSerializer[Overlap]):
+    other = TrackNameSerializer()
+    whole = serializers.SerializerMethodField(help_text="The same audio, not only a part of it.")
+    start = serializers.FloatField(source="start_s")
+    end = serializers.FloatField(source="end_s")
+    other_start = serializers.FloatField(source="other_start_s")
+    other_end = serializers.FloatField(source="other_end_s")
+
+    class Meta:
+        model = Overlap
+        fields = ["other", "whole", "start", "end", "other_start", "other_end"]
+
+    def get_whole(self, overlap: Overlap) -> bool:
+        return duplicates.is_whole(overlap)
+
+
+class StatusCountsSerializer(serializers.Serializer):
+    queued = serializers.IntegerField()
+    indexing = serializers.IntegerField()
+    ready = serializers.IntegerField()
+    failed = serializers.IntegerField()
+
+
+class StatisticsSerializer(serializers.Serializer):
+    collections = serializers.IntegerField()
+    tracks = serializers.IntegerField()
+    by_status = StatusCountsSerializer()
+    missing = serializers.IntegerField(help_text="Tracks whose file is not where it was.")
+    duration = serializers.FloatField(help_text="Seconds of audio that can be found.")
+    size = serializers.IntegerField(help_text="Bytes of all the tracks' files.")
+    searches = serializers.IntegerField(help_text="Entries in your history.")
+    index = serializers.DictField(
+        allow_null=True, help_text="For administrators, since it covers every collection."
+    )

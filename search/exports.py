@@ -1,0 +1,56 @@
+"""An answer's matches, for a spreadsheet and for Audacity."""
+
+import csv
+import io
+from typing import Any
+
+MATCH_COLUMNS = (
+    "track_start",
+    "track_end",
+    "confidence",
+    "level",
+    "tempo",
+    "pitch",
+    "method",
+)
+FORMULA_SIGNS = tuple("=+-@\N{FULLWIDTH EQUALS SIGN}\N{FULLWIDTH PLUS SIGN}")
+
+
+def as_csv(answer: dict[str, Any]) -> str:
+    """One row a match. It starts with a byte order mark, without which Excel misreads UTF-8."""
+    text = io.StringIO()
+    # Quoted text stays one cell even where the spreadsheet also splits on semicolons.
+    rows = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    rows.writerow(
+        ["query_start", "query_end", "track_id", "title", "artist", "filename", *MATCH_COLUMNS]
+    )
+    for match in answer.get("matches", []):
+        track = match["track"]
+        rows.writerow(
+            [
+                match["query_start"],
+                match["query_end"],
+                track["id"],
+                *(_not_a_formula(track[name]) for name in ("title", "artist", "filename")),
+                *(match[column] for column in MATCH_COLUMNS),
+            ]
+        )
+    return "\N{BYTE ORDER MARK}" + text.getvalue()
+
+
+def as_audacity_labels(answer: dict[str, Any]) -> str:
+    lines = []
+    for match in answer.get("matches", []):
+        track = match["track"]
+        name = _one_line(" - ".join(filter(None, [track["artist"], track["title"]])))
+        lines.append(f"{match['query_start']:.6f}\t{match['query_end']:.6f}\t{name}\n")
+    return "".join(lines)
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _not_a_formula(text: str) -> str:
+    text = _one_line(text)
+    return f"'{text}" if text.startswith(FORMULA_SIGNS) else text
