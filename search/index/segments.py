@@ -21,16 +21,12 @@ class RowsGone(Exception):
 
 
 def begin(first_block: int, end_block: int, live_blocks: int) -> Segment:
-    segment = Segment.objects.create(
+    return Segment.objects.create(
         first_block=first_block,
         end_block=end_block,
         live_blocks=live_blocks,
         stamp=secrets.randbits(63),
     )
-    # `manage.py flush` restarts the ids, and knows nothing of raw tables.
-    for table in (FINGERPRINTS, DIRECTORIES):
-        table.delete(layout.first_key(segment.pk), layout.first_key(segment.pk + 1))
-    return segment
 
 
 def append(segment: Segment, entries: Entries, end_hash: int) -> bool:

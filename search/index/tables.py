@@ -26,8 +26,7 @@ def query(sql: str, *parameters: Any) -> list[Any]:
 
     # Django's own cursor speaks text, and would send every blob as hexadecimal.
     with connection.cursor() as ours, connection.wrap_database_errors:
-        with psycopg.Cursor(ours.connection) as binary:
-            return binary.execute(sql, parameters, binary=True).fetchall()
+        return psycopg.Cursor(ours.connection).execute(sql, parameters, binary=True).fetchall()
 
 
 def key_list(keys: Ints) -> str:

@@ -8,7 +8,7 @@ from django.db import transaction
 from library.models import Track
 from search.engine.parameters import FORMAT_VERSION, FRAME_S, TICKS_PER_FRAME
 from search.engine.types import PEAK, Fingerprint
-from search.index import layout, segments
+from search.index import dumps, layout, segments, upkeep
 from search.index.tables import CHROMA, PEAKS
 from search.models import Recording, Timeline
 
@@ -23,6 +23,7 @@ def store(track: Track, fingerprint: Fingerprint) -> Recording:
     entries = np.sort(layout.pack(fingerprint.hashes, positions))
     segment = segments.begin(first_block, first_block + blocks, blocks)
     segments.append(segment, entries, layout.HASH_END)
+    transaction.on_commit(upkeep.keep_up, robust=True)
     return recording
 
 
@@ -30,7 +31,9 @@ def place(track: Track, fingerprint: Fingerprint) -> Recording:
     """Give a recording the next place on the timeline, and write all of it but its postings."""
     blocks = _blocks_needed(fingerprint)
     # Held until the commit, so that places become visible in order and merges skip none.
-    timeline, _ = Timeline.objects.select_for_update().get_or_create(pk=1)
+    timeline, is_new = Timeline.objects.select_for_update().get_or_create(pk=1)
+    if is_new:
+        dumps.clear()  # what `manage.py flush` leaves behind
     first_block = timeline.next_block
     timeline.next_block += blocks
     timeline.revision = secrets.randbits(63)
@@ -40,9 +43,7 @@ def place(track: Track, fingerprint: Fingerprint) -> Recording:
     peaks = fingerprint.peaks.astype(PEAK, copy=False)
     cuts = peaks["tick"].searchsorted(np.arange(rows + 1) * layout.PEAK_ROW_TICKS)
     data, edges = peaks.tobytes(), (cuts * PEAK.itemsize).tolist()
-    PEAKS.delete(first_row, first_row + rows)
     PEAKS.insert((first_row + row, data[edges[row] : edges[row + 1]]) for row in range(rows))
-    CHROMA.delete(first_block, first_block + blocks)
     CHROMA.insert([(first_block, fingerprint.chroma.astype("<u4").tobytes())])
     return Recording.objects.create(
         track=track,

@@ -34,3 +34,11 @@ class Segment(models.Model):
 
     def __str__(self) -> str:
         return f"Segment {self.pk}"
+
+    def sources(self) -> models.QuerySet["Segment"]:
+        """The segments that are being merged into this one."""
+        return Segment.objects.filter(
+            state=self.State.MERGING,
+            first_block__gte=self.first_block,
+            first_block__lt=self.end_block,
+        )

@@ -1,0 +1,147 @@
+"""Checking the index's rows against its records, and mending what does not agree."""
+
+from itertools import islice
+
+import numpy as np
+from django.db import transaction
+from django.db.models import Sum
+
+from library import tracks
+from library.models import Track
+from search.engine.types import Ints
+from search.index import layout, segments
+from search.index.segments import Directory, RowsGone
+from search.index.tables import CHROMA, DIRECTORIES, FINGERPRINTS, KEY_END, PEAKS, query
+from search.models import Recording, Segment, Timeline
+
+
+def check(repair: bool = False) -> list[str]:
+    """What is wrong, a line each. Repair drops bad rows and queues their tracks for indexing.
+
+    Rows of deleted tracks that await a merge are not a fault.
+    """
+    problems = []
+    for segment_id in _stray_segment_ids():
+        problems.append(f"The index has stray rows of segment {segment_id}, which does not exist.")
+        if repair:
+            for table in (FINGERPRINTS, DIRECTORIES):
+                table.delete(layout.first_key(segment_id), layout.first_key(segment_id + 1))
+
+    # Recordings come first: the segments listed after them hold them all.
+    recordings = list(Recording.objects.order_by("first_block"))
+    postings, damaged = _count_postings()
+    for segment in damaged:
+        problems.append(f"Segment {segment.pk} of the index has missing or changed rows.")
+        if repair:
+            _retire(segment)
+    for recording in recordings:
+        fault = _fault(recording, postings)
+        if fault and Recording.objects.filter(pk=recording.pk).exists():
+            problems.append(f"Track {recording.track_id} has {fault} in the index.")
+            if repair:
+                with transaction.atomic():
+                    recording.delete()
+                    tracks.reindex(Track.objects.filter(pk=recording.track_id))
+    return problems
+
+
+def statistics() -> dict[str, int | float]:
+    """Totals for the whole library, whoever asks."""
+    totals = Recording.objects.aggregate(seconds=Sum("duration_s"), postings=Sum("postings"))
+    return {
+        "recordings": Recording.objects.count(),
+        "seconds": totals["seconds"] or 0.0,
+        "postings": totals["postings"] or 0,
+        "segments": Segment.objects.filter(state__in=segments.SEARCHED).count(),
+    }
+
+
+def _stray_segment_ids() -> list[int]:
+    stray = set()
+    for table in (FINGERPRINTS, DIRECTORIES):
+        key = 0
+        while (key := table.next_key(key)) != KEY_END:
+            segment_id = key >> layout.ROW_BITS
+            # Asked in this order, a segment that is dropped meanwhile does not look stray.
+            if not Segment.objects.filter(pk=segment_id).exists() and table.next_key(key) == key:
+                stray.add(segment_id)
+            key = layout.first_key(segment_id + 1)
+    return sorted(stray)
+
+
+def _count_postings() -> tuple[Ints, list[Segment]]:
+    """The postings in each block of the timeline, and the segments that could not be counted."""
+    counts: dict[Segment, Ints | None] = {}
+    while True:
+        # A segment that a merge replaces while it is read gives way to its successor.
+        searched = list(Segment.objects.filter(state__in=segments.SEARCHED))
+        counts = {each: counts[each] if each in counts else _count(each) for each in searched}
+        damaged = [segment for segment, count in counts.items() if count is None]
+        still = Segment.objects.filter(pk__in=[each.pk for each in damaged])
+        if still.filter(state__in=segments.SEARCHED).count() == len(damaged):
+            break
+    postings = np.zeros(max((segment.end_block for segment in searched), default=0), np.int64)
+    for segment, count in counts.items():
+        if count is not None:
+            postings[segment.first_block : segment.end_block] += count
+    return postings, damaged
+
+
+def _count(segment: Segment) -> Ints | None:
+    counts = np.zeros(segment.end_block - segment.first_block, np.int64)
+    rows = FINGERPRINTS.scan(layout.first_key(segment.pk), layout.first_key(segment.pk + 1))
+    try:
+        first_hashes = Directory.load(segment).first_hashes
+    except RowsGone:
+        return None
+    done = 0
+    while blobs := [data for _, data in islice(rows, segments.READ_ROWS)]:
+        lengths, odd_bytes = np.divmod([len(data) for data in blobs], layout.ENTRY.itemsize)
+        if odd_bytes.any() or not lengths.all():
+            return None
+        entries = np.frombuffer(b"".join(blobs), layout.ENTRY)
+        blocks = (layout.positions_of(entries) >> layout.BLOCK_BITS) - segment.first_block
+        row_hashes = layout.hashes_of(entries[np.cumsum(lengths) - lengths])
+        if not (
+            np.array_equal(row_hashes, first_hashes[done : done + len(blobs)])
+            and (entries[1:] >= entries[:-1]).all()
+            and 0 <= blocks.min() <= blocks.max() < len(counts)
+        ):
+            return None
+        np.add.at(counts, blocks, 1)
+        done += len(blobs)
+    return counts if done == segment.rows else None
+
+
+def _fault(recording: Recording, postings: Ints) -> str | None:
+    first, end = recording.first_block, recording.first_block + recording.blocks
+    if (found := postings[first:end].sum()) != recording.postings:
+        return f"{found} of its {recording.postings} fingerprints"
+    [(peak_rows, chroma_bytes)] = query(
+        f"SELECT count(*), (SELECT length(data) FROM {CHROMA.name} WHERE id = %s)"
+        f" FROM {PEAKS.name} WHERE id >= %s AND id < %s",
+        first,
+        first * layout.BLOCK_PEAK_ROWS,
+        end * layout.BLOCK_PEAK_ROWS,
+    )
+    if peak_rows != recording.blocks * layout.BLOCK_PEAK_ROWS:
+        return "peaks missing"
+    return None if chroma_bytes == 4 * recording.chroma_words else "chroma bits missing"
+
+
+@transaction.atomic
+def _retire(damaged: Segment) -> None:
+    """Put an empty segment in its place, and call off any merge that reads it."""
+    Timeline.objects.select_for_update().first()
+    merge = Segment.objects.filter(
+        state=Segment.State.BUILDING,
+        first_block__lte=damaged.first_block,
+        end_block__gte=damaged.end_block,
+    ).first()
+    if merge:
+        # A changed `next_hash` turns away the step that another process may be preparing.
+        Segment.objects.filter(pk=merge.pk).update(state=Segment.State.RETIRED, next_hash=-1)
+        merge.sources().update(state=Segment.State.LIVE)
+    Segment.objects.filter(pk=damaged.pk).update(state=Segment.State.RETIRED)
+    empty = segments.begin(damaged.first_block, damaged.end_block, damaged.live_blocks)
+    segments.append(empty, np.empty(0, layout.ENTRY), layout.HASH_END)

@@ -1,0 +1,139 @@
+"""Merging neighbouring segments into one, without their dead rows.
+
+The new segment is built beside its sources, in order of hash and one short transaction at a
+time. The transaction that ends it also retires the sources, so a search sees either them or it.
+Its record holds all of a merge's progress, and any process can take the next step.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from django.db import transaction
+from django.db.models import QuerySet, Sum
+from numpy.typing import NDArray
+
+from search.index import layout, segments
+from search.index.segments import Directory
+from search.index.tables import CHROMA, PEAKS
+from search.models import Recording, Segment, Timeline
+
+# Each segment is kept this many times larger than all the later ones together.
+SIZE_RATIO = 3
+MOST_DEAD_SHARE = 0.2
+CHEAP_ROWS = 40_000  # a segment this small is rewritten for any dead recording
+STEP_ROWS = 8192
+
+
+def plan(choose: Callable[[], list[Segment]]) -> bool:
+    """Begin merging the segments that `choose` gives, if it gives any."""
+    if not choose():
+        return False
+    with transaction.atomic():
+        Timeline.objects.select_for_update().first()
+        if sources := choose():
+            first_block, end_block = sources[0].first_block, sources[-1].end_block
+            segments.begin(first_block, end_block, _live_blocks(first_block, end_block))
+            chosen = Segment.objects.filter(pk__in=[source.pk for source in sources])
+            chosen.update(state=Segment.State.MERGING)
+    return True
+
+
+def outgrown() -> list[Segment]:
+    """The latest segments, back to the earliest that its successors have caught up with."""
+    searched = list(Segment.objects.filter(state__in=segments.SEARCHED))
+    later_rows, count = 0, 0
+    for seen, segment in enumerate(reversed(searched), 1):
+        if segment.state != Segment.State.LIVE:
+            break
+        if seen > 1 and segment.rows <= SIZE_RATIO * later_rows:
+            count = seen
+        later_rows += segment.rows
+    return searched[len(searched) - count :]
+
+
+def stale() -> list[Segment]:
+    """One segment that is worth rewriting for its dead rows."""
+    return list(filter(_is_stale, Segment.objects.filter(state=Segment.State.LIVE)))[:1]
+
+
+def _is_stale(segment: Segment) -> bool:
+    dead_blocks = segment.live_blocks - _live_blocks(segment.first_block, segment.end_block)
+    tolerated = MOST_DEAD_SHARE * segment.live_blocks if segment.rows > CHEAP_ROWS else 0
+    return dead_blocks > tolerated
+
+
+def _recordings(first_block: int, end_block: int) -> QuerySet[Recording]:
+    return Recording.objects.filter(first_block__gte=first_block, first_block__lt=end_block)
+
+
+def _live_blocks(first_block: int, end_block: int) -> int:
+    return _recordings(first_block, end_block).aggregate(sum=Sum("blocks"))["sum"] or 0
+
+
+class Merge:
+    """What a process keeps between the steps of one merge."""
+
+    def __init__(self, target: Segment) -> None:
+        self._directories = [Directory.load(source) for source in target.sources()]
+        self._rows = sum(len(directory.first_hashes) for directory in self._directories)
+        recordings = _recordings(target.first_block, target.end_block)
+        places = np.array(list(recordings.values_list("first_block", "blocks")), np.int64)
+        first_blocks, blocks = places.reshape(-1, 2).T
+        self._alive = np.zeros(target.end_block - target.first_block, bool)
+        self._alive[layout.spans(first_blocks - target.first_block, blocks)] = True
+
+    def step(self, target: Segment) -> bool:
+        """Write the next stretch of hashes. False means that another process just did."""
+        end_hash = self._end_hash(target.next_hash)
+        entries = self._entries(target, end_hash)
+        first, end = self._blocks_done(target.next_hash), self._blocks_done(end_hash)
+        with transaction.atomic():
+            if not segments.append(target, entries, end_hash):
+                return False
+            _drop_dead_blocks(target.first_block + first, self._alive[first:end])
+            if end_hash == layout.HASH_END:
+                target.sources().update(state=Segment.State.RETIRED)
+                if not target.live_blocks:
+                    target.delete()
+        return True
+
+    def _end_hash(self, first_hash: int) -> int:
+        """The hash at which some source has given its share of a step's rows."""
+        end_hash = layout.HASH_END
+        for directory in self._directories if self._rows > STEP_ROWS else ():
+            first_hashes = directory.first_hashes
+            row = first_hashes.searchsorted(np.uint32(first_hash))
+            row += max(STEP_ROWS * len(first_hashes) // self._rows, STEP_ROWS // 16)
+            if row < len(first_hashes):
+                end_hash = min(end_hash, int(first_hashes[row]))
+        return max(end_hash, first_hash + 1)
+
+    def _entries(self, target: Segment, end_hash: int) -> layout.Entries:
+        pieces = [np.empty(0, layout.ENTRY)]
+        for directory in self._directories:
+            for piece in directory.read(directory.rows_between(target.next_hash, end_hash)):
+                hashes = layout.hashes_of(piece)
+                first, end = hashes.searchsorted(np.array([target.next_hash, end_hash], np.uint32))
+                pieces.append(piece[first:end])
+        entries = np.concatenate(pieces)
+        if not self._alive.all():
+            blocks = (layout.positions_of(entries) >> layout.BLOCK_BITS) - target.first_block
+            entries = entries[self._alive.take(blocks)]
+        entries.sort()
+        return entries
+
+    def _blocks_done(self, end_hash: int) -> int:
+        """Dead peaks and chroma go at the merge's own pace: half the blocks at half the rows."""
+        if end_hash == layout.HASH_END:
+            return len(self._alive)
+        rows = sum(
+            each.first_hashes.searchsorted(np.uint32(end_hash)) for each in self._directories
+        )
+        return len(self._alive) * int(rows) // max(self._rows, 1)
+
+
+def _drop_dead_blocks(first_block: int, alive: NDArray[np.bool_]) -> None:
+    edges = first_block + np.flatnonzero(np.diff(alive, prepend=True, append=True))
+    for first, end in edges.reshape(-1, 2).tolist():
+        PEAKS.delete(first * layout.BLOCK_PEAK_ROWS, end * layout.BLOCK_PEAK_ROWS)
+        CHROMA.delete(first, end)
