@@ -1,0 +1,40 @@
+// Talking to the server. Every failure is an Error whose message can be shown.
+
+const UNREACHABLE = "The server cannot be reached.";
+
+export const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+export async function fetchPage(url, signal) {
+  const response = await fetch(url, { signal });
+  // A redirect leads to the login page.
+  if (!response.ok || response.redirected) throw new Error(UNREACHABLE);
+  return new DOMParser().parseFromString(await response.text(), "text/html");
+}
+
+/** Resolves to {status, data}. It uses XMLHttpRequest because fetch reports no upload progress. */
+export function send(method, url, { body, signal, onProgress } = {}) {
+  return new Promise((resolve, reject) => {
+    const request = new XMLHttpRequest();
+    request.open(method, url);
+    request.responseType = "json";
+    request.setRequestHeader("Accept", "application/json");
+    request.setRequestHeader("X-CSRFToken", document.body.dataset.csrfToken);
+    request.upload.onprogress = ({ loaded, total }) => onProgress?.(loaded / total);
+    request.onerror = () => reject(new Error(UNREACHABLE));
+    request.onabort = () => reject(new Error("Cancelled."));
+    request.onload = () => {
+      const { status, response: data } = request;
+      if (status < 300 && data) resolve({ status, data });
+      else reject(new Error(data?.error?.message ?? explain(status)));
+    };
+    signal?.addEventListener("abort", () => request.abort());
+    request.send(body);
+  });
+}
+
+function explain(status) {
+  if (status === 413) return "The file is larger than the server accepts.";
+  if (status === 429) return "Too many requests. Wait a minute, then try again.";
+  if (status < 300 || status === 403) return "You have been logged out. Reload the page.";
+  return `The server answered with an error (${status}).`;
+}

@@ -1,0 +1,54 @@
+"""Adding tracks, and editing one."""
+
+from django import forms
+from django.conf import settings
+from django.contrib import messages
+from django.core.exceptions import PermissionDenied
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.template.defaultfilters import pluralize
+
+from library import access, tracks
+from library.errors import Refusal
+from library.pages.forms import DestinationForm, TrackForm
+from library.pages.requests import Request, posted, refusals_as_messages
+
+
+def upload(request: Request) -> HttpResponse:
+    """The page that adds files. With JavaScript, it sends them through the API one by one."""
+    form = DestinationForm(request.user, posted(request), initial=request.GET.dict())
+    if form.is_valid():
+        files, added = request.FILES.getlist("files"), 0
+        for file in files:
+            try:
+                track, is_new = tracks.add_upload(
+                    file, form.cleaned_data["collection"], request.user
+                )
+            except Refusal as refusal:
+                messages.error(request, f"{file.name}: {refusal.message}")
+                continue
+            added += is_new
+            if not is_new:
+                messages.info(request, f"{file.name} is already there, as “{track}”.")
+        if added:
+            messages.success(request, f"Added {added:,} track{pluralize(added)}.")
+            return redirect("library")
+        if not files:
+            messages.error(request, "Choose at least one file.")
+    return render(
+        request, "library/upload.html", {"form": form, "max_bytes": settings.MAX_UPLOAD_BYTES}
+    )
+
+
+def edit(request: Request, pk: int) -> HttpResponse:
+    track = get_object_or_404(access.visible_tracks(request.user), pk=pk)
+    if not access.can_edit(request.user, track):
+        raise PermissionDenied
+    labels = ", ".join(label.name for label in track.labels.all())
+    form = TrackForm(posted(request), initial={**forms.model_to_dict(track), "labels": labels})
+    if form.is_valid():
+        with refusals_as_messages(request):
+            tracks.update(track, **{name: form.cleaned_data[name] for name in form.changed_data})
+            messages.success(request, "Saved.")
+            return redirect(track)
+    return render(request, "library/edit.html", {"form": form, "track": track})

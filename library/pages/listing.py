@@ -1,0 +1,114 @@
+"""The library's list: what its query string asks for, in a fixed number of queries."""
+
+from typing import Any
+
+from django import forms
+from django.core.paginator import Paginator
+from django.db.models import Count, Exists, F, OuterRef, Q, Sum
+from django.db.models.expressions import Value
+from django.db.models.functions import Lower, NullIf
+from django.http import HttpResponse, QueryDict
+from django.shortcuts import render
+
+from library import access
+from library.models import Label, Track, User
+from library.models.tracks import TrackQuerySet
+from library.pages.requests import Request
+
+PAGE_SIZE = 50
+SORT_KEYS = {
+    "added": F("pk"),
+    "title": Lower("title"),
+    "artist": NullIf(Lower("artist"), Value("")),
+    "album": NullIf(Lower("album"), Value("")),
+    "year": F("year"),
+    "length": F("duration_s"),
+}
+SORTS = [
+    ("-added", "Newest first"),
+    ("added", "Oldest first"),
+    ("title", "Title, A to Z"),
+    ("-title", "Title, Z to A"),
+    ("artist", "Artist, A to Z"),
+    ("-artist", "Artist, Z to A"),
+    ("album", "Album, A to Z"),
+    ("-album", "Album, Z to A"),
+    ("year", "Earliest year"),
+    ("-year", "Latest year"),
+    ("length", "Shortest first"),
+    ("-length", "Longest first"),
+]
+KINDS = {
+    "ready": Q(status=Track.Status.READY),
+    "indexing": Q(status__in=[Track.Status.QUEUED, Track.Status.INDEXING]),
+    "failed": Q(status=Track.Status.FAILED),
+    "missing": Q(missing=True),
+    "video": Q(has_video=True),
+}
+
+
+class FilterForm(forms.Form):
+    q = forms.CharField(required=False)
+    collection = forms.ModelChoiceField(None, required=False, empty_label="All collections")
+    label = forms.ModelChoiceField(None, required=False, empty_label="Any label")
+    show = forms.ChoiceField(
+        choices=[("", "All tracks"), *((kind, kind.title()) for kind in KINDS)], required=False
+    )
+    sort = forms.ChoiceField(choices=SORTS, required=False)
+
+    def __init__(self, user: User, query: QueryDict) -> None:
+        super().__init__(query)
+        self.user = user
+        collections = access.visible_collections(user)
+        in_use = Exists(access.visible_tracks(user).filter(labels=OuterRef("pk")))
+        self.fields["collection"].queryset = collections  # type: ignore[attr-defined]
+        self.fields["label"].queryset = Label.objects.filter(in_use)  # type: ignore[attr-defined]
+
+    def tracks(self) -> TrackQuerySet:
+        # A filter that is no longer valid selects nothing: bulk changes act on this set too.
+        if not self.is_valid():
+            return Track.objects.none()
+        asked = self.cleaned_data
+        tracks = access.visible_tracks(self.user).matching(asked["q"])
+        if asked["collection"]:
+            tracks = tracks.filter(collection=asked["collection"])
+        if asked["label"]:
+            tracks = tracks.filter(labels=asked["label"])
+        return tracks.filter(KINDS.get(asked["show"], Q()))
+
+
+def library(request: Request) -> HttpResponse:
+    form = FilterForm(request.user, request.GET)
+    tracks = form.tracks()
+    sort = form.cleaned_data.get("sort") or "-added"
+    totals = tracks.aggregate(
+        count=Count("pk"),
+        duration_s=Sum("duration_s"),
+        size_bytes=Sum("size_bytes"),
+        indexing=Count("pk", filter=KINDS["indexing"]),
+        failed=Count("pk", filter=KINDS["failed"]),
+    )
+    # Sorting bare ids keeps the last page of a large library as quick as the first.
+    paginator = Paginator(tracks.order_by(*_ordering(sort)).values_list("pk", flat=True), PAGE_SIZE)
+    paginator.count = totals["count"]
+    page = paginator.get_page(request.GET.get("page"))
+    ids = list(page)
+    rows = Track.objects.defer("waveform").prefetch_related("labels").in_bulk(ids)
+    editable = access.editable_tracks(request.user).filter(pk__in=ids)
+    context = {
+        "form": form,
+        "sort": sort,
+        "filtered": any(name != "sort" for name in form.changed_data),
+        "totals": totals,
+        "page": page,
+        "tracks": [rows[pk] for pk in ids if pk in rows],
+        "editable": set(editable.values_list("pk", flat=True)),
+        "can_add": access.writable_collections(request.user).exists(),
+    }
+    return render(request, "library/list.html", context)
+
+
+def _ordering(sort: str) -> list[Any]:
+    key = SORT_KEYS[sort.removeprefix("-")]
+    direction = key.desc if sort.startswith("-") else key.asc
+    return [direction(nulls_last=True), "pk"]

@@ -1,0 +1,30 @@
+"""What every page's view needs from its request."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.contrib import messages
+from django.http import HttpRequest, QueryDict
+
+from library.errors import Refusal
+from library.models import User
+
+
+class Request(HttpRequest):
+    """A request that LoginRequiredMiddleware has let through."""
+
+    user: User
+
+
+def posted(request: HttpRequest) -> QueryDict | None:
+    """A form's data. An empty POST still binds the form, so that it shows its errors."""
+    return request.POST if request.method == "POST" else None
+
+
+@contextmanager
+def refusals_as_messages(request: HttpRequest) -> Iterator[None]:
+    """A refusal ends the block, and the next page says why."""
+    try:
+        yield
+    except Refusal as refusal:
+        messages.error(request, refusal.message)

@@ -1,0 +1,117 @@
+"""The small pieces that every page is drawn with."""
+
+import random
+from typing import Any
+
+from django import template
+from django.forms.utils import flatatt
+from django.templatetags.static import static
+from django.urls import reverse
+from django.utils.html import format_html
+
+from library import health, playback
+from library.models import Track
+
+register = template.Library()
+
+COVER_HUES = 8
+WAVEFORM_BARS = 180
+
+
+@register.simple_tag
+def icon(name: str) -> str:
+    return format_html(
+        '<svg class="icon icon-{0}" aria-hidden="true"><use href="{1}#{0}"/></svg>',
+        name,
+        static("audiofp/icons.svg"),
+    )
+
+
+@register.filter
+def clock(seconds: float | None) -> str:
+    """A position as a player shows it: m:ss, or h:mm:ss."""
+    if seconds is None:
+        return "–"
+    # A match at 29.98 s is what anyone would call 0:30.
+    minutes, second = divmod(int(max(seconds, 0) + 0.1), 60)
+    hour, minute = divmod(minutes, 60)
+    return f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"
+
+
+@register.filter
+def length_in_words(seconds: float | None) -> str:
+    whole_s = round(seconds or 0)
+    if whole_s < 60:
+        return f"{whole_s} s"
+    hours, minutes = divmod(round(whole_s / 60), 60)
+    return f"{hours:,} h {minutes} min" if hours else f"{minutes} min"
+
+
+@register.simple_tag
+def playable(track: Track) -> str:
+    """The attributes from which player.js learns how to play a track."""
+    return flatatt(
+        {
+            "data-source": reverse("api:track-audio", args=[track.pk]),
+            "data-convert": reverse("api:track-convert", args=[track.pk]),
+            "data-needs-conversion": not playback.is_playable(track),
+            "data-title": track.title,
+            "data-detail": track.artist,
+            "data-page": track.get_absolute_url(),
+        }
+    )
+
+
+@register.filter
+def hue(track: Track) -> int:
+    return random.Random(track.title + track.artist).randrange(COVER_HUES)
+
+
+@register.inclusion_tag("partials/cover.html")
+def cover(track: Track) -> dict[str, Any]:
+    """The track's picture, or rings that follow from its title."""
+    pattern = random.Random(track.title)
+    arcs = {radius: pattern.randint(35, 85) for radius in range(10, 83, 12)}
+    rings = [
+        {"radius": radius, "arc": arc, "gap": 100 - arc, "turn": pattern.randrange(100)}
+        for radius, arc in arcs.items()
+    ]
+    return {
+        "track": track,
+        "hue": hue(track),
+        "x": pattern.randint(30, 70),
+        "y": pattern.randint(30, 70),
+        "rings": rings,
+    }
+
+
+@register.inclusion_tag("partials/waveform.html")
+def waveform(track: Track, start_s: float = 0, end_s: float = 0) -> dict[str, Any]:
+    """The track's loudness as a seek bar, with one span marked."""
+    context: dict[str, Any] = {"track": track, "path": _bars(bytes(track.waveform) or b"\0")}
+    if end_s > start_s and track.duration_s:
+        # Wide enough to see, even for a few seconds of a long concert.
+        width = min(max(100 * (end_s - start_s) / track.duration_s, 0.6), 100)
+        left = min(max(100 * start_s / track.duration_s, 0), 100 - width)
+        context["span"] = {"x": round(left, 2), "width": round(width, 2)}
+        context |= {"start_s": start_s, "end_s": end_s}
+    return context
+
+
+def _bars(levels: bytes) -> str:
+    """SVG path data for upright bars, in a box 1,000 by 100."""
+    means = []
+    for bar in range(WAVEFORM_BARS):
+        start = bar * len(levels) // WAVEFORM_BARS
+        part = levels[start : max((bar + 1) * len(levels) // WAVEFORM_BARS, start + 1)]
+        means.append(sum(part) / len(part))
+    loudest, step = max(*means, 1), 1000 / WAVEFORM_BARS
+    heights = (max(round(48 * mean / loudest), 1) for mean in means)
+    return "".join(
+        f"M{(bar + 0.5) * step:.1f} {50 - half}v{2 * half}" for bar, half in enumerate(heights)
+    )
+
+
+@register.inclusion_tag("partials/stalled.html")
+def stalled_notice() -> dict[str, bool]:
+    return {"stalled": health.indexing_stalled()}

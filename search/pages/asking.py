@@ -1,0 +1,54 @@
+"""The front page: a clip from a file, or from the microphone as it comes in."""
+
+from django.core.files import File
+from django.http import HttpResponse, JsonResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_POST
+
+from library import access
+from library.errors import Refusal
+from library.media.probe import probe
+from library.models import Track, User
+from library.pages.requests import Request, refusals_as_messages
+from search import searches
+from search.models import Search
+
+
+def front_page(request: Request) -> HttpResponse:
+    if request.method == "POST":
+        with refusals_as_messages(request):
+            return redirect("answer", _search_file(request.user, _posted_audio(request)).pk)
+        return redirect("search")
+    tracks = access.visible_tracks(request.user)
+    context = {
+        "ready_count": tracks.filter(status=Track.Status.READY).count(),
+        "has_tracks": tracks.exists(),
+        "can_add": access.writable_collections(request.user).exists(),
+    }
+    return render(request, "search/front.html", context)
+
+
+@require_POST
+def listen(request: Request) -> HttpResponse:
+    """One try with what has been heard so far. `url` is null until there is an answer to show."""
+    try:
+        search = searches.search_clip(
+            request.user, _posted_audio(request), quick="last" not in request.POST, keep_clip=True
+        )
+    except Refusal as refusal:
+        return JsonResponse({"error": refusal.as_json()}, status=400)
+    return JsonResponse({"url": reverse("answer", args=[search.pk]) if search.pk else None})
+
+
+def _posted_audio(request: Request) -> File:
+    if files := request.FILES.getlist("audio"):
+        return files[0]
+    raise Refusal("no_file", "Choose an audio or video file to search with.")
+
+
+def _search_file(user: User, file: File) -> Search:
+    """What is longer than a song is taken for a mix or a broadcast, and gets a timeline."""
+    if (probe(file).duration_s or 0) > searches.LONGEST_WITHOUT_A_JOB_S:
+        return searches.start_job(user, file)
+    return searches.search_clip(user, file, keep_clip=True)

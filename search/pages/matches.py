@@ -1,0 +1,67 @@
+"""An answer's matches with their tracks, and in words."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from library import access
+from library.models import Track, User
+
+LEVEL_WORDS = {"certain": "Certain match", "likely": "Likely match", "possible": "Possible match"}
+# Below this, a change of speed is within the error of measuring it.
+SMALLEST_CHANGE = 0.007
+LATE_START_S = 2.0
+
+
+@dataclass(frozen=True)
+class ShownMatch:
+    track: Track
+    found: dict[str, Any]
+
+    @property
+    def position_s(self) -> float:
+        """Where the clip begins in the track or, if it begins with something else, the match."""
+        starts_late = self.found["query_start"] > LATE_START_S
+        return float(self.found["track_start"] if starts_late else max(self.found["offset"], 0))
+
+    @property
+    def confidence(self) -> str:
+        return LEVEL_WORDS[self.found["level"]]
+
+    @property
+    def speed(self) -> str:
+        return speed_in_words(self.found["tempo"], self.found["pitch"])
+
+
+def speed_in_words(tempo: float, pitch: float) -> str:
+    pace = f"plays {abs(tempo - 1):.0%} {'fast' if tempo > 1 else 'slow'}"
+    tuning = f"pitched {abs(pitch - 1):.0%} {'higher' if pitch > 1 else 'lower'}"
+    is_retuned = abs(pitch - 1) >= SMALLEST_CHANGE
+    if abs(tempo - 1) < SMALLEST_CHANGE:
+        return tuning if is_retuned else ""
+    if abs(tempo - pitch) < SMALLEST_CHANGE:
+        return pace
+    return f"{pace}, {tuning if is_retuned else 'at the same pitch'}"
+
+
+def shown(user: User, answer: dict[str, Any]) -> list[ShownMatch]:
+    return shown_for_each(user, [answer])[0]
+
+
+def shown_for_each(user: User, answers: list[dict[str, Any]]) -> list[list[ShownMatch]]:
+    """In one query, less the tracks that this person can no longer see."""
+    lists = [answer.get("matches", []) for answer in answers]
+    ids = {match["track"]["id"] for found in lists for match in found}
+    tracks = access.visible_tracks(user).in_bulk(ids)
+    return [
+        [ShownMatch(tracks[pk], match) for match in found if (pk := match["track"]["id"]) in tracks]
+        for found in lists
+    ]
+
+
+def run_across_tracks(matches: list[ShownMatch]) -> bool:
+    """Whether the matches cover different parts of the clip, and are not copies of one part."""
+    if len(matches) < 2:
+        return False
+    spans = [(match.found["query_start"], match.found["query_end"]) for match in matches]
+    shared_s = min(end for _, end in spans) - max(start for start, _ in spans)
+    return bool(shared_s < min(end - start for start, end in spans) / 2)
