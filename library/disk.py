@@ -1,23 +1,31 @@
 """Files that are added where they lie. They are only ever read."""
 
 import os
+import re
 import stat
 from pathlib import Path
 from typing import BinaryIO
-from urllib.parse import quote_from_bytes, unquote_to_bytes
+from urllib.parse import quote, unquote_to_bytes
 
 from django.conf import settings
 
 from library.errors import Refusal
 
+UNSAFE_IN_PATHS = re.compile(r"[%\x00-\x1f\udc80-\udcff]")
+
 
 def encode_path(path: Path | str) -> str:
-    """A path as the database keeps it: percent-encoded, since names need not be valid UTF-8."""
-    return quote_from_bytes(os.fsencode(path), safe="/ ")
+    """A path as the database keeps it, with the bytes that are not UTF-8 percent-encoded."""
+    text = os.fsencode(path).decode(errors="surrogateescape")
+    return UNSAFE_IN_PATHS.sub(lambda found: quote(found[0], errors="surrogateescape"), text)
 
 
 def decode_path(stored: str) -> Path:
     return Path(os.fsdecode(unquote_to_bytes(stored)))
+
+
+def is_file(stored: str) -> bool:
+    return os.path.isfile(decode_path(stored))  # noqa: PTH113 (Path.is_file can raise)
 
 
 def is_own_data(real_path: Path) -> bool:
@@ -54,15 +62,16 @@ def open_file(path: Path, *, watched: bool = False) -> BinaryIO:
     if not stat.S_ISREG(opened.st_mode):
         file.close()
         raise Refusal("unreadable", "It is a pipe or a device, not a file.")
-    if watched and not _is_watchable(opened, path):
+    if watched and not _stays_within_roots(opened, path):
         file.close()
         raise outside_roots()
     return file
 
 
-def _is_watchable(opened: os.stat_result, path: Path) -> bool:
+def _stays_within_roots(opened: os.stat_result, path: Path) -> bool:
     try:
         real_path = path.resolve()
-        return may_watch(real_path) and os.path.samestat(opened, real_path.lstat())
+        allowed = real_path == path or may_watch(real_path)
+        return allowed and os.path.samestat(opened, real_path.lstat())
     except (OSError, RuntimeError):
         return False

@@ -8,6 +8,7 @@ import enum
 import hashlib
 import logging
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,15 +35,17 @@ class Outcome(enum.StrEnum):
 
 
 def default_collection(user: User | None) -> Collection:
-    """Where a file goes when no one says: the oldest that is open to all, or else the oldest."""
+    """Where a file goes when no one says: the oldest shared collection, if there is one."""
     choices = access.writable_collections(user) if user else Collection.objects.all()
     choices = choices.order_by("pk")
-    if collection := choices.exclude(newcomer_role="").first():
-        return collection
-    # With no one to ask, never guess at somebody's private collection.
-    if user and (collection := choices.filter(memberships__user=user).first()):
-        return collection
-    raise Refusal("no_collection", "There is no shared collection to add to. Name a collection.")
+    collection = choices.exclude(newcomer_role="").first()
+    if collection is None and choices.count() == 1:
+        collection = choices.first()
+    if collection is None and user:  # Never guess at somebody else's private collection.
+        collection = choices.filter(memberships__user=user).first()
+    if collection is None:
+        raise Refusal("no_collection", "There is no collection to add to. Name one, or make one.")
+    return collection
 
 
 def tracks_of(collection: Collection) -> TrackQuerySet:
@@ -85,9 +88,10 @@ class Inventory:
         if track := self._by_path.get(key[0]):
             return track if (track.path, track.size_bytes, track.modified_ns) == key else None
         original = self._by_bytes.get(self._passed.get(key, ""))
-        if original and (not original.path or os.path.exists(disk.decode_path(original.path))):  # noqa: PTH110
-            return None if original.missing else original
-        return None
+        if original is None or original.missing:
+            return None
+        # Once the original has gone, the copy takes its track over.
+        return original if not original.path or disk.is_file(original.path) else None
 
     def was_deleted(self, found: Found) -> bool:
         sha256 = self._passed.get(_key(found))
@@ -126,15 +130,22 @@ def _read(path: Path, watched: bool) -> tuple[Found, str]:
 
 
 def _track_with(sha256: str, collection: Collection) -> Track | None:
-    twins = Track.objects.filter(sha256=sha256)
-    return twins.filter(collection=collection).first() or twins.filter(origin=collection).first()
+    # Chosen here, because SQLite would look through the whole collection for the hash.
+    twins = [
+        track
+        for track in Track.objects.filter(sha256=sha256)
+        if collection.pk in (track.collection_id, track.origin_id)
+    ]
+    return max(twins, key=lambda track: track.collection_id == collection.pk, default=None)
 
 
 def _has_left(track: Track, found_at: Path) -> bool:
     """Whether the track's bytes are no longer where it has them."""
     location = track.location
-    if location is None or location == found_at:
-        return not track.file and location is None
+    if location is None:
+        return not track.file
+    if location == found_at:
+        return False
     try:
         status = location.stat()
         if (status.st_size, status.st_mtime_ns) == (track.size_bytes, track.modified_ns):
@@ -149,44 +160,37 @@ def _record(
     found: Found, sha256: str, collection: Collection, watched: bool, moved_from: str | None
 ) -> tuple[Outcome, Track | None]:
     path, size_bytes, modified_ns = _key(found)
-    place = {"path": path, "size_bytes": size_bytes, "modified_ns": modified_ns}
-    on_disk = {**place, "missing": False, "watched": watched}
+    place = {"path": path, "size_bytes": size_bytes, "modified_ns": modified_ns, "sha256": sha256}
+    fields = place | {"filename": clean(found.path.name, 300), "missing": False, "watched": watched}
+    queued = queue.afresh(Track.Priority.FOLDER)
+    here = tracks_of(collection).filter(path=path)
     notes = collection.passed_files
-    track = _track_with(sha256, collection)
-    here = tracks_of(collection).filter(path=path).select_for_update()
     notes.filter(path=path, deleted=False).delete()
 
-    if track is None and (changed := here.first()):
-        storage.remove_on_commit([str(changed.converted)])
-        new_bytes = {"sha256": sha256, "indexed_at": None, "converted": "", "conversion": ""}
-        return Outcome.CHANGED, _set(changed, on_disk | new_bytes | queue.afresh(_FOLDER))
-    if track is None and watched and notes.filter(sha256=sha256, deleted=True).exists():
-        notes.create(sha256=sha256, **place)
+    if track := _track_with(sha256, collection):
+        # Whatever else was at this path has been overwritten. It may yet turn up elsewhere.
+        here.exclude(sha256=sha256).update(path="", missing=True)
+        if track.file or track.path not in (path, moved_from):
+            notes.create(**place)
+            return Outcome.COPY, track
+        outcome = Outcome.UNCHANGED if track.path == path else Outcome.MOVED
+        _change(track, (fields | queued) if track.error_code == "missing_file" else fields)
+        return outcome, track
+    if track := here.select_for_update().first():
+        storage.remove_on_commit([str(track.converted)])
+        _change(track, fields | queued | {"indexed_at": None, "converted": "", "conversion": ""})
+        return Outcome.CHANGED, track
+    if watched and notes.filter(sha256=sha256, deleted=True).exists():
+        notes.create(**place)
         return Outcome.DELETED, None
-    if track is None:
-        track = Track(collection=collection, origin=collection, sha256=sha256, **on_disk)
-        track.filename, track.priority = clean(found.path.name, 300), _FOLDER
-        track.take_tags()
-        track.save()
-        return Outcome.ADDED, track
-
-    # Whatever else was at this path has been overwritten. It may yet turn up elsewhere.
-    tracks_of(collection).filter(path=path).exclude(sha256=sha256).update(path="", missing=True)
-    if track.path not in (path, moved_from) or track.file:
-        notes.create(sha256=sha256, **place)
-        return Outcome.COPY, track
-    outcome = Outcome.UNCHANGED if track.path == path else Outcome.MOVED
-    if track.error_code == "missing_file":
-        on_disk |= queue.afresh(_FOLDER)
-    track = Track.objects.select_for_update().get(pk=track.pk)
-    return outcome, _set(track, {**on_disk, "filename": clean(found.path.name, 300)})
+    track = Track(collection=collection, origin=collection, **fields, **queued)
+    track.take_tags()
+    track.save()
+    return Outcome.ADDED, track
 
 
-_FOLDER = Track.Priority.FOLDER
-
-
-def _set(track: Track, fields: dict[str, object]) -> Track:
+def _change(track: Track, fields: Mapping[str, object]) -> None:
+    track.refresh_from_db(from_queryset=Track.objects.select_for_update())
     for name, value in fields.items():
         setattr(track, name, value)
     track.save(update_fields=list(fields))
-    return track

@@ -8,7 +8,7 @@ from typing import Any
 from django.conf import settings
 from django.core.files import File
 from django.db import IntegrityError, transaction
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 
 from library import queue, storage
 from library.errors import Refusal
@@ -148,6 +148,8 @@ def delete(tracks: Tracks) -> None:
         with transaction.atomic():
             doomed = list(batch.select_for_update().defer("waveform"))
             PassedFile.objects.bulk_create(note for track in doomed for note in _farewell(track))
+            copied = batch.filter(collection=OuterRef("collection"), sha256=OuterRef("sha256"))
+            PassedFile.objects.filter(Exists(copied), deleted=False).update(deleted=True)
             batch.delete()
             storage.remove_on_commit(
                 str(file) for track in doomed for file in (track.file, track.cover, track.converted)
@@ -196,9 +198,14 @@ def cancel(tracks: Tracks) -> None:
 
 
 def _batches(tracks: Tracks) -> list[TrackQuerySet]:
-    """Settle which tracks are meant before any change, in lots that fit an SQL statement."""
+    """Settle which tracks are meant before any change alters the answer."""
     if isinstance(tracks, QuerySet):
         ids = sorted(set(tracks.values_list("pk", flat=True)))
     else:
         ids = sorted({track.pk for track in tracks})
+    return in_batches(ids)
+
+
+def in_batches(ids: list[int]) -> list[TrackQuerySet]:
+    """Lots that fit an SQL statement."""
     return [Track.objects.filter(pk__in=ids[at : at + BATCH]) for at in range(0, len(ids), BATCH)]

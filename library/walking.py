@@ -55,7 +55,7 @@ def walk(
     Each folder is entered once, and by its own name rather than a link's where it has both.
     """
     folders = deque([top])
-    entered = set()
+    entered = set(top.parents)  # A link to a folder above is a loop too.
     may_enter_own_data = disk.is_own_data(top)  # `ingest` was pointed there on purpose.
     while folders:
         folder = folders.popleft()

@@ -13,7 +13,7 @@ from library import disk, ingest, queue
 from library.errors import Refusal
 from library.models import Track, WatchedFolder
 from library.text import clean
-from library.tracks import BATCH
+from library.tracks import in_batches
 from library.walking import Found, walk
 
 logger = logging.getLogger(__name__)
@@ -88,21 +88,24 @@ def _is_still(found: Found) -> bool:
 
 
 def _flag_missing(folder: WatchedFolder, top: Path, present: set[str]) -> int:
-    """Flag the tracks whose files are gone, clear those that are back, and count the first."""
+    """Flag the tracks whose files are gone, and count them. Take up those that are there."""
     prefix = disk.encode_path(top).rstrip("/") + "/"
     below = ingest.tracks_of(folder.collection).filter(path__startswith=prefix)
-    missing = 0
-    changes: dict[bool, list[int]] = {True: [], False: []}
-    for pk, path, flagged in below.values_list("pk", "path", "missing"):
+    missing, gone, seen = 0, [], []
+    for pk, path, flagged, watched in below.values_list("pk", "path", "missing", "watched"):
+        if path in present:
+            if flagged or not watched:
+                seen.append(pk)
         # `ingest` may have added a file that a scan passes over, such as a hidden one.
-        gone = path not in present and not os.path.isfile(disk.decode_path(path))  # noqa: PTH113
-        missing += gone
-        if gone != flagged:
-            changes[gone].append(pk)
-            logger.warning("Track %d: its file is %s", pk, "missing" if gone else "back")
-    for gone, ids in changes.items():
-        for at in range(0, len(ids), BATCH):
-            Track.objects.filter(pk__in=ids[at : at + BATCH]).update(missing=gone)
+        elif not disk.is_file(path):
+            missing += 1
+            if not flagged:
+                gone.append(pk)
+                logger.warning("Track %d has lost its file %s", pk, path)
+    for batch in in_batches(gone):
+        batch.update(missing=True)
+    for batch in in_batches(seen):
+        batch.update(missing=False, watched=True)
     returned = below.filter(missing=False, error_code="missing_file")
     if returned.update(**queue.afresh(Track.Priority.FOLDER)):
         queue.wake_workers()

@@ -25,7 +25,8 @@ logger = logging.getLogger(__name__)
 
 POLL_S = 0.25
 FILES_BETWEEN_MERGES = 200
-DATABASE_WAITS_S = (1, 2, 4, 8)
+DATABASE_WAITS_S = (1, 2, 4, 8, 15, 30)
+NO_USE_GOING_ON = ("database_error", "disk_full")
 
 
 class Result(NamedTuple):
@@ -98,6 +99,8 @@ def run(
             for job, outcome in pool.results(POLL_S):
                 if not isinstance(outcome, Died):
                     yield Result(job.found, outcome)
+                    if isinstance(outcome, Refusal) and outcome.code in NO_USE_GOING_ON:
+                        raise outcome
                 elif deaths[job.found] < claims.MOST_ATTEMPTS:
                     deaths[job.found] += 1
                     jobs.append(job)

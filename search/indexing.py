@@ -55,7 +55,7 @@ def index_track(track_id: int) -> bool:
         took_s = time.monotonic() - started
         logger.info("Track %d (%s) is ready after %.1f s", track.pk, track.filename, took_s)
         return True
-    drop_outdated_recordings(track=track)
+    drop_outdated_recordings()
     return True
 
 
@@ -67,10 +67,9 @@ def requeue_old_formats() -> None:
         logger.info("%d tracks are queued for fingerprint format %d", count, FORMAT_VERSION)
 
 
-def drop_outdated_recordings(**filters: Track) -> None:
+def drop_outdated_recordings() -> None:
     """A file that changed, and then failed, must not go on matching as what it used to be."""
-    failed = Recording.objects.filter(track__status=Track.Status.FAILED, **filters)
-    failed.filter(track__indexed_at=None).delete()
+    Recording.objects.filter(track__status=Track.Status.FAILED, track__indexed_at=None).delete()
 
 
 def _read(track: Track) -> tuple[MediaInfo, Fingerprint, bytes]:

@@ -28,7 +28,9 @@ def index_next() -> None:
 
 
 def find_duplicates() -> None:
-    _one_at_a_time(duplicates.compare_pending)
+    """Making tracks searchable comes first."""
+    if not queue.waiting().exists():
+        _one_at_a_time(duplicates.compare_pending)
 
 
 def recover() -> None:
@@ -40,7 +42,8 @@ def recover() -> None:
 def sweep() -> None:
     """The one periodic job."""
     _each(requeue_old_formats, drop_outdated_recordings, recover, searches.sweep)
-    _one_at_a_time(watching.scan_folders, index.maintain, duplicates.compare_pending)
+    _one_at_a_time(watching.scan_folders, index.maintain)
+    find_duplicates()
 
 
 def install_schedules() -> None:

@@ -6,6 +6,8 @@ from django_q.models import OrmQ
 
 from library import tracks
 from library.models import Collection, Membership, Role, User
+from search import index
+from search.indexing import index_track
 from tests import audio
 
 PASSWORD = "correct-horse-9"
@@ -16,6 +18,20 @@ def media_root(settings, tmp_path_factory):
     """Each test has a storage of its own, so that it can count the files there."""
     settings.MEDIA_ROOT = tmp_path_factory.mktemp("media")
     return settings.MEDIA_ROOT
+
+
+@pytest.fixture(autouse=True)
+def empty_index_afterwards(request):
+    """The flush that ends a transactional test does not know of the index's raw tables."""
+    marker = request.node.get_closest_marker("django_db")
+    commits = bool(marker and marker.kwargs.get("transaction")) or any(
+        name in request.fixturenames for name in ("transactional_db", "live_server")
+    )
+    if commits:
+        request.getfixturevalue("transactional_db")
+    yield
+    if commits:
+        index.clear()
 
 
 @pytest.fixture
@@ -48,7 +64,6 @@ def make_user(shared):
 @pytest.fixture
 def make_track(shared, tmp_path_factory):
     """Upload and index `audio.music(seed, seconds)` as song-SEED.wav."""
-    from search.indexing import index_track
 
     def make(seed, seconds=20, collection=None, user=None, **fields):
         path = tmp_path_factory.mktemp("upload") / f"song-{seed}.wav"

@@ -19,12 +19,20 @@ class PassedFile(models.Model):
     It spares a rescan from reading the file again, and keeps a deleted track from coming back.
     """
 
-    collection = models.ForeignKey(Collection, models.CASCADE, related_name="passed_files")
-    path = models.TextField(db_index=True)
+    collection = models.ForeignKey(
+        Collection, models.CASCADE, related_name="passed_files", db_index=False
+    )
+    path = models.TextField()
     size_bytes = models.BigIntegerField()
     modified_ns = models.BigIntegerField()
-    sha256 = models.CharField(max_length=64, db_index=True)
+    sha256 = models.CharField(max_length=64)
     deleted = models.BooleanField(default=False)
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["collection", "path"], name="passed_by_path"),
+            models.Index(fields=["collection", "sha256"], name="passed_by_bytes"),
+        ]
 
     def __str__(self) -> str:
         return self.path

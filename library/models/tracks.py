@@ -78,10 +78,11 @@ class Track(models.Model):
     modified_ns = models.BigIntegerField(default=0, editable=False)
     sha256 = models.CharField(max_length=64, editable=False)
     missing = models.BooleanField(default=False, editable=False)
+    # A link that takes such a file's place is followed only within the watch roots.
     watched = models.BooleanField(default=False, editable=False)
     # Where such a file was first added, so that a rescan knows it after the track is moved.
     origin = models.ForeignKey(
-        Collection, models.SET_NULL, null=True, editable=False, related_name="+"
+        Collection, models.SET_NULL, null=True, editable=False, db_index=False, related_name="+"
     )
 
     duration_s = models.FloatField("duration", null=True, editable=False)
@@ -90,6 +91,8 @@ class Track(models.Model):
     playable_type = models.CharField(max_length=40, blank=True, editable=False)
     converted = models.FileField(max_length=200, blank=True, editable=False)
     conversion = models.CharField(max_length=8, choices=Conversion, blank=True, editable=False)
+    # When the conversion was queued or, while a worker has it, until when.
+    conversion_lease = models.DateTimeField(null=True, editable=False)
     cover = models.FileField(max_length=200, blank=True, editable=False)
     waveform = models.BinaryField(default=b"")
 
@@ -114,7 +117,7 @@ class Track(models.Model):
             models.Index(fields=["status", "priority", "attempts", "id"], name="queue_order")
         ]
         constraints = [
-            models.UniqueConstraint(fields=["collection", "sha256"], name="same_bytes_once")
+            models.UniqueConstraint(fields=["sha256", "collection"], name="same_bytes_once")
         ]
 
     def __str__(self) -> str:
