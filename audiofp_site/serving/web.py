@@ -1,5 +1,6 @@
 """The WSGI server: waitress, which slow clients and paused players cannot tie up."""
 
+import ipaddress
 import socket
 from typing import Any
 from urllib.parse import urlsplit
@@ -23,6 +24,13 @@ def listen(host: str, port: int) -> socket.socket:
             "cannot_listen",
             f"Cannot listen on {host}, port {port}: {reason}. Try another --host or --port.",
         ) from error
+
+
+def allowed_hosts(listening_on: str) -> list[str]:
+    if settings.PUBLIC_URL or ipaddress.ip_address(listening_on).is_loopback:
+        return [*settings.ALLOWED_HOSTS, listening_on]
+    # People on a LAN reach the machine by names and addresses that it cannot know.
+    return ["*"]
 
 
 def create_server(listener: socket.socket) -> Any:

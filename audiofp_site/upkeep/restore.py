@@ -43,7 +43,7 @@ def restore(path: Path, *, replace: bool = False) -> dict[str, Any]:
         raise Refusal(
             "library_exists",
             f"There is a library here already (accounts: {User.objects.count():,}, tracks: "
-            f"{Track.objects.count():,}). Restore into an empty one, or add --replace to overwrite it.",
+            f"{Track.objects.count():,}). Add --replace to overwrite it.",
         )
     try:
         with zipfile.ZipFile(path) as bundle:

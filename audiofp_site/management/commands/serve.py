@@ -58,11 +58,7 @@ class Command(BaseCommand):
 
         host, port = listener.getsockname()[:2]
         address = ipaddress.ip_address(host)
-        if address.is_loopback:
-            settings.ALLOWED_HOSTS.append(host)
-        elif not settings.PUBLIC_URL:
-            # People on a LAN reach the machine by names and addresses that it cannot know.
-            settings.ALLOWED_HOSTS.append("*")
+        settings.ALLOWED_HOSTS = web.allowed_hosts(host)
         server = web.create_server(listener)
         threading.Thread(target=warm_up, daemon=True).start()
 
