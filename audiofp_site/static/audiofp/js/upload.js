@@ -143,7 +143,7 @@ function summarise() {
   summaryTimer = null;
   const [ready, failed] = [inState("ready").length, inState("failed").length];
   const summary = queue.querySelector("[data-summary]");
-  const text = `${ready} of ${uploads.length} ready${failed ? `, ${failed} not added` : ""}`;
+  const text = `${ready} of ${uploads.length} ready${failed ? `, ${failed} failed` : ""}`;
   // Writing the same words again would have a screen reader say them again.
   if (summary.textContent !== text) summary.textContent = text;
   queue.querySelector("[data-cancel-all]").hidden = !inState("waiting", "uploading").length;

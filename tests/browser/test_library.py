@@ -1,0 +1,87 @@
+import pytest
+from playwright.sync_api import expect
+
+from tests import audio
+from tests.browser.visiting import assert_accessible, button, expect_heading, link, playing_from
+
+HTML = "<img src=x onerror=alert(1)>"
+
+
+def test_a_folder_is_uploaded_until_ready_and_deleted_in_bulk(page, tmp_path):
+    folder = tmp_path / "album"
+    audio.write(folder / "Tape one.flac", audio.music(710, 6))
+    audio.write(folder / "side b" / f"Tape {HTML}.ogg", audio.music(711, 6))
+    (folder / "Tape broken.mp3").write_text("These are only words.")
+    (folder / "cover.jpg").write_text("A picture.")
+    page.goto("/library/add/")
+
+    page.get_by_label("Choose a folder").set_input_files(folder)
+
+    expect_heading(page, "2 of 3 ready, 1 failed")
+    with page.expect_response("**/reindex/"):
+        button(page, "Retry Tape broken.mp3").click()
+    expect(button(page, "Retry Tape broken.mp3")).to_be_visible()
+    assert_accessible(page)
+
+    link(page, "Open the library").click()
+    page.get_by_role("searchbox").fill("TAPE")
+    expect(page.locator("#totals")).to_contain_text("3 tracks")
+    button(page, f"Play Tape {HTML}").click()
+    expect(page.get_by_role("region", name="Player")).to_contain_text(HTML)
+    page.get_by_label("Select this page").check()
+    assert_accessible(page)
+    button(page, "Delete").click()
+    expect_heading(page, "Delete 3 tracks?")
+    button(page, "Delete").click()
+    expect_heading(page, "No track fits that")
+
+
+def test_an_upload_can_be_cancelled_and_retried(page, tmp_path):
+    page.goto("/library/add/")
+    page.route("**/api/v1/tracks/", lambda route: None, times=1)  # The first try never arrives.
+    song = audio.write(tmp_path / "Slow.wav", audio.music(712, 5))
+    page.get_by_label("Choose files").set_input_files(song)
+
+    button(page, "Cancel Slow.wav").click()
+    button(page, "Retry Slow.wav").click()
+
+    expect_heading(page, "1 of 1 ready")
+
+
+def test_the_music_plays_on_while_the_list_is_sorted(page):
+    page.goto("/library/?q=song")
+    button(page, "Play Morning Song").click()
+    playing_from(page)
+
+    link(page, "Title").click()
+
+    expect(page.get_by_role("columnheader", name="Title")).to_have_attribute(
+        "aria-sort", "ascending"
+    )
+    expect(button(page, "Play Morning Song")).to_have_attribute("aria-pressed", "true")
+
+
+def test_a_format_that_browsers_cannot_play_is_converted_and_seeks(page, site, tmp_path):
+    track_id = site.upload(audio.write(tmp_path / "Old.aiff", audio.music(713, 20)))
+    page.goto(f"/tracks/{track_id}/")
+
+    page.get_by_role("slider", name="Position in Old").click()
+
+    assert playing_from(page) == pytest.approx(10, abs=1)
+    assert site.track(track_id)["conversion"] == "ready"
+    assert_accessible(page)
+
+
+def test_upload_and_delete_in_the_admin(page, site, tmp_path):
+    page.goto("/admin/library/track/add/")
+    song = audio.write(tmp_path / "Through admin.wav", audio.music(714, 5))
+    page.locator("[type=file]").set_input_files(song)
+    page.locator("#content [type=submit]").first.click()
+    page.goto("/admin/library/track/?q=through")
+    page.locator("#result_list").get_by_role("link", name="Through admin").first.click()
+
+    link(page, "Delete").click()
+    page.get_by_role("button", name="Yes, I’m sure").click()
+
+    expect(page.get_by_text("was deleted successfully")).to_be_visible()
+    assert site.api("GET", "tracks/?search=through").json()["count"] == 0

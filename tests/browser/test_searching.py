@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests import audio
+from tests.browser.visiting import (
+    SONG_SEED,
+    assert_accessible,
+    button,
+    expect_heading,
+    link,
+    playing_from,
+)
+
+PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
+
+
+@pytest.fixture
+def clip(tmp_path):
+    return audio.write(tmp_path / "clip.wav", audio.cut(audio.music(SONG_SEED, 40), 12, 6))
+
+
+@pytest.mark.parametrize("options", [{}, PHONE | {"color_scheme": "dark"}], ids=["desk", "phone"])
+def test_search_by_file_then_play_from_the_match(open_page, clip, options):
+    page = open_page(**options)
+    page.goto("/")
+    assert_accessible(page)
+    page.get_by_label("Choose a file").set_input_files(clip)
+    expect_heading(page, "Morning Song")
+
+    button(page, "Play from 0:12").click()
+    assert playing_from(page) == pytest.approx(12, abs=0.2)
+    button(page, "Play the clip").click()
+    assert playing_from(page) == pytest.approx(0, abs=0.2)
+
+    page.get_by_text("Why this match").click()
+    expect(page.get_by_role("img", name="Spectrogram of the clip")).to_be_visible()
+    assert_accessible(page)
+
+
+def test_search_by_microphone(open_page):
+    page = open_page(permissions=["microphone"])
+    page.goto("/")
+    with page.expect_request("**/listen/"):
+        button(page, "Listen").click()
+        expect(page.get_by_role("img", name="Live spectrogram")).to_be_visible()
+
+    expect_heading(page, "Morning Song")
+    expect(page.get_by_text("Certain match")).to_be_visible()
+
+
+def test_a_refused_microphone_leads_to_the_file_picker(open_page):
+    page = open_page(permissions=[])
+    page.goto("/")
+    button(page, "Listen").click()
+    expect(page.get_by_role("alert")).to_contain_text("microphone is blocked")
+    expect(page.get_by_label("Choose a file")).to_be_focused()
+
+
+def test_plain_http_is_explained(page):
+    # This is all that a page can see of being served over plain HTTP away from localhost.
+    page.add_init_script("delete Navigator.prototype.mediaDevices")
+    page.goto("/")
+    expect(page.get_by_role("alert")).to_contain_text("only over HTTPS")
+    expect(button(page, "Listen")).to_be_hidden()
+
+
+def test_a_mix_becomes_a_timeline_that_plays_and_exports(page, tmp_path):
+    parts = [audio.cut(audio.music(seed, 40), 15, 14) for seed in (SONG_SEED, SONG_SEED + 1)]
+    page.goto("/")
+    mix = audio.write(tmp_path / "mix.wav", np.concatenate(parts))
+    page.get_by_label("Choose a file").set_input_files(mix)
+    button(page, "Make a timeline").click()
+
+    occurrences = page.get_by_role("list", name="Occurrences").get_by_role("listitem")
+    expect(occurrences).to_contain_text(["Morning Song", "Evening Song"])
+    page.get_by_role("button", name="Play Evening Song").click()
+    assert playing_from(page) == pytest.approx(15, abs=1.5)
+    assert_accessible(page)
+    with page.expect_download() as download:
+        link(page, "CSV").click()
+    assert "Evening Song" in download.value.path().read_text()
+
+
+def test_uploading_and_searching_without_javascript(open_page, clip, tmp_path):
+    page = open_page(java_script_enabled=False)
+    page.goto("/library/add/")
+    song = audio.write(tmp_path / "Plain.wav", audio.music(SONG_SEED + 2, 5))
+    page.locator("[name=files]").set_input_files(song)
+    button(page, "Upload").click()
+    expect(link(page, "Plain")).to_be_visible()
+
+    link(page, "Search").click()
+    page.locator("[name=audio]").set_input_files(clip)
+    button(page, "Search").click()
+    expect(link(page, "Play from 0:12")).to_be_visible()

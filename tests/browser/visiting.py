@@ -1,0 +1,56 @@
+"""What the browser tests do again and again."""
+
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+SONG_SEED = 700
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def link(page, name):
+    return page.get_by_role("link", name=name, exact=True)
+
+
+def expect_heading(page, name):
+    expect(page.get_by_role("heading", name=name, exact=True)).to_be_visible()
+
+
+def log_in(page, username, password):
+    page.goto("/")
+    page.get_by_label("Username").fill(username)
+    page.get_by_label("Password").fill(password)
+    button(page, "Log in").click()
+    expect_heading(page, "What’s playing?")
+
+
+def create_account(page, username, password):
+    page.get_by_label("Username").fill(username)
+    page.get_by_label("Password", exact=True).fill(password)
+    page.get_by_label("Password confirmation").fill(password)
+    page.get_by_role("button", name="Create account").click()
+    expect_heading(page, "What’s playing?")
+
+
+def playing_from(page):
+    """Wait until sound is really coming out, and say at which second it began."""
+    media = page.locator("[data-media]")
+    expect(media).to_have_js_property("paused", False)
+    return media.evaluate(
+        """async (media) => {
+            while (!media.played.length) await new Promise((go) => setTimeout(go, 50));
+            return media.played.start(0);
+        }"""
+    )
+
+
+def assert_accessible(page):
+    serious = [
+        (finding["id"], [node["html"] for node in finding["nodes"]])
+        for finding in Axe().run(page).response["violations"]
+        if finding["impact"] in ("serious", "critical")
+    ]
+    assert serious == []
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), "It is too wide."
