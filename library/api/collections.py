@@ -1,5 +1,4 @@
 from django.db.models import Count, OuterRef, QuerySet, Subquery, Value
-from django.db.models.functions import Coalesce
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
@@ -16,7 +15,7 @@ from library.api.serializers import (
     MemberSerializer,
     NewMemberSerializer,
 )
-from library.models import Collection, Membership, Role, Track, User
+from library.models import Collection, Membership, Role, User
 
 USER_ID = OpenApiParameter("user_id", int, OpenApiParameter.PATH)
 
@@ -33,10 +32,13 @@ class CollectionViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewse
     def get_queryset(self) -> QuerySet[Collection]:
         user = caller(self.request)
         own_role = user.memberships.filter(collection=OuterRef("pk")).values("role")
-        tracks = Track.objects.filter(collection=OuterRef("pk")).order_by().values("collection")
-        return access.visible_collections(user).annotate(
-            role=Value(Role.MANAGER) if user.is_superuser else Subquery(own_role),
-            track_count=Coalesce(Subquery(tracks.annotate(count=Count("pk")).values("count")), 0),
+        return (
+            access.visible_collections(user)
+            .annotate(
+                role=Value(Role.MANAGER) if user.is_superuser else Subquery(own_role),
+                track_count=Count("tracks"),
+            )
+            .order_by("name", "id")
         )
 
     def create(self, request: Request) -> Response:

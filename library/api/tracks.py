@@ -13,6 +13,7 @@ from library import access, playback, tracks
 from library.api.filters import TrackFilter
 from library.api.policies import caller
 from library.api.serializers import TrackSerializer, UploadSerializer, WaveformSerializer
+from library.errors import Refusal
 from library.ingest import default_collection
 from library.models import Collection, Track
 
@@ -21,6 +22,18 @@ MEDIA = {
     (200, "*/*"): OpenApiTypes.BINARY,
     (206, "*/*"): OpenApiTypes.BINARY,
 }
+MEDIA_REFUSALS = {
+    412: Refusal("changed", "The file is not the one that If-Match names."),
+    416: Refusal("bad_range", "The range lies outside the file."),
+}
+
+
+def _or_error(response: HttpResponseBase) -> HttpResponseBase:
+    if refusal := MEDIA_REFUSALS.get(response.status_code):
+        return Response(
+            {"error": refusal.as_json()}, response.status_code, headers=dict(response.headers)
+        )
+    return response
 
 
 @extend_schema_view(
@@ -85,7 +98,7 @@ class TrackViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.Ge
     @extend_schema(request=None, responses={202: TrackSerializer})
     @action(["POST"], detail=True)
     def convert(self, request: Request, pk: int) -> Response:
-        """Ask for a copy that browsers can play, if the track needs one. Watch `playable`."""
+        """Ask for a copy that browsers can play. `conversion` tells how it goes."""
         track = self.get_object()
         playback.request_conversion(track)
         return self._answer(track, 202)
@@ -94,19 +107,19 @@ class TrackViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.Ge
     @action(detail=True)
     def audio(self, request: Request, pk: int) -> HttpResponseBase:
         """The media for a player: the converted copy if there is one, or else the original."""
-        return playback.serve_audio(request, self.get_object())
+        return _or_error(playback.serve_audio(request, self.get_object()))
 
     @extend_schema(parameters=[RANGE], responses=MEDIA)
     @action(detail=True)
     def download(self, request: Request, pk: int) -> HttpResponseBase:
         """The file as it was added."""
-        return playback.serve_original(request, self.get_object())
+        return _or_error(playback.serve_original(request, self.get_object()))
 
     @extend_schema(responses={(200, "image/jpeg"): OpenApiTypes.BINARY})
     @action(detail=True)
     def cover(self, request: Request, pk: int) -> HttpResponseBase:
         """The picture from the file's tags."""
-        return playback.serve_cover(request, self.get_object())
+        return _or_error(playback.serve_cover(request, self.get_object()))
 
     @extend_schema(responses=WaveformSerializer)
     @action(detail=True)

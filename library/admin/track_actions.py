@@ -1,0 +1,140 @@
+"""Bulk actions on tracks. Each acts only on those that the person may change."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.template.defaultfilters import pluralize
+from django.template.response import TemplateResponse
+
+from library import access, playback, tracks
+from library.admin.site import staff_member
+from library.admin.track_forms import CollectionForm, LabelsForm
+from library.errors import Refusal
+from library.models import Track
+
+NAMES_SHOWN = 20
+
+
+@admin.action(description="Re-index or retry selected tracks")
+def reindex(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> None:
+    chosen = _editable(request, selected)
+    count = chosen.count()
+    tracks.reindex(chosen)
+    messages.success(request, f"Queued {_tracks(count)} for indexing.")
+
+
+@admin.action(description="Cancel the indexing of selected tracks")
+def cancel(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> None:
+    chosen = _editable(request, selected).filter(status__in=tracks.UNFINISHED)
+    count = chosen.count()
+    tracks.cancel(chosen)
+    messages.success(request, f"Cancelled the indexing of {_tracks(count)}.")
+
+
+@admin.action(description="Make selected tracks playable in browsers")
+def convert(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> None:
+    wanting = selected.filter(status=Track.Status.READY, playable_type="", converted="")
+    for track in wanting:
+        playback.request_conversion(track)
+    messages.success(request, f"Converting {_tracks(len(wanting))}. The originals are kept.")
+
+
+@admin.action(description="Move selected tracks to a collection")
+def move(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> HttpResponse | None:
+    chosen = _editable(request, selected)
+    form = CollectionForm(staff_member(request), _confirmed(request))
+    if not form.is_valid():
+        return _ask(page, request, chosen, "Move", form)
+    count, collection = chosen.count(), form.cleaned_data["collection"]
+    tracks.move(chosen, collection)
+    messages.success(request, f"Moved {_tracks(count)} to “{collection}”.")
+    return None
+
+
+@admin.action(description="Add labels to selected tracks")
+def add_labels(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> HttpResponse | None:
+    chosen = _editable(request, selected)
+    form = LabelsForm(_confirmed(request))
+    if not form.is_valid():
+        return _ask(page, request, chosen, "Label", form)
+    tracks.add_labels(chosen, form.cleaned_data["labels"])
+    messages.success(request, f"Labelled {_tracks(chosen.count())}.")
+    return None
+
+
+@admin.action(description="Remove labels from selected tracks")
+def drop_labels(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> HttpResponse | None:
+    chosen = _editable(request, selected)
+    form = LabelsForm(_confirmed(request))
+    if not form.is_valid():
+        return _ask(page, request, chosen, "Remove labels from", form)
+    count = chosen.count()
+    tracks.remove_labels(chosen, form.cleaned_data["labels"])
+    messages.success(request, f"Removed the labels from {_tracks(count)}.")
+    return None
+
+
+@admin.action(description="Delete selected tracks")
+def delete_selected(
+    page: Any, request: HttpRequest, selected: QuerySet[Track]
+) -> HttpResponse | None:
+    """Django's own posts back one field for each track, and a form may hold only 1,000."""
+    chosen = _editable(request, selected)
+    if not _confirmed(request):
+        note = "Uploads and fingerprints go for good. Files that were added where they lie stay."
+        return _ask(page, request, chosen, "Delete", forms.Form(), note)
+    count = chosen.count()
+    page.log_deletions(request, chosen)
+    tracks.delete(chosen)
+    messages.success(request, f"Deleted {_tracks(count)}.")
+    return None
+
+
+ACTIONS = [reindex, cancel, move, add_labels, drop_labels, convert, delete_selected]
+
+
+def _editable(request: HttpRequest, selected: QuerySet[Track]) -> QuerySet[Track]:
+    chosen = selected.filter(pk__in=access.editable_tracks(staff_member(request)))
+    count = chosen.count()
+    if not count:
+        raise Refusal("permission_denied", "You may not change any of the selected tracks.")
+    if left_out := selected.count() - count:
+        messages.warning(request, f"Left out {_tracks(left_out)} that you may not change.")
+    return chosen
+
+
+def _confirmed(request: HttpRequest) -> Any:
+    return request.POST if "post" in request.POST else None
+
+
+def _ask(
+    page: Any,
+    request: HttpRequest,
+    chosen: QuerySet[Track],
+    verb: str,
+    form: forms.Form,
+    note: str = "",
+) -> HttpResponse:
+    count = chosen.count()
+    context = page.page_context(
+        request,
+        f"{verb} {_tracks(count)}",
+        form=form,
+        note=note,
+        tracks=chosen[:NAMES_SHOWN],
+        more=max(0, count - NAMES_SHOWN),
+        selection=[
+            (name, value)
+            for name in ("action", "select_across", ACTION_CHECKBOX_NAME)
+            for value in request.POST.getlist(name)
+        ],
+    )
+    return TemplateResponse(request, "admin/library/track/confirm.html", context)
+
+
+def _tracks(count: int) -> str:
+    return f"{count:,} track{pluralize(count)}"
