@@ -1,0 +1,129 @@
+import json
+import zipfile
+
+import pytest
+from django.core.management import call_command
+
+from audiofp_site.upkeep import archive
+from audiofp_site.upkeep.backup import back_up
+from audiofp_site.upkeep.restore import restore
+from library import tracks
+from library.errors import Refusal
+from library.models import Track
+from tests import audio
+from tests.site.running import Site
+from tests.site.services import PostgreSQL
+
+
+def test_a_running_library_goes_from_sqlite_to_postgresql_and_back(tmp_path):
+    song = audio.write(tmp_path / "song.flac", audio.music(1, 20))
+    in_place = audio.write(tmp_path / "in place.wav", audio.music(2, 20))
+    clip = audio.write(tmp_path / "clip.wav", audio.cut(audio.music(1, 20), 8, 5))
+    with (
+        PostgreSQL() as database,
+        Site(tmp_path / "old", DATABASE_URL="") as old,
+        Site(tmp_path / "new", DATABASE_URL=database.url, administrator=False) as new,
+    ):
+        track_id = old.start().upload(song)
+        old.wait_until_ready(track_id)
+        old.api("PATCH", f"tracks/{track_id}/", json={"title": "Été", "labels": ["live"]})
+        old.run("backup", tmp_path / "1.zip")
+        assert "running" in old.run("restore", "--replace", tmp_path / "1.zip", check=False).stderr
+        old.stop()
+
+        new.run("restore", tmp_path / "1.zip")
+        new.start().token = old.token
+        assert new.track(track_id)["labels"] == ["live"]
+        assert new.search(clip)[0]["track"]["title"] == "Été"
+        assert new.api("GET", f"tracks/{track_id}/download/").content == song.read_bytes()
+        assert len({(site.data_dir / "secret_key").read_text() for site in (old, new)}) == 1
+        new.run("ingest", in_place)
+        new.run("backup", tmp_path / "2.zip")
+
+        old.run("restore", "--replace", tmp_path / "2.zip")
+        assert "Tracks: 2." in old.run("verify").stdout
+
+
+@pytest.fixture
+def backup(transactional_db, administrator, make_track, tmp_path):
+    """An archive of the track "Then", made before it gave way to the track "Now"."""
+    then = make_track(1, 8, title="Then")
+    back_up(tmp_path / "backup.zip")
+    tracks.delete([then])
+    make_track(2, 8, title="Now")
+    return tmp_path / "backup.zip"
+
+
+def assert_library_is(title):
+    assert [track.title for track in Track.objects.all()] == [title]
+    call_command("verify")
+
+
+def stored_files(media_root):
+    return {path for path in media_root.rglob("*") if path.is_file()}
+
+
+def test_a_library_is_overwritten_only_when_asked(backup, media_root):
+    assert backup.stat().st_mode & 0o777 == 0o600
+    with pytest.raises(Refusal, match="--replace"):
+        restore(backup)
+    assert_library_is("Now")
+    restore(backup, replace=True)
+    assert_library_is("Then")
+    assert len(stored_files(media_root)) == 1
+
+
+def test_a_restore_replaces_a_damaged_upload(backup, media_root):
+    back_up(backup)
+    [upload] = stored_files(media_root)
+    upload.write_bytes(b"rot")
+    restore(backup, replace=True)
+    assert_library_is("Now")
+    assert not upload.exists()
+
+
+def test_a_backup_never_overwrites_another_kind_of_file(db, tmp_path):
+    song = tmp_path / "song.mp3"
+    song.write_bytes(b"precious")
+    with pytest.raises(Refusal, match="not a backup"):
+        back_up(song)
+    assert song.read_bytes() == b"precious"
+
+
+def damaged_copies(backup):
+    whole = backup.read_bytes()
+    with zipfile.ZipFile(backup) as bundle:
+        members = {name: bundle.read(name) for name in bundle.namelist()}
+    manifest, rows = json.loads(members[archive.MANIFEST]), members[archive.ROWS]
+    newer = manifest | {"migrations": [*manifest["migrations"], ["search", "0999_x"]]}
+    task = b'{"model": "django_q.schedule", "pk": 1, "fields": {"func": "builtins.print"}}\n'
+
+    def rewritten(changes):
+        with zipfile.ZipFile(backup, "w") as bundle:
+            for name, content in (members | changes).items():
+                bundle.writestr(name, content)
+        return backup.read_bytes()
+
+    yield "damaged_backup", b""
+    yield "damaged_backup", whole[: len(whole) // 2]
+    yield "damaged_backup", whole[:5000] + b"rot!" + whole[5004:]
+    yield "damaged_backup", rewritten({"media/../../escaped": b"x"})
+    yield "damaged_backup", rewritten({archive.ROWS: rows.replace(b'"uploads/', b'"../')})
+    yield "damaged_backup", rewritten({archive.ROWS: rows + task})
+    yield "damaged_backup", rewritten({archive.ROWS: rows[:-20]})
+    yield "damaged_backup", rewritten({archive.MANIFEST: b"[]"})
+    yield "bad_backup", rewritten({archive.INDEX: members[archive.INDEX][:-20]})
+    yield "newer_release", rewritten({archive.MANIFEST: json.dumps(newer)})
+    yield "older_release", rewritten({archive.MANIFEST: json.dumps(manifest | {"migrations": []})})
+
+
+def test_a_damaged_or_hostile_archive_changes_nothing(backup, media_root, make_track):
+    files = stored_files(media_root)
+    for code, content in damaged_copies(backup):
+        backup.write_bytes(content)
+        with pytest.raises(Refusal) as refusal:
+            restore(backup, replace=True)
+        assert refusal.value.code == code
+        assert stored_files(media_root) == files
+        assert_library_is("Now")
+    assert make_track(3, 8).status == "ready"
