@@ -85,7 +85,7 @@ class Merge:
     def step(self, target: Segment) -> bool:
         """Write the next stretch of hashes. False means that another process just did."""
         end_hash = self._end_hash(target.next_hash)
-        entries = self._entries(target, end_hash)
+        entries = self.entries(target, end_hash)
         first, end = self._blocks_done(target.next_hash), self._blocks_done(end_hash)
         with transaction.atomic():
             if not segments.append(target, entries, end_hash):
@@ -108,7 +108,8 @@ class Merge:
                 end_hash = min(end_hash, int(first_hashes[row]))
         return max(end_hash, first_hash + 1)
 
-    def _entries(self, target: Segment, end_hash: int) -> layout.Entries:
+    def entries(self, target: Segment, end_hash: int) -> layout.Entries:
+        """The sources' live entries from the target's next hash up to `end_hash`, sorted."""
         pieces = [np.empty(0, layout.ENTRY)]
         for directory in self._directories:
             for piece in directory.read(directory.rows_between(target.next_hash, end_hash)):

@@ -1,0 +1,160 @@
+"""Grow a library with synthetic filler, and measure it at each size.
+
+    python -m tests.benchmarks.scale grow HOURS
+    python -m tests.benchmarks.scale search CLIPS [--sample N] [--only CONDITION...]
+    python -m tests.benchmarks.scale change MUSIC [--tracks N]
+
+It works on the library that AUDIOFP_DATA_DIR and AUDIOFP_DATABASE_URL name, so use a copy.
+`grow` needs the real tracks ingested. `change` also runs on an empty library, for the baseline.
+"""
+
+# ruff: noqa: E402 (Django must be set up before the models are imported)
+
+import argparse
+import os
+import resource
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "audiofp_site.settings")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import django
+
+django.setup()
+
+import numpy as np
+import psutil
+from django.core.files import File
+from django.db import connection
+
+from audiofp_site import schema
+from library import tracks
+from library.models import Collection, User
+from search import index
+from search.identify import identify, warm_up
+from search.index.tables import on_postgresql, query
+from search.indexing import index_track
+from tests.benchmarks import scale_filler, score
+
+Timings = dict[str, list[float]]
+
+
+@contextmanager
+def timed(timings: Timings, name: str) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    timings[name].append(1000 * (time.perf_counter() - started))
+
+
+def grow(hours: float) -> None:
+    started = time.perf_counter()
+    scale_filler.grow(hours)
+    print(f"Grown in {time.perf_counter() - started:.0f} s")
+
+
+def search(clips: Path, sample: int | None, only: list[str] | None) -> None:
+    """Search as a signed-in person would, so that the check of who sees what is timed too."""
+    user, _ = User.objects.get_or_create(username="benchmark", defaults={"is_superuser": True})
+    warm_up()
+    for block in index.reader(None).chroma():
+        block.bits.sum()  # builds the machine's cache file and reads it in, once
+    timings: Timings = defaultdict(list)
+    judged, cut_short = [], 0
+    for truth in chosen_clips(clips, sample, only):
+        with timed(timings, "all"):
+            answer = identify(clips / truth["clip"], query=truth["clip"], user=user)
+        verdict = score.verdict(truth, answer, score.TWINS)
+        judged.append((truth["clip"], verdict))
+        cut_short += answer["cut_short"]
+        outcome = "found" if verdict in ("found", "placed") else "not found"
+        timings[f"{truth['clip'].split('/')[0]}, {outcome}"].append(timings["all"][-1])
+    print_timings(timings)
+    print(score.table(score.tally(judged)))
+    print(f"The budget cut short {cut_short} of {len(judged)} searches")
+    memory = psutil.Process().memory_info()
+    private_mb = (memory.rss - memory.shared) / 2**20
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
+    print(f"Memory: {private_mb:.0f} MB private; at most {peak_mb:.0f} MB with the mapped files")
+
+
+def chosen_clips(clips: Path, sample: int | None, only: list[str] | None) -> Iterator[score.Line]:
+    """Evenly spaced clips of each condition, which keeps its share of outsiders."""
+    by_condition = defaultdict(list)
+    for truth in score.read_lines(clips / "truth.jsonl"):
+        by_condition[truth["clip"].split("/")[0]].append(truth)
+    for condition in only or by_condition:
+        truths = by_condition[condition]
+        count = min(sample or len(truths), len(truths))
+        yield from (truths[n * len(truths) // count] for n in range(count))
+
+
+def change(music: Path, count: int) -> None:
+    """Upload and index some files, merging fully after each, then delete them again."""
+    files = sorted(path for path in music.iterdir() if path.is_file())
+    collection, _ = Collection.objects.get_or_create(name="Benchmark")
+    timings: Timings = defaultdict(list)
+    added = []
+    for path in files[:: max(len(files) // count, 1)][:count]:
+        with timed(timings, "add a track, merging included"), path.open("rb") as file:
+            track, _ = tracks.add_upload(File(file), collection, None)
+            index_track(track.pk)
+            with timed(timings, "of which merging"):
+                index.maintain()
+        track.refresh_from_db()
+        assert track.status == "ready", track.error_message
+        added.append(track)
+    for track in added:
+        with timed(timings, "delete a track"):
+            tracks.delete([track])
+    index.maintain()
+    print_timings(timings)
+
+
+def print_timings(timings: Timings) -> None:
+    print(f"{'ms':36}{'count':>7}{'mean':>8}{'median':>8}{'95%':>8}{'most':>8}")
+    for name, values in sorted(timings.items()):
+        figures = np.mean(values), *np.percentile(values, [50, 95, 100])
+        print(f"{name:36}{len(values):7}" + "".join(f"{figure:8.1f}" for figure in figures))
+
+
+def print_size() -> None:
+    if on_postgresql():
+        [(size_bytes,)] = query("SELECT pg_database_size(current_database())")
+    else:
+        size_bytes = query("PRAGMA page_count")[0][0] * query("PRAGMA page_size")[0][0]
+    totals = index.statistics()
+    print(
+        f"{connection.display_name}: {totals['seconds'] / 3600:,.1f} hours,"
+        f" {totals['recordings']:,} tracks, {totals['postings']:,} postings,"
+        f" {totals['segments']} segments, {size_bytes / 2**20:,.0f} MB,"
+        f" {size_bytes / max(totals['seconds'], 1):,.0f} bytes a second"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    commands = parser.add_subparsers(required=True)
+    growing, searching, changing = map(commands.add_parser, ("grow", "search", "change"))
+    growing.add_argument("hours", type=float)
+    growing.set_defaults(run=grow)
+    searching.add_argument("clips", type=Path)
+    searching.add_argument("--sample", type=int, help="clips of each condition; all by default")
+    searching.add_argument("--only", nargs="+", metavar="CONDITION")
+    searching.set_defaults(run=search)
+    changing.add_argument("music", type=Path)
+    changing.add_argument("--tracks", type=int, default=12, dest="count")
+    changing.set_defaults(run=change)
+    arguments = vars(parser.parse_args())
+    schema.bring_up_to_date()
+    arguments.pop("run")(**arguments)
+    print_size()
+
+
+if __name__ == "__main__":
+    main()
