@@ -1,14 +1,12 @@
-from django.contrib import admin
 from django.urls import include, path, re_path
 
 from audiofp_site.health import healthz
 from library.api.errors import UnknownRoute
-
-admin.autodiscover()
+from search.admin import site as admin_site
 
 urlpatterns = [
     path("healthz", healthz, name="healthz"),
-    path("admin/", admin.site.urls),
+    path("admin/", admin_site.urls),
     path("api/v1/", include("audiofp_site.api_urls")),
     re_path(r"^api/", UnknownRoute.as_view()),
     path("", include("library.pages.urls")),
