@@ -52,6 +52,8 @@ def run_next(user_id: int) -> None:
     except Refusal as refusal:
         logger.info("Search %s failed: %s", job.pk, refusal.code)
         _fail(_attempt(job), refusal)
+    except FileNotFoundError:
+        _fail(_attempt(job), Refusal("missing_file", "The recording is gone. Send it again."))
     except Exception:
         logger.exception("Search %s failed", job.pk)
         _fail(_attempt(job), Refusal("server_error", "The search failed. The log says why."))
