@@ -8,6 +8,7 @@ from search.engine import parameters as p
 from search.engine.chroma import chroma_bits
 from search.engine.hashes import stored_hashes
 from search.engine.peaks import find_peaks
+from search.engine.sketch import sketch
 from search.engine.spectrogram import levels, magnitudes, pieces
 from search.engine.types import Fingerprint, Floats
 
@@ -30,4 +31,5 @@ def fingerprint(blocks: Iterable[Floats]) -> Fingerprint:
         chroma_parts.append(chroma_bits(magnitude)[skipped : skipped + steps])
     duration_s = (piece.first_frame * p.HOP_SAMPLES + len(piece.samples)) / p.SAMPLE_RATE
     peaks = np.concatenate(peak_parts)
-    return Fingerprint(duration_s, peaks, *stored_hashes(peaks), np.concatenate(chroma_parts))
+    chroma = np.concatenate(chroma_parts)
+    return Fingerprint(duration_s, peaks, *stored_hashes(peaks), chroma, sketch(peaks, len(chroma)))

@@ -29,7 +29,8 @@ class MemoryIndex:
         self._frames = np.concatenate([nothing, *(f.frames for f in prints)])[order]
         lengths = np.array([len(f.chroma) for f in prints], np.int64)
         bits = np.concatenate([nothing, *(f.chroma for f in prints)])
-        self._chroma = ChromaBlock(bits, ids, lengths.cumsum() - lengths, lengths)
+        sketch = np.concatenate([nothing, *(f.sketch for f in prints)])
+        self._chroma = ChromaBlock(bits, ids, lengths.cumsum() - lengths, lengths, sketch)
 
     def seconds(self) -> float:
         return sum(f.duration_s for f in self._fingerprints.values())
