@@ -124,7 +124,7 @@ def _read(path: Path, watched: bool) -> tuple[Found, str]:
         try:
             # Size and time from before the read: a file that grows meanwhile shows as changed.
             found = Found.at(path, os.fstat(file.fileno()))
-            return found, hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+            return found, hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
         except OSError as error:
             raise disk.unreadable(error) from error
 

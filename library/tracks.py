@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 from django.conf import settings
@@ -125,11 +125,12 @@ def _labels(names: Iterable[str]) -> list[Label]:
 
 def move(tracks: Tracks, collection: Collection) -> None:
     """All of them or none."""
+    same_bytes = collection.tracks.filter(sha256=OuterRef("sha256"))
     try:
         with transaction.atomic():
             for batch in _batches(tracks):
                 arriving = batch.exclude(collection=collection)
-                if twin := arriving.filter(sha256__in=collection.tracks.values("sha256")).first():
+                if twin := arriving.filter(Exists(same_bytes)).first():
                     raise Refusal(
                         "duplicate",
                         f"“{collection}” already holds the same file as “{twin}”, "
@@ -147,9 +148,7 @@ def delete(tracks: Tracks) -> None:
     for batch in _batches(tracks):
         with transaction.atomic():
             doomed = list(batch.select_for_update().defer("waveform"))
-            PassedFile.objects.bulk_create(note for track in doomed for note in _farewell(track))
-            copied = batch.filter(collection=OuterRef("collection"), sha256=OuterRef("sha256"))
-            PassedFile.objects.filter(Exists(copied), deleted=False).update(deleted=True)
+            _keep_from_returning(doomed)
             batch.delete()
             storage.remove_on_commit(
                 str(file) for track in doomed for file in (track.file, track.cover, track.converted)
@@ -158,17 +157,24 @@ def delete(tracks: Tracks) -> None:
             logger.info("Track %d (%s) deleted", track.pk, track.filename)
 
 
-def _farewell(track: Track) -> Iterator[PassedFile]:
-    if track.origin_id:
-        for collection_id in {track.origin_id, track.collection_id}:
-            yield PassedFile(
-                collection_id=collection_id,
-                path=track.path,
-                size_bytes=track.size_bytes,
-                modified_ns=track.modified_ns,
-                sha256=track.sha256,
-                deleted=True,
-            )
+def _keep_from_returning(doomed: list[Track]) -> None:
+    """Mark their bytes as deleted, in their own files and in any copies that a scan has seen."""
+    for collection_id in {track.collection_id for track in doomed}:
+        hashes = [track.sha256 for track in doomed if track.collection_id == collection_id]
+        PassedFile.objects.filter(collection=collection_id, sha256__in=hashes).update(deleted=True)
+    PassedFile.objects.bulk_create(
+        PassedFile(
+            collection_id=collection_id,
+            path=track.path,
+            size_bytes=track.size_bytes,
+            modified_ns=track.modified_ns,
+            sha256=track.sha256,
+            deleted=True,
+        )
+        for track in doomed
+        if track.origin_id
+        for collection_id in {track.origin_id, track.collection_id}
+    )
 
 
 def reindex(tracks: Tracks) -> None:

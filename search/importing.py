@@ -6,7 +6,7 @@ import os
 import stat
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,7 +42,7 @@ class Job(NamedTuple):
 
 def find(paths: Iterable[Path], on_problem: Callable[[Path, Refusal], None]) -> list[Found]:
     """The media in the folders, and every file that is named outright, once each."""
-    files = {}
+    files: dict[Path, Found] = {}
     for path in paths:
         try:
             status = path.stat()
@@ -84,7 +84,7 @@ def plan(files: list[Found], collection: Collection) -> tuple[list[Result], list
 
 def run(
     files: list[Found], collection: Collection, workers: int, on_wait: Callable[[list[Found]], None]
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Results as they come. `on_wait` is told now and then which files are in hand."""
     jobs = deque(
         Job(found, collection, merge_after=number % FILES_BETWEEN_MERGES == 0)

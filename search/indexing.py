@@ -78,8 +78,7 @@ def _read(track: Track) -> tuple[MediaInfo, Fingerprint, bytes]:
         info = probe(file)
         file.seek(0)
         blocks = decode(file, SAMPLE_RATE, max_duration_s=settings.MAX_DURATION_S)
-        with contextlib.closing(blocks):
-            prints = fingerprint(_followed(blocks, track, info.duration_s, waveform))
+        prints = fingerprint(_followed(blocks, track, info.duration_s, waveform))
     return info, prints, waveform.finish()
 
 
