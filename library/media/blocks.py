@@ -39,9 +39,10 @@ def silence(duration_s: float) -> Iterator[Block]:
 
 def without_damage(samples: np.ndarray) -> np.ndarray:
     """Silence NaN, infinite and absurd samples, which would spread through every filter."""
-    if samples.min() > -LOUDEST_SAMPLE and samples.max() < LOUDEST_SAMPLE:
-        return samples
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
+        flat = samples.ravel("K")
+        if flat @ flat < LOUDEST_SAMPLE**2:  # The quickest look at every sample.
+            return samples
         return np.where(np.abs(samples) < LOUDEST_SAMPLE, samples, 0)
 
 
@@ -49,11 +50,11 @@ def from_frame(frame: av.AudioFrame) -> Block:
     channels = frame.layout.nb_channels
     check_format(frame.sample_rate, channels)
     dtype = np.dtype(SAMPLE_TYPES[frame.format.name.removesuffix("p")])
+    planes = [memoryview(plane) for plane in frame.planes]
     if frame.format.is_planar:
-        samples = np.array([np.frombuffer(plane, dtype, frame.samples) for plane in frame.planes])
+        samples = np.array([np.frombuffer(plane, dtype, frame.samples) for plane in planes])
     else:
-        samples = np.frombuffer(frame.planes[0], dtype, frame.samples * channels)
-        samples = samples.reshape(-1, channels).T
+        samples = np.frombuffer(planes[0], dtype, frame.samples * channels).reshape(-1, channels).T
     if dtype.kind == "f":
         samples = without_damage(samples).astype(np.float32, "C", copy=False)
     else:

@@ -3,11 +3,9 @@
 import av
 from av.container import InputContainer
 
-from library.media.container import picture_stream
+from library.media.container import MATROSKA, MP4, picture_stream
 from library.media.source import Span
 
-MP4 = "mov,mp4,m4a,3gp,3g2,mj2"
-MATROSKA = "matroska,webm"
 # FFmpeg's name for the container: the MIME subtype, its sound codecs, its picture codecs.
 PLAYABLE: dict[str, tuple[str, set[str], set[str]]] = {
     "mp3": ("mpeg", {"mp3"}, set()),

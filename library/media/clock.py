@@ -3,17 +3,19 @@
 import av
 from av.container import InputContainer
 
-from library.media.container import stated_duration_s
+from library.media.container import MATROSKA, MP4, stated_duration_s
 
 # In other formats a timestamp is only FFmpeg's count of samples, which a change of rate upsets.
 TIMESTAMPED = {
-    "asf", "avi", "flac", "flv", "live_flv", "matroska,webm", "mov,mp4,m4a,3gp,3g2,mj2", "mpeg",
-    "mpegts", "mxf", "nut", "ogg", "wtv",
+    MATROSKA, MP4, "asf", "avi", "flac", "flv", "live_flv", "mpeg", "mpegts", "mxf", "nut", "ogg",
+    "wtv",
 }  # fmt: skip
 # Broadcasts and discs are spliced from pieces with clocks of their own, and players play on.
 SPLICED = {"mpeg", "mpegts"}
 SPLICE_S = 10.0
 JITTER_S = 0.06
+# These stamp packets of many frames, which need not start where the packet does.
+COARSE_JITTER_S = {"asf": 0.25, "avi": 0.25}
 LONGEST_OVERLAP_S = 1.0
 
 
@@ -29,8 +31,10 @@ class Clock:
         self.position_s = 0.0
         self.is_spliced = container.format.name in SPLICED
         self.has_timestamps = container.format.name in TIMESTAMPED
+        self.jitter_s = COARSE_JITTER_S.get(container.format.name, JITTER_S)
         self._tick_s = float(stream.time_base or 0)
         self._origin_s = origin_s(container)
+        self._bit_rate = container.bit_rate
         self._stated_end_s = stated_duration_s(container)
 
     def gap_s(self, timestamp: int | None, covered_s: float = 0.0) -> float:
@@ -50,6 +54,12 @@ class Clock:
         if self._is_past_the_end(time_s):
             return 0.0
         return gap_s
+
+    def lost_s(self, lost_bytes: int) -> float:
+        """The time that damage takes where no timestamp tells: such files are sought by bytes."""
+        if self.has_timestamps or not self.position_s or not self._bit_rate:
+            return 0.0
+        return 8 * lost_bytes / self._bit_rate
 
     def _is_past_the_end(self, time_s: float) -> bool:
         """Such a timestamp is damaged, unless the stated end has already proved wrong."""

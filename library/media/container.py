@@ -17,6 +17,8 @@ FORMATS = (
     "matroska,mlp,mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,nistsphere,nut,ogg,oma,qcp,rm,shn,tak,truehd,"
     "tta,voc,w64,wav,wtv,wv,xwma"
 )
+MP4 = "mov,mp4,m4a,3gp,3g2,mj2"
+MATROSKA = "matroska,webm"
 SAFE_OPTIONS = {"format_whitelist": FORMATS, "protocol_whitelist": "none"}
 # These have no header that lists their streams, so sound that starts late takes a longer look.
 HEADERLESS = {"flv", "mpeg", "mpegts"}
@@ -47,7 +49,7 @@ def open_container(part: Span) -> InputContainer | None:
     if container:
         container.close()
     media = None if signatures.other_kind(part) else signatures.skip_junk(part)
-    return media and try_open(media)
+    return try_open(media) if media else None
 
 
 def try_open(part: Span, format_name: str | None = None, **options: str) -> InputContainer | None:
@@ -100,8 +102,14 @@ def picture_stream(container: InputContainer) -> av.VideoStream | None:
 
 
 def stated_duration_s(container: InputContainer) -> float | None:
-    duration = container.duration
-    return duration / av.time_base if duration and duration > 0 else None
+    duration, start = container.duration or 0, container.start_time or 0
+    is_opus = container.format.name == "ogg" and any(
+        stream.codec_context and stream.codec_context.name == "opus" for stream in container.streams
+    )
+    # For a recording that joined a live stream, these two give the time of its end.
+    if (is_opus or container.format.name == MATROSKA) and duration > start:
+        duration -= start
+    return duration / av.time_base if duration > 0 else None
 
 
 def protected() -> Refusal:

@@ -18,6 +18,8 @@ BLOCK_S = 8
 # Sound that takes fewer bytes than this may be a tiny file that decodes to days.
 SUSPECT_BYTES_PER_S = 2000
 SUSPECT_AFTER_S = 120
+# The duration of these is a guess, from the first bit rate or the last timestamp.
+ESTIMATED = {"aac", "ac3", "amr", "loas", "mp3", *SPLICED}
 
 
 def decode(
@@ -65,8 +67,11 @@ def _read_part(part: Span, limit_s: float) -> Iterator[Block]:
     if container := open_container(part):
         with container:
             stream = sound_stream(container, part)
-            if container.format.name not in SPLICED:
-                check_duration(stated_duration_s(container) or 0, limit_s)
+            stated_s = stated_duration_s(container) or 0
+            if container.format.name not in ESTIMATED:
+                check_duration(stated_s, limit_s)
+            elif stated_s > limit_s:
+                _check_packet_times([part], limit_s)
             for block in ffmpeg_reader.read(container, stream, limit_s):
                 yield block
     if block is None:

@@ -7,7 +7,7 @@ import numpy as np
 from library.media.blocks import Block
 
 # Wide stereo loses a few decibels in a plain sum. Only a wiring fault loses this much.
-CANCELLED_POWER_RATIO = 8.0
+CANCELLED_POWER_RATIO = 4.0
 # A prime, so that no steady tone is likely to fall between the samples that are compared.
 COMPARED_EVERY = 31
 FADE_SAMPLES = 256
@@ -53,7 +53,7 @@ def _polarity(samples: np.ndarray, before: np.ndarray | None) -> np.ndarray:
 
 
 def _mix(samples: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    return np.einsum("c,ct->t", signs / len(signs), samples)
+    return signs / len(signs) @ samples
 
 
 def to_stereo(block: Block) -> Block:

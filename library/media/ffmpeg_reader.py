@@ -8,13 +8,15 @@ from av.container import InputContainer
 from av.stream import Discard, Stream
 
 from library.media.blocks import Block, block_length, from_frame, silence
-from library.media.clock import JITTER_S, Clock
+from library.media.clock import Clock
 from library.media.container import picture_stream, protected
 from library.media.limits import check_duration, check_format
 
 MAX_ERRORS_IN_A_ROW = 100
 # Where no jitter can be at work: at the start, and after a packet that is known to be lost.
 EXACT_S = 0.005
+# Files that were joined byte for byte have these in the middle. They take no time.
+TAGS = (b"ID3", b"TAG", b"APETAGEX")
 
 
 def packets(container: InputContainer, *streams: Stream) -> Iterator[av.Packet]:
@@ -68,36 +70,40 @@ def _frames_and_gaps(
     clock = Clock(container, stream)
     picture = picture_stream(container) if clock.is_spliced else None
     picture_clock = Clock(container, picture or stream)
+    is_mp3 = container.format.name == "mp3"
     decode = stream.codec_context.decode
-    tolerance_s, rate = EXACT_S, 0
+    tolerance_s, rate, lost_bytes = EXACT_S, 0, 0
     for packet in chain(packets(container, stream, *filter(None, [picture])), [None]):
-        if picture and packet and packet.stream is picture:
-            picture_clock.position_s += picture_clock.gap_s(packet.dts)
-            continue
-        if not rate and packet and packet.has_sidedata("encryption_info"):
-            raise protected()
+        if packet is not None:
+            if picture and packet.stream is picture:
+                picture_clock.position_s += picture_clock.gap_s(packet.dts)
+                continue
+            if not rate and packet.has_sidedata("encryption_info"):
+                raise protected()
         try:
             frames = decode(packet)
         except av.FFmpegError:
             tolerance_s = EXACT_S
-            if rate and packet and not clock.has_timestamps:
-                lost_s = float(max(packet.duration or 0, 0) * packet.time_base)
-                clock.position_s += lost_s
-                check_duration(clock.position_s, limit_s)
-                yield lost_s
+            if packet is not None and not bytes(packet).startswith(TAGS):
+                lost_bytes += packet.size
             continue
+        if is_mp3 and packet and not memoryview(packet)[0]:  # Its decoder skips zeros unasked.
+            lost_bytes += packet.size - len(bytes(packet).lstrip(b"\0"))
         for frame in frames:
             if frame.sample_rate != rate or not rate:
                 rate = frame.sample_rate
                 check_format(rate, frame.layout.nb_channels)
             duration_s = frame.samples / rate
             gap_s = clock.gap_s(frame.pts, picture_clock.position_s)
+            if lost_bytes:
+                gap_s += clock.lost_s(lost_bytes)
+                tolerance_s, lost_bytes = EXACT_S, 0
             if gap_s > tolerance_s:
                 clock.position_s += gap_s
                 check_duration(clock.position_s, limit_s)
                 yield gap_s
-            elif gap_s < -JITTER_S and gap_s < -duration_s / 2:
+            elif gap_s < -clock.jitter_s and gap_s < -duration_s / 2:
                 continue
-            tolerance_s = JITTER_S
+            tolerance_s = clock.jitter_s
             clock.position_s += duration_s
             yield frame

@@ -10,9 +10,9 @@ from typing import cast
 import av
 from av.container import InputContainer, OutputContainer
 
-from library.media.browsers import MATROSKA, MP4, shows
+from library.media.browsers import shows
 from library.media.clock import Clock, origin_s
-from library.media.container import stated_duration_s
+from library.media.container import MATROSKA, MP4, stated_duration_s
 from library.media.ffmpeg_reader import packets
 from library.media.limits import MAX_PIXELS
 
@@ -46,7 +46,7 @@ def _copy(picture: av.VideoStream, stream: av.VideoStream) -> Iterator[av.Packet
         raise Unsuitable
     # MP4 needs decoding times, and Matroska has none: use the showing times, sorted and delayed.
     earliest = min(packet.pts or 0 for packet in opening) - origin
-    times = list(range(earliest - REORDERED_FRAMES, earliest))
+    times = list(range(earliest - picture.codec_context.reorder_depth, earliest))
     for packet in chain(opening, stored):
         if packet.pts is None:
             raise Unsuitable

@@ -1,0 +1,81 @@
+import io
+import zlib
+
+import pytest
+from PIL import Image
+
+from library.media.probe import probe
+from tests.library.media.files import encode, id3, passage
+
+TAGS = {"title": "Пе́сня 歌", "artist": "Björk", "album": "Live", "date": "1997-05-01"}
+
+
+def short(format_name="mp3", codec="libmp3lame", **extras):
+    return encode(format_name, codec, sound=passage(0, 1), **extras)
+
+
+def probed(*frames):
+    return probe(io.BytesIO(id3(*frames) + short(options={"id3v2_version": "0"})))
+
+
+def picture(size, colour, kind=3, mode="RGB"):
+    file = io.BytesIO()
+    Image.new(mode, size, colour).save(file, "PNG")
+    return b"APIC", b"\0image/png\0" + bytes([kind, 0]) + file.getvalue()
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        ("mp3", "libmp3lame"),
+        ("flac", "flac"),
+        ("ogg", "libopus"),
+        ("ipod", "aac"),
+        ("wav", "pcm_u8"),
+    ],
+)
+def test_tags_are_read(form):
+    info = probe(io.BytesIO(short(*form, tags=TAGS)))
+    assert (info.title, info.artist, info.album, info.year) == ("Пе́сня 歌", "Björk", "Live", 1997)
+
+
+def test_a_tag_that_is_not_utf_8():
+    data = short("wav", "pcm_u8", tags={"title": "CafX"}).replace(b"CafX", b"Caf\xe9")
+    assert probe(io.BytesIO(data)).title == "Café"
+
+
+def test_text_is_one_short_printable_line():
+    info = probed((b"TIT2", b"\0 a\r\n\x1b[2Jb "), (b"TPE1", b"\0" + b"x" * 100_000))
+    assert (info.title, info.artist) == ("a [2Jb", "x" * 300)
+
+
+@pytest.mark.parametrize(("date", "year"), [("05/01/1977", 1977), ("0000", None), ("99999", None)])
+def test_the_year_is_found_in_any_date(date, year):
+    assert probe(io.BytesIO(short("flac", "flac", tags={"date": date}))).year == year
+
+
+def test_a_compressed_tag_is_not_inflated_without_bound():
+    compressor = zlib.compressobj(1)
+    bomb = compressor.compress(b"\0") + b"".join(
+        compressor.compress(b"x" * 2**20) for _ in range(170)
+    )
+    claimed = (170 * 2**20 + 1).to_bytes(4)
+    assert probed((b"TIT2", claimed + bomb + compressor.flush(), 0x80)).title == ""
+
+
+def test_the_front_cover_becomes_a_small_jpeg():
+    info = probed(picture((50, 50), "blue", kind=4), picture((1500, 1000), "red"))
+    cover = Image.open(io.BytesIO(info.cover))
+    assert (cover.format, cover.size) == ("JPEG", (600, 400))
+    assert cover.getpixel((0, 0)) == pytest.approx((255, 0, 0), abs=3)
+    assert (info.has_video, info.playable_type) == (False, "audio/mpeg")
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [picture((7000, 7000), 0, mode="1"), (b"APIC", picture((50, 50), "red")[1][:70])],
+    ids=["too large", "damaged"],
+)
+def test_a_bad_cover_costs_only_the_cover(frame):
+    info = probed((b"TIT2", b"\0Song"), frame)
+    assert (info.title, info.cover) == ("Song", None)
