@@ -3,9 +3,12 @@
 import av
 from av.container import InputContainer
 
+from library.media.clock import origin_s
 from library.media.container import MATROSKA, MP4, picture_stream
 from library.media.source import Span
 
+# Browsers show a file's own timestamps, even those of a recording that starts at 100 s.
+LATEST_ORIGIN_S = 0.2
 # FFmpeg's name for the container: the MIME subtype, its sound codecs, its picture codecs.
 PLAYABLE: dict[str, tuple[str, set[str], set[str]]] = {
     "mp3": ("mpeg", {"mp3"}, set()),
@@ -42,9 +45,11 @@ def shows(picture: av.VideoStream, codecs: set[str]) -> bool:
 
 
 def _is_plain(container: InputContainer, part: Span) -> bool:
-    """Not behind junk, nor a variant that only FFmpeg reads."""
+    """Not behind junk or a stray tag, nor a variant that only FFmpeg reads."""
     head = part.peek(0, 64)
-    if container.size != part.size:
+    if container.size != part.size or (part.start and container.format.name != "mp3"):
+        return False
+    if origin_s(container) > LATEST_ORIGIN_S:
         return False
     if container.format.name == MATROSKA:
         # A recorder's WebM has no duration and no index, and browsers cannot seek in it.

@@ -46,6 +46,7 @@ def test_a_dropout_keeps_its_length(format_name, codec, picture, gap_s):
 def test_a_recording_of_a_stream_starts_at_zero(form):
     data = encode(*form, sound=[(80_000, passage())])
     assert place_s(decoded(data, max_duration_s=60), 1) == near(1)
+    assert probe(io.BytesIO(data)).playable_type == ""
 
 
 def test_a_broadcast_clock_that_wraps():
