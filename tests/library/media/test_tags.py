@@ -39,9 +39,9 @@ def test_tags_are_read(form):
     assert (info.title, info.artist, info.album, info.year) == ("Пе́сня 歌", "Björk", "Live", 1997)
 
 
-def test_an_id3_tag_before_flac_is_read_but_stops_browsers():
-    info = probe(io.BytesIO(id3((b"TIT2", b"\0Song")) + short("flac", "flac")))
-    assert (info.title, info.playable_type) == ("Song", "")
+def test_flac_behind_an_id3_tag_keeps_its_own_tags_and_needs_converting():
+    info = probe(io.BytesIO(id3(padding=100) + short("flac", "flac", tags=TAGS)))
+    assert (info.artist, info.playable_type) == ("Björk", "")
 
 
 def test_a_tag_that_is_not_utf_8():
