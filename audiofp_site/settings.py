@@ -217,6 +217,7 @@ LOGGING = {
     "loggers": {
         **{name: {"level": _log_level} for name in ("audiofp_site", "library", "search")},
         "django": {"level": "WARNING"},
+        "django-q": {"level": "INFO" if _log_level == "DEBUG" else "WARNING"},
         "waitress.queue": {"level": "ERROR"},
     },
 }

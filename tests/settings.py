@@ -16,3 +16,5 @@ if "sqlite" in DATABASES["default"]["ENGINE"]:
     # A file, not memory: threads and locks then behave as they do in use.
     DATABASES["default"]["TEST"] = {"NAME": str(DATA_DIR / "test.sqlite3")}
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+# The count is kept by user id, and would run on from one test into the next.
+REQUESTS_PER_MINUTE = 10**9

@@ -122,12 +122,12 @@ class Site:
         return self.log.read_text(errors="replace") if self.log.exists() else ""
 
     def cluster(self):
-        """The cluster's processes once all have started: parent, workers, monitor, pusher."""
+        """The cluster's processes once all have started, their parent first."""
 
         def complete():
             with suppress(psutil.NoSuchProcess):
                 for parent in psutil.Process(self.process.pid).children():
-                    children = sorted(parent.children(), key=lambda p: (p.create_time(), p.pid))
+                    children = parent.children()
                     if len(children) == int(self.env["AUDIOFP_WORKERS"]) + 2:
                         return [parent, *children]
 

@@ -1,0 +1,74 @@
+"""The installed package, end to end, on real music: pytest tests/site/installed.py
+
+It downloads every dependency and needs Debian's asc-music, so `make test` leaves it to CI.
+"""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import requests
+import soundfile
+
+from tests import audio
+from tests.site.running import Site, is_running, require
+from tests.site.services import REPOSITORY
+
+MUSIC = Path("/usr/share/games/asc/music")
+
+
+def pip(python, *arguments):
+    subprocess.run([python, "-m", "pip", "--quiet", *arguments], check=True)
+
+
+@pytest.fixture(scope="module")
+def venv(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("venv")
+    subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+    return folder
+
+
+@pytest.fixture(params=["wheel", "git"])
+def program(request, venv, tmp_path):
+    source = f"git+{REPOSITORY.as_uri()}"
+    if request.param == "wheel":
+        pip(sys.executable, "wheel", "--no-deps", "--wheel-dir", tmp_path, REPOSITORY)
+        [source] = tmp_path.glob("*.whl")
+    pip(venv / "bin/python", "install", source)
+    yield [venv / "bin/audiofp"]
+    pip(venv / "bin/python", "uninstall", "--yes", "audiofp")
+
+
+def clip_of(path, folder):
+    samples, rate = soundfile.read(path, dtype="float32", always_2d=True)
+    clip = audio.with_noise(audio.cut(samples.mean(axis=1), 60, 6, rate), 10)
+    return audio.write(folder / f"{path.stem}.wav", clip, rate)
+
+
+def test_the_main_job(program, venv, tmp_path):
+    uploaded, ingested, unknown, *_ = require(sorted(MUSIC.glob("*.mp3")), "asc-music")
+    assert not (venv / "bin/pytest").exists()
+    with Site(tmp_path / "site", program=program, WORKERS=2) as site:
+        site.run("ingest", ingested)
+        answer = json.loads(site.run("identify", "--json", clip_of(ingested, tmp_path)).stdout)
+        assert answer["matches"][0]["track"]["filename"] == ingested.name
+
+        track_id = site.start().upload(uploaded)
+        site.wait_until_ready(track_id)
+        [match] = site.search(clip_of(uploaded, tmp_path))
+        assert (match["track"]["id"], match["offset"]) == (track_id, pytest.approx(60, abs=0.15))
+        assert site.search(clip_of(unknown, tmp_path)) == []
+
+        for path in ("/accounts/login/", "/admin/"):
+            page = requests.get(site.url + path)
+            assets = re.findall(r'"(/static/[^"#]+)', page.text)
+            assert {requests.get(site.url + asset).status_code for asset in assets} == {200}
+
+        site.run("backup", tmp_path / "backup.zip")
+        site.run("verify")
+        processes = site.cluster()
+        site.stop()
+        assert not any(map(is_running, processes))
