@@ -38,20 +38,26 @@ def visible(collections: QuerySet[Collection] | None) -> tuple[Catalogue, Mask]:
     """The catalogue as of now, and which of its recordings lie in `collections`.
 
     Adding a recording changes the revision, and dropping one lowers the sum of the ids. Tracks
-    move without the index's knowledge, so their ids are read every time, as one string.
+    move without the index's knowledge, so the ids of hidden ones are read every time.
     """
-    tracks = "NULL"
-    if collections is not None:
-        wanted = ",".join(str(pk) for pk in collections.values_list("pk", flat=True)) or "NULL"
-        ids = "string_agg(id::text, ',')" if on_postgresql() else "group_concat(id)"
-        tracks = f"SELECT coalesce({ids}, '') FROM library_track WHERE collection_id IN ({wanted})"
-    [(revision, id_sum, track_ids)] = query(
-        f"SELECT (SELECT revision FROM search_timeline), (SELECT sum(id) {CURRENT}), ({tracks})"
+    [(next_block, revision, id_sum, hidden)] = query(
+        "SELECT max(next_block), max(revision),"
+        f" (SELECT sum(id) {CURRENT}), ({_hidden_tracks_sql(collections)}) FROM search_timeline"
     )
-    catalogue = _load(revision, id_sum)
-    if track_ids is None:
+    catalogue = _load(next_block or 0, revision, id_sum)
+    if not hidden:
         return catalogue, np.ones(len(catalogue.recordings), bool)
-    return catalogue, np.isin(catalogue.recordings["track_id"], _parse_ids(track_ids))
+    return catalogue, np.isin(catalogue.recordings["track_id"], _parse_ids(hidden), invert=True)
+
+
+def _hidden_tracks_sql(collections: QuerySet[Collection] | None) -> str:
+    """Their ids as one string, which is quick to send and to recognise."""
+    if collections is None:
+        return "NULL"
+    shown = ",".join(str(pk) for pk in collections.values_list("pk", flat=True)) or "0"
+    others = f"SELECT id FROM library_collection WHERE id NOT IN ({shown})"
+    ids = "string_agg(id::text, ',')" if on_postgresql() else "group_concat(id)"
+    return f"SELECT {ids} FROM library_track WHERE collection_id IN ({others})"
 
 
 @lru_cache(maxsize=16)
@@ -60,10 +66,10 @@ def _parse_ids(text: str) -> Ints:
 
 
 @lru_cache(maxsize=1)
-def _load(*version: int) -> Catalogue:
-    recordings = np.array(
-        query(f"SELECT {', '.join(COLUMNS.names or ())} {CURRENT} ORDER BY id"), COLUMNS
-    )
+def _load(next_block: int, *version: int) -> Catalogue:
+    # A recording added since `next_block` was read may be of a track that is not known as hidden.
+    sql = f"SELECT {', '.join(COLUMNS.names or ())} {CURRENT} AND first_block < %s ORDER BY id"
+    recordings = np.array(query(sql, next_block), COLUMNS)
     first_blocks, blocks = recordings["first_block"], recordings["blocks"]
     owners = np.full((first_blocks + blocks).max(initial=0) + 1, len(recordings), np.int32)
     owners[layout.spans(first_blocks, blocks)] = np.repeat(np.arange(len(recordings)), blocks)

@@ -10,6 +10,7 @@ from library import tracks
 from library.models import Track
 from search.engine.types import Ints
 from search.index import layout, segments
+from search.index.chroma_cache import WORD_BYTES
 from search.index.segments import Directory, RowsGone
 from search.index.tables import CHROMA, DIRECTORIES, FINGERPRINTS, KEY_END, PEAKS, query
 from search.models import Recording, Segment, Timeline
@@ -101,10 +102,11 @@ def _count(segment: Segment) -> Ints | None:
             return None
         entries = np.frombuffer(b"".join(blobs), layout.ENTRY)
         blocks = (layout.positions_of(entries) >> layout.BLOCK_BITS) - segment.first_block
-        row_hashes = layout.hashes_of(entries[np.cumsum(lengths) - lengths])
+        hashes = layout.hashes_of(entries)
+        row_hashes = hashes[np.cumsum(lengths) - lengths]
         if not (
             np.array_equal(row_hashes, first_hashes[done : done + len(blobs)])
-            and (entries[1:] >= entries[:-1]).all()
+            and (hashes[1:] >= hashes[:-1]).all()
             and 0 <= blocks.min() <= blocks.max() < len(counts)
         ):
             return None
@@ -126,7 +128,8 @@ def _fault(recording: Recording, postings: Ints) -> str | None:
     )
     if peak_rows != recording.blocks * layout.BLOCK_PEAK_ROWS:
         return "peaks missing"
-    return None if chroma_bytes == 4 * recording.chroma_words else "chroma bits missing"
+    whole_bytes = 2 * recording.chroma_words * WORD_BYTES
+    return None if chroma_bytes == whole_bytes else "chroma bits missing"
 
 
 @transaction.atomic

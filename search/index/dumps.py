@@ -43,7 +43,7 @@ def clear() -> None:
     """Empty the raw tables, which Django's flush does not know."""
     for table in TABLES:
         table.delete(0, KEY_END)
-    chroma_cache.path().unlink(missing_ok=True)
+    chroma_cache.drop()
 
 
 def _rows(file: IO[bytes]) -> Iterator[Row]:

@@ -5,16 +5,18 @@ time. The transaction that ends it also retires the sources, so a search sees ei
 Its record holds all of a merge's progress, and any process can take the next step.
 """
 
+import math
+import shutil
 from collections.abc import Callable
 
 import numpy as np
-from django.db import transaction
+from django.db import connection, transaction
 from django.db.models import QuerySet, Sum
 from numpy.typing import NDArray
 
 from search.index import layout, segments
 from search.index.segments import Directory
-from search.index.tables import CHROMA, PEAKS
+from search.index.tables import CHROMA, PEAKS, on_postgresql
 from search.models import Recording, Segment, Timeline
 
 # Each segment is kept this many times larger than all the later ones together.
@@ -41,9 +43,9 @@ def plan(choose: Callable[[], list[Segment]]) -> bool:
 def outgrown() -> list[Segment]:
     """The latest segments, back to the earliest that its successors have caught up with."""
     searched = list(Segment.objects.filter(state__in=segments.SEARCHED))
-    later_rows, count = 0, 0
+    later_rows, count, room_rows = 0, 0, _room_rows()
     for seen, segment in enumerate(reversed(searched), 1):
-        if segment.state != Segment.State.LIVE:
+        if segment.state != Segment.State.LIVE or later_rows + segment.rows > room_rows:
             break
         if seen > 1 and segment.rows <= SIZE_RATIO * later_rows:
             count = seen
@@ -53,13 +55,21 @@ def outgrown() -> list[Segment]:
 
 def stale() -> list[Segment]:
     """One segment that is worth rewriting for its dead rows."""
-    return list(filter(_is_stale, Segment.objects.filter(state=Segment.State.LIVE)))[:1]
+    room_rows = _room_rows()
+    for segment in Segment.objects.filter(state=Segment.State.LIVE):
+        live_share = _live_blocks(segment.first_block, segment.end_block) / segment.live_blocks
+        tolerated = MOST_DEAD_SHARE if segment.rows > CHEAP_ROWS else 0
+        if 1 - live_share > tolerated and live_share * segment.rows <= room_rows:
+            return [segment]
+    return []
 
 
-def _is_stale(segment: Segment) -> bool:
-    dead_blocks = segment.live_blocks - _live_blocks(segment.first_block, segment.end_block)
-    tolerated = MOST_DEAD_SHARE * segment.live_blocks if segment.rows > CHEAP_ROWS else 0
-    return dead_blocks > tolerated
+def _room_rows() -> float:
+    """A merge holds its rows twice for a while, and may take half of SQLite's free disk."""
+    if on_postgresql():
+        return math.inf
+    free_bytes = shutil.disk_usage(connection.settings_dict["NAME"]).free
+    return free_bytes / 2 / (layout.ROW_ENTRIES * layout.ENTRY.itemsize)
 
 
 def _recordings(first_block: int, end_block: int) -> QuerySet[Recording]:
@@ -120,7 +130,7 @@ class Merge:
         if not self._alive.all():
             blocks = (layout.positions_of(entries) >> layout.BLOCK_BITS) - target.first_block
             entries = entries[self._alive.take(blocks)]
-        entries.sort()
+        entries.sort(kind="stable")  # which merges the sorted runs that it finds
         return entries
 
     def _blocks_done(self, end_hash: int) -> int:

@@ -58,7 +58,7 @@ class DatabaseIndex:
         if not self._shown.any():
             directories = []
         chosen = self._worth_reading(directories, hashes, budget)
-        pieces = [(np.empty(0, np.int64),) * 3]
+        pieces: list[tuple[np.ndarray, ...]] = [(np.empty(0, np.int64),) * 3]
         for directory in directories:
             for which, positions in directory.find(hashes[chosen]):
                 numbers = self._catalogue.numbers_at(positions)

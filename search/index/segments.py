@@ -30,7 +30,7 @@ def begin(first_block: int, end_block: int, live_blocks: int) -> Segment:
 
 
 def append(segment: Segment, entries: Entries, end_hash: int) -> bool:
-    """In a transaction, add the sorted entries from `segment.next_hash` up to `end_hash`.
+    """In a transaction, add entries in order of hash, from `segment.next_hash` up to `end_hash`.
 
     The last of them make the segment live. False means that another process got there first.
     """

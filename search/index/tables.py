@@ -42,7 +42,7 @@ class Table:
     def insert(self, rows: Iterable[Row]) -> None:
         with connection.cursor() as cursor, connection.wrap_database_errors:
             if not on_postgresql():
-                cursor.executemany(f"INSERT INTO {self.name} VALUES (%s, %s)", rows)
+                cursor.executemany(f"INSERT INTO {self.name} VALUES (%s, %s)", rows)  # type: ignore[arg-type]
                 return
             with cursor.cursor.copy(f"COPY {self.name} FROM STDIN (FORMAT BINARY)") as copy:
                 copy.set_types(["int8", "bytea"])
@@ -94,5 +94,5 @@ class Table:
 FINGERPRINTS = Table("search_fingerprint")  # by segment and row: sorted entries
 DIRECTORIES = Table("search_directory")  # by segment and row: the first hash of each row from it on
 PEAKS = Table("search_peaks")  # by place on the timeline: about four seconds of peaks
-CHROMA = Table("search_chroma")  # by a recording's first block: all its bits
+CHROMA = Table("search_chroma")  # by a recording's first block: its chroma bits, then its sketch
 TABLES = (FINGERPRINTS, DIRECTORIES, PEAKS, CHROMA)

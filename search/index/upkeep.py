@@ -16,7 +16,8 @@ logger = logging.getLogger(__name__)
 
 CROWDED_SEGMENTS = 12
 KEEP_UP_S = 1.0
-SHRINK_PAGES = 4096
+SHRINK_PAGES = 512
+SHRINK_S = 30
 # SQLite does not queue writers: one that waits looks again every 100 ms, and must find a gap.
 WRITING_TURN_S = 1.0
 PAUSE_S = 0.11
@@ -91,13 +92,16 @@ def _drop_some_rows(segment: Segment) -> None:
 
 
 def _shrink_steps() -> Iterator[None]:
-    """Return SQLite's free pages to the file system."""
+    """Return SQLite's free pages to the file system. After a huge merge it takes several runs."""
+    deadline = time.monotonic() + SHRINK_S
     [(free_pages,)] = query("PRAGMA freelist_count")
     for _ in range(0, free_pages, SHRINK_PAGES):
         # A script, because `execute` would stop after the first page.
         with connection.wrap_database_errors:
             connection.connection.executescript(f"PRAGMA incremental_vacuum({SHRINK_PAGES})")
         yield
+        if time.monotonic() > deadline:
+            break
     if free_pages:
         query("PRAGMA wal_checkpoint(PASSIVE)")
 

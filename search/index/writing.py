@@ -44,7 +44,8 @@ def place(track: Track, fingerprint: Fingerprint) -> Recording:
     cuts = peaks["tick"].searchsorted(np.arange(rows + 1) * layout.PEAK_ROW_TICKS)
     data, edges = peaks.tobytes(), (cuts * PEAK.itemsize).tolist()
     PEAKS.insert((first_row + row, data[edges[row] : edges[row + 1]]) for row in range(rows))
-    CHROMA.insert([(first_block, fingerprint.chroma.astype("<u4").tobytes())])
+    words = np.stack([fingerprint.chroma, fingerprint.sketch]).astype("<u4")
+    CHROMA.insert([(first_block, words.tobytes())])
     return Recording.objects.create(
         track=track,
         format_version=FORMAT_VERSION,

@@ -52,6 +52,10 @@ def timed(timings: Timings, name: str) -> Iterator[None]:
 
 def grow(hours: float) -> None:
     started = time.perf_counter()
+    if not on_postgresql():
+        # Half the writing, for a library that can be made again. The next connection undoes it.
+        query("PRAGMA journal_mode = MEMORY")
+        query("PRAGMA synchronous = OFF")
     scale_filler.grow(hours)
     print(f"Grown in {time.perf_counter() - started:.0f} s")
 
@@ -61,7 +65,7 @@ def search(clips: Path, sample: int | None, only: list[str] | None) -> None:
     user, _ = User.objects.get_or_create(username="benchmark", defaults={"is_superuser": True})
     warm_up()
     for block in index.reader(None).chroma():
-        block.bits.sum()  # builds the machine's cache file and reads it in, once
+        block.bits.max(), block.sketch.max()  # builds the machine's cache files, and reads them in
     timings: Timings = defaultdict(list)
     judged, cut_short = [], 0
     for truth in chosen_clips(clips, sample, only):

@@ -16,6 +16,7 @@ from search import index
 from search.engine import hashes
 from search.engine import parameters as p
 from search.engine.peaks import frames_of
+from search.engine.sketch import sketch
 from search.engine.types import Fingerprint
 from search.index import layout, merging, segments, upkeep, writing
 from search.models import Recording, Segment
@@ -41,7 +42,9 @@ class Tape:
         real = index.reader(Collection.objects.exclude(name=COLLECTION))
         peak_parts, chroma_parts, self.ticks = [], [], 0
         for block in real.chroma():
-            for recording, start, length in zip(*block[1:], strict=True):
+            for recording, start, length in zip(
+                block.recordings, block.starts, block.lengths, strict=True
+            ):
                 ticks = length * p.CHROMA_HOP_FRAMES * p.TICKS_PER_FRAME
                 peaks = real.peaks(*np.array([[recording], [0], [ticks - 1]]))[0][::-1].copy()
                 self.ticks += int(ticks)
@@ -61,7 +64,7 @@ class Tape:
 
         unchanged = Variant(self, pitch=1, stretch=1, turn=0, tracks=2**20)
         ours = np.concatenate([unchanged.pairs(cell)[0] for cell in range(CELLS)])
-        if np.isin(ours, hashes.stored_hashes(self.peaks)[0]).mean() < 0.99:
+        if np.isin(hashes.stored_hashes(self.peaks[:20_000])[0], ours).mean() < 0.99:
             raise SystemExit("The filler no longer hashes as the engine does.")
 
 
@@ -113,9 +116,9 @@ class Variant:
         none = np.empty(0, np.uint32)
         for number, track in enumerate(_new_tracks(collection, self.tracks)):
             own = peaks[cuts[number] : cuts[number + 1]]
-            recording = writing.place(
-                track, Fingerprint(TRACK_S, own, none, none, bits[number, :-1])
-            )
+            chroma = bits[number, :-1]  # one word short, so that tracks lie with no gap
+            prints = Fingerprint(TRACK_S, own, none, none, chroma, sketch(own, len(chroma)))
+            recording = writing.place(track, prints)
             assert recording.blocks == TRACK_BLOCKS
             self.first_block = recording.first_block - number * TRACK_BLOCKS
 
@@ -165,7 +168,8 @@ def _write_segment(variants: list[Variant], earlier: list[Segment]) -> None:
             own += np.bincount(frames // TRACK_FRAMES, minlength=variant.tracks)
             pieces.append(layout.pack(values, frames + variant.first_block * layout.BLOCK_FRAMES))
         entries = np.concatenate(pieces)
-        entries.sort()
+        low_bits = layout.hashes_of(entries).astype(np.uint16)  # NumPy sorts 16 bits by radix
+        entries = entries.take(np.argsort(low_bits, kind="stable"))
         with transaction.atomic():
             segments.append(segment, entries, cell + 1 << CELL_SHIFT)
     with transaction.atomic():

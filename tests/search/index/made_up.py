@@ -28,6 +28,7 @@ def fingerprint(seed, seconds=30):
         hashes=HASHES[(random.random(count) ** 4 * len(HASHES)).astype(int)],
         frames=random.integers(0, seconds / FRAME_S + 1, count).astype("u4"),
         chroma=random.integers(0, 2**32, int(seconds / CHROMA_HOP_S)).astype("u4"),
+        sketch=random.integers(0, 2**32, int(seconds / CHROMA_HOP_S)).astype("u4"),
     )
 
 
@@ -61,9 +62,13 @@ def expected(prints, hashes=ALL_HASHES):
 
 def chroma_of(reader):
     return {
-        int(recording): block.bits[start : start + length].tolist()
+        int(recording): [
+            words[start : start + length].tolist() for words in (block.bits, block.sketch)
+        ]
         for block in reader.chroma()
-        for recording, start, length in zip(*block[1:], strict=True)
+        for recording, start, length in zip(
+            block.recordings, block.starts, block.lengths, strict=True
+        )
         if length
     }
 
@@ -74,6 +79,8 @@ def all_peaks(reader, recording):
 
 def assert_holds(reader, prints):
     assert found(reader) == expected(prints)
-    assert chroma_of(reader) == {pk: each.chroma.tolist() for pk, each in prints.items()}
+    assert chroma_of(reader) == {
+        pk: [each.chroma.tolist(), each.sketch.tolist()] for pk, each in prints.items()
+    }
     for recording, each in prints.items():
         assert all_peaks(reader, recording).tolist() == each.peaks.tolist()

@@ -1,5 +1,9 @@
+import multiprocessing
+import os
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 from django.db import OperationalError, connection
@@ -7,7 +11,7 @@ from django.db import OperationalError, connection
 from library.models import Track
 from search import index
 from search.index import merging, upkeep
-from search.index.tables import FINGERPRINTS, TABLES
+from search.index.tables import FINGERPRINTS, TABLES, on_postgresql
 from search.models import Recording, Segment
 from tests.search.index.made_up import add, assert_holds, expected, fingerprint, found
 
@@ -71,6 +75,41 @@ def test_a_merge_that_dies_at_any_statement_loses_and_doubles_nothing():
     assert Segment.objects.count() == 1
     assert_holds(index.reader(None), prints)
     assert index.check() == []
+
+
+@committing
+def test_a_merge_that_is_killed_with_rows_written_but_not_committed_resumes():
+    prints = add_several(3)
+
+    def kill(execute, sql, *arguments):
+        if sql.startswith("UPDATE") and "retired" in arguments[0]:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return execute(sql, *arguments)
+
+    def merge():
+        with connection.execute_wrapper(kill):
+            index.maintain()
+
+    connection.close()
+    process = multiprocessing.get_context("fork").Process(target=merge)
+    process.start()
+    process.join()
+    assert process.exitcode == -signal.SIGKILL
+    half_built = Segment.objects.get(state="building", rows__gt=0)
+    assert_holds(index.reader(None), prints)
+    index.maintain()
+    assert Segment.objects.get() == half_built
+    assert_holds(index.reader(None), prints)
+    assert index.check() == []
+
+
+@pytest.mark.skipif(on_postgresql(), reason="PostgreSQL's disk cannot be seen")
+def test_a_merge_is_no_larger_than_the_disk_has_room_for(monkeypatch):
+    prints = add_several(5)
+    monkeypatch.setattr(merging.shutil, "disk_usage", lambda _: SimpleNamespace(free=60_000))
+    index.maintain()
+    assert Segment.objects.count() == 4
+    assert_holds(index.reader(None), prints)
 
 
 def test_tracks_come_and_go_during_a_merge():

@@ -1,12 +1,13 @@
 """What the tables cost to read and to keep."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from django.db import transaction
 
 from library.models import Track
 from search import index
-from search.engine.types import Fingerprint
 from search.index import chroma_cache, layout, reading
 from search.index.tables import FINGERPRINTS, TABLES, Table, key_list, on_postgresql, query
 from search.models import Segment
@@ -77,7 +78,7 @@ def test_a_store_that_is_rolled_back_leaves_nothing_even_in_the_caches():
 def test_the_latest_frame_of_the_longest_recording_comes_back():
     short = fingerprint(1, 1)
     last_frame = np.full_like(short.frames, 2**22 - 1)
-    prints = add(Fingerprint(1, short.peaks, short.hashes, last_frame, short.chroma), short)
+    prints = add(replace(short, frames=last_frame), short)
     assert_holds(index.reader(None), prints)
 
 
@@ -85,11 +86,12 @@ def test_chroma_is_mapped_from_a_file_that_mends_itself():
     prints = add(fingerprint(1), fingerprint(2))
     bits = chroma_of(index.reader(None))
     assert not next(index.reader(None).chroma()).bits.flags.owndata
-    whole = chroma_cache.path().read_bytes()
     end = 4 * (1 + len(prints[min(prints)].chroma))
-    for damaged in (b"", whole[: end - 1], whole[: end + 400], bytes(len(whole))):
-        chroma_cache.path().write_bytes(damaged)
-        assert chroma_of(index.reader(None)) == bits
+    for path in chroma_cache.paths():
+        whole = path.read_bytes()
+        for damaged in (b"", whole[: end - 1], whole[: end + 400], bytes(len(whole))):
+            path.write_bytes(damaged)
+            assert chroma_of(index.reader(None)) == bits
 
 
 def test_the_chroma_file_sheds_deleted_tracks(monkeypatch):
@@ -98,5 +100,5 @@ def test_the_chroma_file_sheds_deleted_tracks(monkeypatch):
     chroma_of(index.reader(None))
     Track.objects.filter(recording__in=doomed).delete()
     assert_holds(index.reader(None), before | after)
-    assert chroma_cache.path().stat().st_blocks * 512 < 50_000
+    assert all(path.stat().st_blocks * 512 < 50_000 for path in chroma_cache.paths())
     assert sum(len(block.bits) for block in index.reader(None).chroma()) < 1000
