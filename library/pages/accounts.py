@@ -66,6 +66,8 @@ def invitation(request: HttpRequest, secret: str) -> HttpResponse:
             with transaction.atomic():
                 user = member or form.save()
                 people.accept_invitation(secret, user)
+                if not member:  # The role on the invitation, even where newcomers get a higher one.
+                    people.set_role(invited.collection, user, invited.role)
             if not member:
                 login(request, user, PASSWORD_BACKEND)
             messages.success(request, f"You have joined {invited.collection}.")

@@ -1,5 +1,7 @@
 """Adding tracks, and editing one."""
 
+from contextlib import suppress
+
 from django import forms
 from django.conf import settings
 from django.contrib import messages
@@ -10,13 +12,18 @@ from django.template.defaultfilters import pluralize
 
 from library import access, tracks
 from library.errors import Refusal
+from library.ingest import default_collection
 from library.pages.forms import DestinationForm, TrackForm
 from library.pages.requests import Request, posted, refusals_as_messages
 
 
 def upload(request: Request) -> HttpResponse:
     """The page that adds files. With JavaScript, it sends them through the API one by one."""
-    form = DestinationForm(request.user, posted(request), initial=request.GET.dict())
+    form = DestinationForm(request.user, posted(request))
+    with suppress(Refusal):  # With no usual place, the first choice stands.
+        form.initial["collection"] = request.GET.get("collection") or default_collection(
+            request.user
+        )
     if form.is_valid():
         files, added = request.FILES.getlist("files"), 0
         for file in files:

@@ -88,10 +88,12 @@ def set_role(request: Request, pk: int, user_id: int) -> HttpResponse:
     return redirect("collection", pk)
 
 
-@require_POST
 def remove_member(request: Request, pk: int, user_id: int) -> HttpResponse:
     collection = _managed(request, pk)
     user = get_object_or_404(collection.memberships, user_id=user_id).user
+    if request.method != "POST":
+        context = {"collection": collection, "member": user}
+        return render(request, "collections/remove.html", context)
     with refusals_as_messages(request):
         people.remove_member(collection, user)
         messages.success(request, f"{user} is no longer a member.")

@@ -81,9 +81,7 @@ def measure(member):
             client.get(f"/library/?{query}")
             times_ms.append((time.perf_counter() - started) * 1000)
         median_ms = statistics.median(times_ms)
-        print(
-            f"{name:26}{median_ms:5.0f} ms median{max(times_ms):5.0f} worst{query_count:4} queries"
-        )
+        print(f"{name:26}{median_ms:5.0f} ms median{query_count:4} queries")
         yield median_ms
 
 

@@ -64,7 +64,10 @@ def open_page(browser, site, administrator_cookies):
         defaults = {"base_url": site.url, "storage_state": administrator_cookies}
         contexts.append(browser.new_context(**defaults | options))
         page = contexts[-1].new_page()
-        page.on("console", lambda line: line.type == "error" and errors.append(line.text))
+        page.on(
+            "console",
+            lambda line: line.type == "error" and errors.append((line.text, line.location)),
+        )
         page.on("pageerror", lambda error: errors.append(str(error)))
         return page
 

@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests import audio
-from tests.browser.visiting import assert_accessible, button, expect_heading, link, playing_from
+from tests.browser.visiting import assert_accessible, button, expect_heading, link, press_and_hear
 
 HTML = "<img src=x onerror=alert(1)>"
 
@@ -50,8 +50,7 @@ def test_an_upload_can_be_cancelled_and_retried(page, tmp_path):
 
 def test_the_music_plays_on_while_the_list_is_sorted(page):
     page.goto("/library/?q=song")
-    button(page, "Play Morning Song").click()
-    playing_from(page)
+    press_and_hear(button(page, "Play Morning Song"))
 
     link(page, "Title").click()
 
@@ -65,9 +64,9 @@ def test_a_format_that_browsers_cannot_play_is_converted_and_seeks(page, site, t
     track_id = site.upload(audio.write(tmp_path / "Old.aiff", audio.music(713, 20)))
     page.goto(f"/tracks/{track_id}/")
 
-    page.get_by_role("slider", name="Position in Old").click()
-
-    assert playing_from(page) == pytest.approx(10, abs=1)
+    assert press_and_hear(page.get_by_role("slider", name="Position in Old")) == pytest.approx(
+        10, abs=1
+    )
     assert site.track(track_id)["conversion"] == "ready"
     assert_accessible(page)
 

@@ -29,20 +29,13 @@ def test_first_run_setup_then_login(open_page, tmp_path):
         log_in(page, "founder", PASSWORD)
 
 
-def test_an_invited_viewer_can_listen_but_not_edit(page, open_page):
+def test_an_invited_viewer_can_listen_but_not_edit_until_promoted(page, open_page):
     page.goto("/collections/")
     link(page, "Shared").click()
     button(page, "Create link").click()
     guest = open_page(storage_state=None)
     guest.goto(page.get_by_label("Invitation link").input_value())
     create_account(guest, "vera", PASSWORD)
-    # Every new account contributes to Shared until a manager says otherwise.
-    page.goto("/collections/")
-    link(page, "Shared").click()
-    page.get_by_role("combobox", name="Role of vera").select_option("viewer")
-    button(page, "Save the role of vera").click()
-    expect(page.get_by_text("vera is now a viewer")).to_be_visible()
-    assert_accessible(page)
 
     link(guest, "Library").click()
     expect_heading(guest, "Library")
@@ -51,6 +44,15 @@ def test_an_invited_viewer_can_listen_but_not_edit(page, open_page):
     expect(button(guest, "Play")).to_be_visible()
     expect(link(guest, "Edit").or_(button(guest, "Delete"))).to_have_count(0)
     assert guest.request.get(f"{guest.url}edit/").status == 403
+
+    page.goto("/collections/")
+    link(page, "Shared").click()
+    page.get_by_role("combobox", name="Role of vera").select_option("manager")
+    assert_accessible(page)
+    button(page, "Save the role of vera").click()
+    expect(page.get_by_text("vera is now a manager")).to_be_visible()
+    guest.reload()
+    expect(link(guest, "Edit")).to_be_visible()
 
 
 def test_the_theme_follows_the_system_until_it_is_switched(open_page):

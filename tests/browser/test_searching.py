@@ -9,7 +9,7 @@ from tests.browser.visiting import (
     button,
     expect_heading,
     link,
-    playing_from,
+    press_and_hear,
 )
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
@@ -28,10 +28,8 @@ def test_search_by_file_then_play_from_the_match(open_page, clip, options):
     page.get_by_label("Choose a file").set_input_files(clip)
     expect_heading(page, "Morning Song")
 
-    button(page, "Play from 0:12").click()
-    assert playing_from(page) == pytest.approx(12, abs=0.2)
-    button(page, "Play the clip").click()
-    assert playing_from(page) == pytest.approx(0, abs=0.2)
+    assert press_and_hear(button(page, "Play from 0:12")) == pytest.approx(12, abs=0.2)
+    assert press_and_hear(button(page, "Play the clip")) == pytest.approx(0, abs=0.2)
 
     page.get_by_text("Why this match").click()
     expect(page.get_by_role("img", name="Spectrogram of the clip")).to_be_visible()
@@ -74,8 +72,9 @@ def test_a_mix_becomes_a_timeline_that_plays_and_exports(page, tmp_path):
 
     occurrences = page.get_by_role("list", name="Occurrences").get_by_role("listitem")
     expect(occurrences).to_contain_text(["Morning Song", "Evening Song"])
-    page.get_by_role("button", name="Play Evening Song").click()
-    assert playing_from(page) == pytest.approx(15, abs=1.5)
+    assert press_and_hear(page.get_by_role("button", name="Play Evening Song")) == pytest.approx(
+        15, abs=1.5
+    )
     assert_accessible(page)
     with page.expect_download() as download:
         link(page, "CSV").click()

@@ -34,16 +34,18 @@ def create_account(page, username, password):
     expect_heading(page, "What’s playing?")
 
 
-def playing_from(page):
-    """Wait until sound is really coming out, and say at which second it began."""
-    media = page.locator("[data-media]")
-    expect(media).to_have_js_property("paused", False)
-    return media.evaluate(
-        """async (media) => {
-            while (!media.played.length) await new Promise((go) => setTimeout(go, 50));
-            return media.played.start(0);
+def press_and_hear(control):
+    """Click, wait until sound is really coming out, and say at which second it began."""
+    control.evaluate(
+        """() => {
+            window.began = new Promise((resolve) => document.addEventListener(
+                "playing", ({target}) => resolve(target.currentTime), {capture: true, once: true}
+            ));
         }"""
     )
+    control.click()
+    expect(control.page.locator("[data-media]")).to_have_js_property("readyState", 4)
+    return control.page.evaluate("window.began")
 
 
 def assert_accessible(page):

@@ -58,6 +58,12 @@ def test_an_invitation_makes_an_account_once(client, band, invitation_url):
     assert client.post(invitation_url, NEW_ACCOUNT | {"username": "late"}).status_code == 404
 
 
+def test_someone_invited_to_view_does_not_get_the_newcomers_role(client, shared, administrator):
+    secret = people.invite(shared, Role.VIEWER, administrator)
+    client.post(reverse("invitation", args=[secret]), NEW_ACCOUNT)
+    assert shared.memberships.get(user=get_user(client)).role == Role.VIEWER
+
+
 def test_an_existing_account_joins_only_by_saying_so(client, band, invitation_url, make_user):
     ann = make_user("ann")
     client.force_login(ann)

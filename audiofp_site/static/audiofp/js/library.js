@@ -20,6 +20,7 @@ async function show(url, remember) {
     for (const id of ["results", "totals"]) {
       document.getElementById(id).replaceChildren(...page.getElementById(id).childNodes);
     }
+    document.getElementById("add")?.setAttribute("href", page.getElementById("add").href);
   } catch {
     if (!signal.aborted) location.assign(url);
     return;

@@ -9,7 +9,7 @@ export class Microphone {
   #stream;
   // Made during the click, since Safari lets only a click start audio.
   #context = new AudioContext();
-  analyser = new AnalyserNode(this.#context, { fftSize: 2048, smoothingTimeConstant: 0.2 });
+  analyser = new AnalyserNode(this.#context, { fftSize: 4096, smoothingTimeConstant: 0.2 });
 
   async open(workletUrl) {
     this.#stream = await navigator.mediaDevices.getUserMedia({ audio: UNPROCESSED });

@@ -2,6 +2,7 @@
 import { send, sleep } from "./http.js";
 
 const CONVERSION_POLL_MS = 1000;
+const SLIDERS = ".waveform input, [data-dock] input";
 
 const dock = document.querySelector("[data-dock]");
 // Looked up each time: a track's <video> appears only once it has been indexed.
@@ -124,6 +125,12 @@ function press(button) {
   else play(button, button.dataset.start && Number(button.dataset.start));
 }
 
+function seek(slider) {
+  const waveform = slider.closest(".waveform");
+  if (waveform && !isLoaded(waveform)) play(waveform, slider.valueAsNumber);
+  else media().currentTime = slider.valueAsNumber;
+}
+
 function playNext() {
   const buttons = [...document.querySelectorAll("[data-playlist] [data-play]")];
   const next = buttons.includes(current) && buttons[buttons.indexOf(current) + 1];
@@ -147,10 +154,12 @@ document.addEventListener("click", ({ target }) => {
   else if (target.closest("[data-close]")) close();
 });
 
-document.addEventListener("input", ({ target }) => {
-  const waveform = target.closest(".waveform");
-  if (waveform && !isLoaded(waveform)) play(waveform, target.valueAsNumber);
-  else if (waveform || dock?.contains(target)) media().currentTime = target.valueAsNumber;
+document.addEventListener("input", ({ target }) => target.matches(SLIDERS) && seek(target));
+// An iPhone moves a slider only when its thumb is dragged, and a waveform shows no thumb.
+document.addEventListener("pointerup", ({ target, pointerType, offsetX }) => {
+  if (pointerType !== "touch" || !target.matches(SLIDERS)) return;
+  target.value = (target.max * offsetX) / target.clientWidth;
+  seek(target);
 });
 
 // Media events do not bubble, so they are caught on their way down.

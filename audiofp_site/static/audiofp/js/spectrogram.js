@@ -1,9 +1,11 @@
 // The live spectrogram: new sound enters at the right, and low notes are at the bottom.
 
-const LOW_HZ = 100;
+const LOW_HZ = 150;
 const HIGH_HZ = 5000;
 const PIXELS_PER_SECOND = 110;
-const RANGE_DB = 42;
+const RANGE_DB = 38;
+// Music is weaker the higher it goes, and would otherwise fill only the bottom.
+const TILT_DB_PER_OCTAVE = 3;
 const QUIETEST_TOP_DB = -65;
 
 /** Draws until the returned function is called. `onLoudness` gets 0 to 1 with every frame. */
@@ -28,7 +30,8 @@ export function drawSpectrogram(canvas, analyser, onLoudness) {
     const step = Math.floor(((performance.now() - started) / 1000) * PIXELS_PER_SECOND) - drawn;
     if (step < 1) return;
     analyser.getFloatFrequencyData(levels);
-    const loudestDb = Math.max(...bins.map((bin) => levels[bin]));
+    const column = bins.map((bin) => levels[bin] + TILT_DB_PER_OCTAVE * Math.log2((bin * binHz) / LOW_HZ));
+    const loudestDb = Math.max(...column);
     // With gain control off, levels differ widely between rooms: the scale follows the loudest.
     topDb = Math.max(loudestDb, topDb - 0.03 * step, QUIETEST_TOP_DB);
     const strength = (db) => Math.max(1 + (db - topDb) / RANGE_DB, 0) ** 1.6;
@@ -43,8 +46,8 @@ export function drawSpectrogram(canvas, analyser, onLoudness) {
     }
     pen.clearRect(x, 0, step, height);
     pen.fillStyle = colour;
-    bins.forEach((bin, y) => {
-      pen.globalAlpha = strength(levels[bin]);
+    column.forEach((db, y) => {
+      pen.globalAlpha = strength(db);
       pen.fillRect(x, y, step, 1);
     });
     drawn += step;
