@@ -1,22 +1,19 @@
 """The library's list: what its query string asks for, in a fixed number of queries."""
 
-from typing import Any
-
 from django import forms
 from django.core.paginator import Paginator
-from django.db.models import Count, Exists, F, OuterRef, Q, Sum
-from django.db.models.expressions import Value
+from django.db.models import Count, Exists, F, Func, OrderBy, OuterRef, Q, Sum, Value
 from django.db.models.functions import Lower, NullIf
 from django.http import HttpResponse, QueryDict
 from django.shortcuts import render
 
 from library import access
-from library.models import Label, Track, User
+from library.models import Collection, Label, Track, User
 from library.models.tracks import TrackQuerySet
 from library.pages.requests import Request
 
 PAGE_SIZE = 50
-SORT_KEYS = {
+SORT_KEYS: dict[str, F | Func] = {
     "added": F("pk"),
     "title": Lower("title"),
     "artist": NullIf(Lower("artist"), Value("")),
@@ -49,8 +46,10 @@ KINDS = {
 
 class FilterForm(forms.Form):
     q = forms.CharField(required=False)
-    collection = forms.ModelChoiceField(None, required=False, empty_label="All collections")
-    label = forms.ModelChoiceField(None, required=False, empty_label="Any label")
+    collection = forms.ModelChoiceField(
+        Collection.objects.none(), required=False, empty_label="All collections"
+    )
+    label = forms.ModelChoiceField(Label.objects.none(), required=False, empty_label="Any label")
     show = forms.ChoiceField(
         choices=[("", "All tracks"), *((kind, kind.title()) for kind in KINDS)], required=False
     )
@@ -89,7 +88,9 @@ def library(request: Request) -> HttpResponse:
         failed=Count("pk", filter=KINDS["failed"]),
     )
     # Sorting bare ids keeps the last page of a large library as quick as the first.
-    paginator = Paginator(tracks.order_by(*_ordering(sort)).values_list("pk", flat=True), PAGE_SIZE)
+    paginator = Paginator(
+        tracks.order_by(_ordering(sort), "pk").values_list("pk", flat=True), PAGE_SIZE
+    )
     paginator.count = totals["count"]
     page = paginator.get_page(request.GET.get("page"))
     ids = list(page)
@@ -108,7 +109,6 @@ def library(request: Request) -> HttpResponse:
     return render(request, "library/list.html", context)
 
 
-def _ordering(sort: str) -> list[Any]:
+def _ordering(sort: str) -> OrderBy:
     key = SORT_KEYS[sort.removeprefix("-")]
-    direction = key.desc if sort.startswith("-") else key.asc
-    return [direction(nulls_last=True), "pk"]
+    return OrderBy(key, descending=sort.startswith("-"), nulls_last=True)

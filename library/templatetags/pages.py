@@ -7,7 +7,7 @@ from django import template
 from django.forms.utils import flatatt
 from django.templatetags.static import static
 from django.urls import reverse
-from django.utils.html import format_html
+from django.utils.html import format_html, format_html_join
 
 from library import health, playback
 from library.models import Track
@@ -67,22 +67,26 @@ def hue(track: Track) -> int:
     return random.Random(track.title + track.artist).randrange(COVER_HUES)
 
 
-@register.inclusion_tag("partials/cover.html")
-def cover(track: Track) -> dict[str, Any]:
-    """The track's picture, or rings that follow from its title."""
+@register.simple_tag
+def cover(track: Track) -> str:
+    """The track's picture or, since most have none, broken rings that follow from its title."""
+    if track.cover:
+        url = reverse("api:track-cover", args=[track.pk])
+        return format_html('<img class="cover" src="{}" alt="" loading="lazy">', url)
     pattern = random.Random(track.title)
+    x, y = pattern.randint(30, 70), pattern.randint(30, 70)
     arcs = {radius: pattern.randint(35, 85) for radius in range(10, 83, 12)}
-    rings = [
-        {"radius": radius, "arc": arc, "gap": 100 - arc, "turn": pattern.randrange(100)}
-        for radius, arc in arcs.items()
-    ]
-    return {
-        "track": track,
-        "hue": hue(track),
-        "x": pattern.randint(30, 70),
-        "y": pattern.randint(30, 70),
-        "rings": rings,
-    }
+    rings = format_html_join(
+        "",
+        '<circle cx="{}" cy="{}" r="{}" pathLength="100" stroke-dasharray="{} {}" '
+        'stroke-dashoffset="{}"/>',
+        ((x, y, radius, arc, 100 - arc, pattern.randrange(100)) for radius, arc in arcs.items()),
+    )
+    return format_html(
+        '<svg class="cover hue-{}" viewBox="0 0 100 100" aria-hidden="true">{}</svg>',
+        hue(track),
+        rings,
+    )
 
 
 @register.inclusion_tag("partials/waveform.html")

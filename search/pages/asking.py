@@ -1,5 +1,7 @@
 """The front page: a clip from a file, or from the microphone as it comes in."""
 
+from typing import BinaryIO, cast
+
 from django.core.files import File
 from django.http import HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
@@ -49,6 +51,6 @@ def _posted_audio(request: Request) -> File:
 
 def _search_file(user: User, file: File) -> Search:
     """What is longer than a song is taken for a mix or a broadcast, and gets a timeline."""
-    if (probe(file).duration_s or 0) > searches.LONGEST_WITHOUT_A_JOB_S:
+    if (probe(cast(BinaryIO, file)).duration_s or 0) > searches.LONGEST_WITHOUT_A_JOB_S:
         return searches.start_job(user, file)
     return searches.search_clip(user, file, keep_clip=True)
