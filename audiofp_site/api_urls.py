@@ -23,5 +23,5 @@ urlpatterns = [
     path("statistics/", StatisticsView.as_view(), name="statistics"),
     path("schema/", SpectacularJSONAPIView.as_view(), name="schema"),
     path("docs/", TemplateView.as_view(template_name="api/docs.html"), name="docs"),
-    re_path("", UnknownRoute.as_view(), name="unknown"),
+    re_path("(.*)", UnknownRoute.as_view(), name="unknown"),
 ]

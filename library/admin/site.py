@@ -28,6 +28,11 @@ class Site(admin.AdminSite):
     site_url = cast(str, reverse_lazy("search"))
     final_catch_all_view = False
 
+    def get_urls(self) -> list[Any]:
+        # Neither is used, and the first looks a track up without asking whose it is.
+        unwanted = {"view_on_site", "autocomplete"}
+        return [url for url in super().get_urls() if getattr(url, "name", "") not in unwanted]
+
     @method_decorator(login_not_required)
     def login(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
         """There is one login page, and so one place where guesses are counted."""
@@ -82,6 +87,14 @@ class LibraryAdmin(admin.ModelAdmin):
     def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
         user = staff_member(request)
         return self.may_use(user) and (obj is None or self.may_change(user, obj))
+
+    def history_view(
+        self, request: HttpRequest, object_id: str, extra_context: Any = None
+    ) -> HttpResponse:
+        # Django looks the row up first, and so would tell anyone which ids exist.
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        return super().history_view(request, object_id, extra_context)
 
     def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
         # PostgreSQL raises on a NUL in a filter's value.

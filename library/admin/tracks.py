@@ -92,13 +92,13 @@ class TrackAdmin(LibraryAdmin):
             try:
                 track, is_new = tracks.add_upload(file, collection, staff_member(request))
             except Refusal as refusal:
-                messages.error(request, f"{file.name}: {refusal}")
+                messages.error(request, f"“{file.name}”: {refusal}")
                 continue
             if is_new:
                 added += 1
                 self.log_addition(request, track, [{"added": {}}])
             else:
-                messages.warning(request, f"{file.name} is already there, as “{track}”.")
+                messages.warning(request, f"“{file.name}” is already there, as “{track}”.")
         if added:
             messages.success(request, f"Added {added} of {len(files)}. Indexing has been queued.")
 

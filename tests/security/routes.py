@@ -1,0 +1,141 @@
+"""Every route of the site, and who may use it. A new route needs a row here.
+
+The rows speak of one private collection, one track in it, and one search and token of the
+contributor who added that track, the owner. Everyone also belongs to Shared.
+"""
+
+from typing import NamedTuple
+
+ADMINISTRATOR = {"administrator"}
+MANAGERS = {"manager", "staff manager"} | ADMINISTRATOR
+EDITORS = {"owner"} | MANAGERS
+CONTRIBUTORS = {"contributor"} | EDITORS
+MEMBERS = {"viewer", "staff viewer"} | CONTRIBUTORS
+ACCOUNTS = {"outsider", "staff outsider"} | MEMBERS
+EVERYONE = {"anonymous"} | ACCOUNTS
+STAFF = {"staff outsider", "staff viewer", "staff manager"} | ADMINISTRATOR
+OWNER = {"owner"}
+NO_ONE = set()
+
+
+class Row(NamedTuple):
+    route: str
+    methods: str
+    allowed: set[str]
+    # Who is told "no" (403). Anyone else is sent to log in, or told that there is no such thing.
+    told_no: set[str] = NO_ONE
+    # Names of what goes into the address, and of a form in `World.form`.
+    arguments: str = ""
+    form: str = ""
+
+
+def on_track(route, methods="GET", allowed=MEMBERS, form=""):
+    return Row(route, methods, allowed, MEMBERS, "track", form)
+
+
+def on_collection(route, methods="GET", allowed=MANAGERS, also="", form=""):
+    return Row(route, methods, allowed, MEMBERS, f"collection {also}", form)
+
+
+def on_search(route, methods="GET", also=""):
+    return Row(route, methods, OWNER, NO_ONE, f"search {also}")
+
+
+def admin_pages(model, users, readers, editors, told_no, argument):
+    name = f"admin:library_{model}"
+    return [
+        Row(f"{name}_changelist", "GET", users, STAFF),
+        Row(f"{name}_add", "GET", users, STAFF),
+        Row(f"{name}_history", "GET", STAFF & readers, told_no, argument),
+        Row(f"{name}_change", "GET", STAFF & readers, told_no, argument),
+        Row(f"{name}_change", "POST", STAFF & editors, told_no, argument),
+        Row(f"{name}_delete", "GET POST", STAFF & editors, told_no, argument, "confirm"),
+        # Django's old address of a row's page. It only redirects, whatever the id.
+        Row(f"admin/library/{model}/<path:object_id>/", "GET", STAFF, arguments=argument),
+    ]
+
+
+PAGES = [
+    Row("healthz", "GET", EVERYONE),
+    Row("login", "GET POST", EVERYONE),
+    Row("setup", "GET POST", NO_ONE, arguments="setup_secret"),
+    Row("invitation", "GET POST", EVERYONE, arguments="invitation_secret"),
+    Row("logout", "POST", ACCOUNTS),
+    Row("account", "GET POST", ACCOUNTS),
+    Row("tokens", "GET POST", ACCOUNTS, form="name"),
+    Row("token-revoke", "POST", OWNER, arguments="token"),
+    Row("library", "GET", ACCOUNTS),
+    Row("upload", "GET POST", ACCOUNTS),
+    Row("bulk", "POST", ACCOUNTS, form="bulk"),
+    on_track("track"),
+    on_track("track-edit", "GET POST", EDITORS),
+    Row("collections", "GET POST", ACCOUNTS, form="name"),
+    on_collection("collection", "GET", MEMBERS),
+    on_collection("collection-leave", "GET POST", MEMBERS),
+    on_collection("collection-rename", "POST", form="name"),
+    on_collection("collection-delete", "GET POST"),
+    on_collection("member", "POST", also="member", form="role"),
+    on_collection("member-remove", "GET POST", also="member"),
+    on_collection("invite", "POST", form="role"),
+    on_collection("invitation-revoke", "POST", also="invitation"),
+    Row("search", "GET POST", ACCOUNTS, form="audio"),
+    Row("listen", "POST", ACCOUNTS, form="audio"),
+    Row("history", "GET", ACCOUNTS),
+    Row("history-clear", "GET POST", ACCOUNTS),
+    on_search("answer"),
+    on_search("answer-clip"),
+    on_search("answer-why", also="match"),
+    on_search("answer-scan", "POST"),
+    on_search("answer-cancel", "POST"),
+    on_search("answer-delete", "POST"),
+]
+API = [
+    Row("api:api-root", "GET", ACCOUNTS),
+    Row("api:docs", "GET", ACCOUNTS),
+    Row("api:schema", "GET", ACCOUNTS),
+    Row("api:unknown", "GET POST", NO_ONE, arguments="nonsense"),
+    Row("^api/", "GET POST", NO_ONE),
+    Row("api:statistics", "GET", ACCOUNTS),
+    Row("api:track-list", "GET", ACCOUNTS),
+    Row("api:track-list", "POST", CONTRIBUTORS, MEMBERS, form="upload"),
+    on_track("api:track-detail"),
+    on_track("api:track-detail", "PATCH DELETE", EDITORS),
+    on_track("api:track-audio"),
+    on_track("api:track-cover"),
+    on_track("api:track-download"),
+    on_track("api:track-waveform"),
+    on_track("api:track-duplicates"),
+    on_track("api:track-convert", "POST"),
+    on_track("api:track-reindex", "POST", EDITORS),
+    on_track("api:track-cancel", "POST", EDITORS),
+    Row("api:collection-list", "GET POST", ACCOUNTS, form="name"),
+    on_collection("api:collection-detail", "GET", MEMBERS),
+    on_collection("api:collection-detail", "PATCH DELETE"),
+    on_collection("api:collection-members", "GET", MEMBERS),
+    on_collection("api:collection-members", "POST", ADMINISTRATOR, form="role"),
+    on_collection("api:collection-member", "PATCH DELETE", also="member", form="role"),
+    on_collection("api:collection-invitations", "POST", form="role"),
+    Row("api:search", "POST", ACCOUNTS, form="audio"),
+    Row("api:search-list", "GET POST", ACCOUNTS, form="audio"),
+    Row("api:search-clear", "POST", ACCOUNTS),
+    on_search("api:search-detail", "GET DELETE"),
+    on_search("api:search-cancel", "POST"),
+    on_search("api:search-csv"),
+    on_search("api:search-labels"),
+]
+ADMIN = [
+    Row("admin:login", "GET", STAFF, ACCOUNTS),
+    Row("admin:logout", "POST", ACCOUNTS),
+    Row("admin:index", "GET", STAFF),
+    Row("admin:app_list", "GET", STAFF, arguments="app"),
+    Row("admin:jsi18n", "GET", STAFF),
+    Row("admin:password_change", "GET POST", STAFF),
+    Row("admin:password_change_done", "GET", STAFF),
+    Row("admin:auth_user_password_change", "GET POST", ADMINISTRATOR, STAFF, "member"),
+    *admin_pages("track", STAFF, MEMBERS, EDITORS, MEMBERS, "track"),
+    *admin_pages("collection", STAFF, MANAGERS, MANAGERS, NO_ONE, "collection"),
+    *admin_pages("token", STAFF, ADMINISTRATOR, ADMINISTRATOR, NO_ONE, "token"),
+    *admin_pages("user", ADMINISTRATOR, ADMINISTRATOR, ADMINISTRATOR, STAFF, "member"),
+    *admin_pages("watchedfolder", ADMINISTRATOR, ADMINISTRATOR, ADMINISTRATOR, STAFF, "folder"),
+]
+TABLE = [*PAGES, *API, *ADMIN]

@@ -1,0 +1,100 @@
+"""A private collection with one of everything in it, and a person for each role."""
+
+import re
+
+from django.core.files.base import ContentFile
+from django.db import transaction
+from django.test import Client
+from django.urls import reverse
+from rest_framework.test import APIClient
+
+from library import people, storage, tracks
+from library.models import Track, User
+from search import searches
+from search.models import Overlap
+from tests.api import bare_track, clip_of
+
+MEMBERS = {
+    "owner": "contributor",
+    "contributor": "contributor",
+    "viewer": "viewer",
+    "staff viewer": "viewer",
+    "staff manager": "manager",
+}
+
+
+class World:
+    def __init__(self, shared, administrator, make_user, make_track):
+        manager = make_user("manager")
+        self.collection = people.create_collection("Hush collection", manager)
+        self.users = {"manager": manager, "administrator": administrator}
+        for name in (*MEMBERS, "outsider", "staff outsider"):
+            role = MEMBERS.get(name)
+            self.users[name] = make_user(name.replace(" ", "-"), role, role and self.collection)
+        User.objects.filter(username__startswith="staff").update(is_staff=True)
+        owner = self.users["owner"]
+
+        self.track = make_track(1, collection=self.collection, user=owner, title="Hush title")
+        tracks.add_labels([self.track], ["hush label"])
+        Track.objects.update(cover=storage.save("covers", ContentFile(b"hush")))
+        bare_track(self.collection, "Hush failure", status="failed", error_code="hush_code")
+        self.public_track = bare_track(shared, "Public", duration_s=20)
+        for one, other in [(self.track, self.public_track), (self.public_track, self.track)]:
+            Overlap.objects.create(
+                track=one, other=other, start_s=0, end_s=9, other_start_s=0, other_end_s=9
+            )
+        people.create_token(owner, "Hush token")
+        self.search = searches.search_clip(owner, clip_of(1, name="hush.wav"), keep_clip=True)
+        self.arguments = {
+            "collection": self.collection.pk,
+            "track": self.track.pk,
+            "search": self.search.pk,
+            "match": 0,
+            "token": owner.tokens.get().pk,
+            "member": make_user("member", "viewer", self.collection).pk,
+            "folder": self.collection.watched_folders.create(path="/hush").pk,
+            "invitation_secret": people.invite(self.collection, "viewer", manager),
+            "invitation": self.collection.invitations.get().pk,
+            "setup_secret": "0" * 40,
+            "nonsense": "nonsense",
+            "app": "library",
+        }
+        self.sessions = {role: self._log_in(user) for role, user in self.users.items()}
+        self.client = APIClient(raise_request_exception=False)
+
+    def _log_in(self, user):
+        browser = Client()
+        browser.force_login(user)
+        return browser.cookies["sessionid"].value
+
+    def form(self, name):
+        return {
+            "": dict,
+            "name": lambda: {"name": "New"},
+            "role": lambda: {"role": "contributor", "username": "outsider"},
+            "confirm": lambda: {"post": "yes"},
+            "bulk": lambda: {"action": "delete", "tracks": self.track.pk},
+            "audio": lambda: {"audio": clip_of(1)},
+            "upload": lambda: {
+                "file": clip_of(1, seconds=1),
+                "collection": self.arguments["collection"],
+            },
+        }[name]()
+
+    def address(self, row):
+        values = [self.arguments[name] for name in row.arguments.split()]
+        if "/" not in row.route:
+            return reverse(row.route, args=values)
+        return "/" + re.sub("<.*?>", "{}", row.route.lstrip("^")).format(*values)
+
+    def ask(self, role, method, address, form=None):
+        """One request, whose changes to the database are undone."""
+        self.client.cookies.clear()
+        if role != "anonymous":
+            self.client.cookies["sessionid"] = self.sessions[role]
+        with transaction.atomic():
+            send = getattr(self.client, method.lower())
+            response = send(address) if method == "GET" else send(address, form)
+            response.body = response.getvalue()
+            transaction.set_rollback(True)
+        return response
