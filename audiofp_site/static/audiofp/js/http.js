@@ -8,7 +8,10 @@ export async function fetchPage(url, signal) {
   const response = await fetch(url, { signal });
   // A redirect leads to the login page.
   if (!response.ok || response.redirected) throw new Error(UNREACHABLE);
-  return new DOMParser().parseFromString(await response.text(), "text/html");
+  const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  // The parser has no scripting, so it brings to life what is meant for browsers without it.
+  for (const fallback of page.querySelectorAll("noscript")) fallback.remove();
+  return page;
 }
 
 /** Resolves to {status, data}. It uses XMLHttpRequest because fetch reports no upload progress. */
