@@ -29,6 +29,7 @@ WITHOUT_MIGRATING = {
     "showmigrations",
     "sqlmigrate",
 }
+NEEDING_AN_ACCOUNT = {"serve", "token"}
 
 
 def main() -> None:
@@ -67,7 +68,22 @@ def run(argv: list[str]) -> None:
         from audiofp_site import schema
 
         schema.bring_up_to_date()
+        if arguments[0] in NEEDING_AN_ACCOUNT and any(settings.FIRST_ADMINISTRATOR):
+            make_first_administrator(*settings.FIRST_ADMINISTRATOR)
     execute_from_command_line(argv)
+
+
+def make_first_administrator(username: str, password: str) -> None:
+    from library import people
+
+    if people.setup_secret():
+        if not (username and password):
+            raise ImproperlyConfigured("Set both AUDIOFP_ADMIN_USER and AUDIOFP_ADMIN_PASSWORD.")
+        try:
+            people.create_administrator(username, password)
+        except Refusal as refusal:
+            if refusal.code != "already_set_up":  # Another process was quicker.
+                raise
 
 
 def overview(program: str) -> str:

@@ -79,6 +79,7 @@ class Rejection:
 
 class GatedParser(HTTPRequestParser):
     admitted = False
+    error: object
 
     def received(self, data: bytes) -> int:
         consumed = super().received(data)

@@ -68,7 +68,9 @@ class Supervisor(threading.Thread):
         with line, far_end:
             # In a session of its own, Ctrl-C does not reach it, and it can be ended as a group.
             cluster = subprocess.Popen(
-                [sys.executable, sys.argv[0], "cluster"], stdin=far_end, start_new_session=True
+                [sys.executable, sys.argv[0], "cluster"],
+                stdin=far_end.fileno(),
+                start_new_session=True,
             )
             try:
                 return self.watch(cluster, line)

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 import waitress
 from django.conf import settings
-from django.core.wsgi import get_wsgi_application
+from django.core.servers.basehttp import get_internal_wsgi_application
 from django.urls import reverse
 
 from audiofp_site.serving.gate import IN_MEMORY_BYTES, GatedChannel
@@ -39,7 +39,7 @@ def create_server(listener: socket.socket) -> Any:
         "trusted_proxy_headers": {"x-forwarded-for", "x-forwarded-proto"},
     }
     server = waitress.create_server(
-        get_wsgi_application(),
+        get_internal_wsgi_application(),
         sockets=[listener],
         ident="AudioFP",
         threads=settings.WEB_THREADS,

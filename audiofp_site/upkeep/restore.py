@@ -1,6 +1,5 @@
 """Until one transaction commits, the library that is here stays exactly as it was."""
 
-import hashlib
 import io
 import json
 import shutil
@@ -154,5 +153,7 @@ def _is_stored(bundle: zipfile.ZipFile, name: str) -> bool:
     if not default_storage.exists(name):
         return False
     with default_storage.open(name) as ours, bundle.open(archive.MEDIA + name) as theirs:
-        digests = {hashlib.file_digest(file, "sha256").digest() for file in (ours, theirs)}
-    return len(digests) == 1
+        while block := theirs.read(2**20):
+            if ours.read(len(block)) != block:
+                return False
+        return not ours.read(1)

@@ -138,9 +138,7 @@ def test_the_disk_filled_in_mid_file(tmp_path):
     can_mount = shutil.which("unshare") and not subprocess.run([*unshare, "true"]).returncode
     require(can_mount, "Linux's mount namespaces")
     with Site(tmp_path, DATABASE_URL="", **WATCHFUL) as site:
-        site.start("--only", "web")
-        assert site.token
-        site.stop()
+        assert site.token  # Made now: later commands would each mount a disk of their own.
         site.data_dir.rename(tmp_path / "copy")
         script = (
             'mkdir data && mount -t tmpfs -o size=64m disk data && cp -a copy/* data; exec "$@"'

@@ -1,3 +1,4 @@
+import signal
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ class Command(BaseCommand):
         )
 
     def handle(self, *, file: Path, replace: bool, **options: Any) -> None:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # Leave no half-written file.
         with ExitStack() as locks:
             try:
                 locks.enter_context(locked(settings.DATA_DIR / "serve.lock", wait=False))

@@ -1,4 +1,5 @@
 import ipaddress
+import os
 import signal
 import socket
 import sys
@@ -37,7 +38,7 @@ class Command(BaseCommand):
         for number in STOP_SIGNALS:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
                 signal.signal(number, stop)
-        with ExitStack() as running:
+        with suppress(SystemExit), ExitStack() as running:
             listener = None if only == "workers" else running.enter_context(web.listen(host, port))
             running.enter_context(locked(settings.DATA_DIR / "serve.lock", shared=True))
             startup.prepare()
@@ -52,6 +53,8 @@ class Command(BaseCommand):
                 connection.close()
                 while True:
                     time.sleep(3600)
+        # A thread may be in compiled code, which an orderly shutdown would unload under it.
+        os._exit(0)
 
     def serve_site(self, listener: socket.socket) -> None:
         from search.identify import warm_up
@@ -65,8 +68,10 @@ class Command(BaseCommand):
         name = "127.0.0.1" if address.is_unspecified else f"[{host}]" if ":" in host else host
         url = f"{settings.PUBLIC_URL or f'http://{name}:{port}'}/"
         self.say(f"AudioFP is running at {url} with its data in {settings.DATA_DIR}")
-        if settings.PUBLIC_URL or address.is_unspecified:
+        if settings.PUBLIC_URL:
             self.say(f"It listens on {host}, port {port}.")
+        elif address.is_unspecified:
+            self.say(f"From other machines, try http://{socket.gethostname()}:{port}/")
         if secret := people.setup_secret():
             link = urljoin(url, reverse("setup", args=[secret]))
             self.say(f"Open this link to make the administrator. It works once.\n\n    {link}\n")
