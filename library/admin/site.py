@@ -26,7 +26,7 @@ class Site(admin.AdminSite):
     site_header = site_title = "AudioFP admin"
     index_title = "Library and people"
     site_url = cast(str, reverse_lazy("search"))
-    final_catch_all_view = False
+    enable_nav_sidebar = False  # The list of tracks needs the width.
 
     def get_urls(self) -> list[Any]:
         # Neither is used, and the first looks a track up without asking whose it is.

@@ -1,11 +1,12 @@
 """Bulk actions on tracks. Each acts only on those that the person may change."""
 
+import re
 from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
 from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
-from django.db.models import QuerySet
+from django.db.models import Max, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.template.defaultfilters import pluralize
 from django.template.response import TemplateResponse
@@ -98,6 +99,9 @@ ACTIONS = [reindex, cancel, move, add_labels, drop_labels, convert, delete_selec
 
 
 def _editable(request: HttpRequest, selected: QuerySet[Track]) -> QuerySet[Track]:
+    # A track that arrived after the question was asked is no part of the answer.
+    if re.fullmatch("[0-9]{1,18}", newest := request.POST.get("newest", "")):
+        selected = selected.filter(pk__lte=newest)
     chosen = selected.filter(pk__in=access.editable_tracks(staff_member(request)))
     count = chosen.count()
     if not count:
@@ -125,6 +129,7 @@ def _ask(
         f"{verb} {_tracks(count)}",
         form=form,
         note=note,
+        newest=chosen.aggregate(pk=Max("pk"))["pk"],
         tracks=chosen[:NAMES_SHOWN],
         more=max(0, count - NAMES_SHOWN),
         selection=[

@@ -34,7 +34,17 @@ class TrackAdmin(LibraryAdmin):
     search_fields = ["search_text"]
     search_help_text = "Title, artist, album, file name or label, whatever the case and accents."
     readonly_fields = [
-        *("player", "state", "filename", "kept", "length", "size", "sha256", "added_by", "added_at")
+        *(
+            "player",
+            "state",
+            "filename",
+            "location",
+            "length",
+            "size",
+            "sha256",
+            "added_by",
+            "added_at",
+        )
     ]
     fieldsets = [
         (None, {"fields": ["player", "state"]}),
@@ -65,9 +75,11 @@ class TrackAdmin(LibraryAdmin):
     def view_on_site(self, track: Track) -> str:  # type: ignore[override]
         return track.get_absolute_url()
 
-    def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
-        writable = access.writable_collections(staff_member(request))
-        return super().formfield_for_foreignkey(db_field, request, queryset=writable, **kwargs)
+    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        if db_field.name == "collection":
+            # Django's widget would put a button beside it that deletes the whole collection.
+            return db_field.formfield(queryset=access.writable_collections(staff_member(request)))
+        return super().formfield_for_dbfield(db_field, request, **kwargs)
 
     def add_view(
         self, request: HttpRequest, form_url: str = "", extra_context: Any = None
@@ -132,9 +144,8 @@ class TrackAdmin(LibraryAdmin):
     def size(self, track: Track) -> str:
         return filesizeformat(track.size_bytes)
 
-    @admin.display(description="Kept")
-    def kept(self, track: Track) -> str:
-        where = f"Where it lies: {clean(str(track.location))}" if track.location else "Uploaded"
+    def location(self, track: Track) -> str:
+        where = clean(str(track.location)) if track.location else "Uploaded"
         link = reverse("api:track-download", args=[track.pk])
         return format_html('{} · <a href="{}">Download</a>', where, link)
 

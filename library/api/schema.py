@@ -1,7 +1,8 @@
-"""What the OpenAPI schema cannot read from the views: the two logins and the errors."""
+"""What the OpenAPI schema cannot read from the views: the logins, the errors and the subpath."""
 
 from typing import Any
 
+from django.urls import get_script_prefix
 from drf_spectacular import openapi
 from drf_spectacular.authentication import SessionScheme
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
@@ -35,6 +36,10 @@ class AutoSchema(openapi.AutoSchema):
         return super()._get_response_bodies(direction) | {
             "4XX": self._get_response_for_code(failure, "4XX", ["application/json"])
         }
+
+
+def add_server(result: dict[str, Any], **_: Any) -> dict[str, Any]:
+    return result | {"servers": [{"url": get_script_prefix().rstrip("/") or "/"}]}
 
 
 class BearerScheme(OpenApiAuthenticationExtension):

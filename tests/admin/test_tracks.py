@@ -89,8 +89,9 @@ def test_bulk_actions_ask_first_and_reach_every_page_of_the_search(admin, admini
     assert not other.tracks.filter(labels__name="a").exists()
     act(admin, "cancel", **everything)
     assert other.tracks.filter(error_code="cancelled").count() == 60
-    act(admin, "delete_selected", **everything, post=1)
-    assert list(Track.objects.all()) == [studio]
+    latecomer = bare_track(shared, "live, added after the question")
+    act(admin, "delete_selected", **everything, post=1, newest=studio.pk)
+    assert list(Track.objects.all()) == [latecomer, studio]
 
 
 def test_the_buttons_on_a_tracks_page_come_back_to_it(admin, shared):
