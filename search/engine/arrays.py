@@ -6,23 +6,32 @@ from search.engine.types import Floats, Ints
 
 
 def sliding(combine: np.ufunc, values: Floats, before: int, after: int, axis: int) -> Floats:
-    """Combine each value with its neighbours along `axis`, mirrored at the ends."""
+    """Combine each cell of a table with its neighbours along `axis`, mirrored at the ends."""
     length, width = values.shape[axis], before + 1 + after
-    padding = [(before, after) if n == axis else (0, 0) for n in range(values.ndim)]
-    runs = np.pad(values, padding, mode="symmetric").swapaxes(0, axis)
+    outside = np.r_[-before:0, length : length + after] % (2 * length)
+    mirrored = np.minimum(outside, 2 * length - 1 - outside)
+    ends = values.take(mirrored[:before], axis), values.take(mirrored[before:], axis)
+    padded = np.concatenate([ends[0], values, ends[1]], axis)
+    # One flat array, whichever the axis: NumPy is fastest on those.
+    step = 1 if axis else padded.shape[1]
+    runs, run_length = padded.ravel(), 1
+    size = runs.size - (width - 1) * step
     # Runs double in length; those named by the width's binary digits tile the window.
-    parts, done, run_length = [], 0, 1
+    parts, done = [], 0
     while done < width:
         if width & run_length:
-            parts.append(runs[done : done + length])
+            parts.append(runs[done * step :][:size])
             done += run_length
         if done < width:
-            runs = combine(runs[:-run_length], runs[run_length:])
+            runs = combine(runs[: -run_length * step], runs[run_length * step :])
             run_length *= 2
-    total = parts.pop()
-    for part in parts:
-        total = combine(total, part)
-    return total.swapaxes(0, axis)
+    result = np.empty((len(values), padded.shape[1]), values.dtype)
+    total, earlier = result.ravel()[:size], parts[0]
+    for part in parts[1:]:
+        earlier = combine(earlier, part, out=total)
+    if len(parts) == 1:
+        total[:] = earlier
+    return result[:, : values.shape[1]]
 
 
 def sliding_mean(values: Floats, before: int, after: int, axis: int) -> Floats:

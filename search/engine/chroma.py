@@ -25,14 +25,27 @@ def filters() -> Floats:
     return np.load(FILTERS_FILE)
 
 
-def chroma_bits(magnitude: Floats) -> Words:
-    steps = len(magnitude) // p.CHROMA_HOP_FRAMES
-    if not steps:
+def pitch_classes(magnitude: Floats, speed: float = 1.0) -> Floats:
+    """Shape (steps, 12): each class's share of the sound, were it played `speed` times slower."""
+    columns = np.arange(p.BINS)
+    source = (columns + p.LOW_BIN) / speed - p.LOW_BIN
+    bank = np.array([np.interp(source, columns, row) for row in filters().T], np.float32)
+    steps = int(len(magnitude) * speed) // p.CHROMA_HOP_FRAMES
+    frames = (np.arange(steps * p.CHROMA_HOP_FRAMES) / speed).astype(int)
+    classes = (magnitude @ bank.T)[frames].reshape(steps, p.CHROMA_HOP_FRAMES, 12).sum(axis=1)
+    return classes / (classes.sum(axis=1, keepdims=True) + np.float32(1e-9))
+
+
+def chroma_bits(classes: Floats) -> Words:
+    """The signs of three rectangular filters. All compare times, so a tape's colour cancels."""
+    if not len(classes):
         return np.zeros(0, np.uint32)
-    classes = magnitude[: steps * p.CHROMA_HOP_FRAMES] @ filters()
-    classes = classes.reshape(steps, p.CHROMA_HOP_FRAMES, 12).sum(axis=1)
-    classes /= classes.sum(axis=1, keepdims=True) + 1e-9
-    now = sliding_mean(classes, 2, 2, axis=0)
-    rising = sliding_mean(classes, 0, 4, axis=0) - sliding_mean(classes, 4, 0, axis=0)
-    bits = np.hstack([rising > 0, now > np.roll(now, 1, 1), (now > np.roll(now, 3, 1))[:, :8]])
+
+    def mean(before: int, after: int) -> Floats:
+        return sliding_mean(classes, before, after, axis=0)
+
+    rising = mean(0, p.CHROMA_RISE_STEPS) > mean(p.CHROMA_RISE_STEPS, 0)
+    excess = mean(1, 1) - mean(p.CHROMA_USUAL_STEPS, p.CHROMA_USUAL_STEPS)
+    above_its_fifth = excess > np.roll(excess, 5, axis=1)
+    bits = np.hstack([rising, excess > 0, above_its_fifth[:, :8]])
     return np.packbits(bits, axis=1).view("<u4").ravel()

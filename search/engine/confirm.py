@@ -51,7 +51,7 @@ def shortlist(query: Query, index: Index, places: list[Place], count: int) -> li
     if not places:
         return []
     recordings, middles, tempos, pitches = np.array(places).T
-    reach = query.middle * tempos * 1.02 + MARGIN_FRAMES
+    reach = query.middle * (1 + MOST_WARP) + MARGIN_FRAMES
     ticks = (np.array([middles - reach, middles + reach]) * p.TICKS_PER_FRAME).astype(np.int64)
     windows = index.peaks(recordings.astype(np.int64), *ticks)
     sizes = [len(window) for window in windows]
@@ -64,27 +64,3 @@ def shortlist(query: Query, index: Index, places: list[Place], count: int) -> li
     total = np.bincount(owners, weight * sample(query.evidence, frames, columns), len(places))
     scores = total / np.sqrt(np.bincount(owners, weight**2, len(places)) + 1)
     return [Candidate(places[n], windows[n], float(scores[n])) for n in largest(scores, count)]
-
-
-def refine(query: Query, candidate: Candidate, *, warp: bool) -> Candidate:
-    """Climb to the best offset and, if `warp`, the best tempo and pitch."""
-    place, peaks, _ = candidate
-    weight = weights(peaks)
-    # One step moves a peak at the query's end by a frame, or one at 1 kHz by half a bin.
-    steps = np.diag([1.0, 1 / max(query.middle, 50), 0.004])[: 3 if warp else 1]
-    moves = np.vstack([np.zeros(3), steps, -steps])
-    best, size = np.array(place[1:], float), 1.0
-    for _ in range(12):
-        trials = best + moves * size
-        trials[:, 1:] = trials[:, 1:].clip(1 - MOST_WARP, 1 + MOST_WARP)
-        middles, tempos, pitches = trials.T[:, :, None]
-        frames, columns = project(query, peaks, Place(0, middles, tempos, pitches.astype("f4")))
-        counted = weight * is_inside(query, frames, columns)
-        total = (counted * sample(query.evidence, frames, columns)).sum(axis=1)
-        scores = total / np.sqrt((counted**2).sum(axis=1) + 1)
-        best = trials[winner := scores.argmax()]
-        if winner == 0:
-            size /= 2
-            if size < 0.2:
-                break
-    return Candidate(Place(place.recording, *best.tolist()), peaks, float(scores[winner]))

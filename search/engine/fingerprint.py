@@ -5,16 +5,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from search.engine import parameters as p
-from search.engine.chroma import chroma_bits
+from search.engine.chroma import chroma_bits, pitch_classes
 from search.engine.hashes import stored_hashes
-from search.engine.peaks import find_peaks
+from search.engine.peaks import find_peaks, salience
 from search.engine.sketch import sketch
 from search.engine.spectrogram import levels, magnitudes, pieces
 from search.engine.types import Fingerprint, Floats
 
-PIECE_FRAMES = 1024
+PIECE_FRAMES = 768
 # Covers the reach of every filter, so that a piece's own frames come out as in the whole.
-CONTEXT_FRAMES = 40
+CONTEXT_FRAMES = 48
 
 
 def fingerprint(blocks: Iterable[Floats]) -> Fingerprint:
@@ -22,14 +22,15 @@ def fingerprint(blocks: Iterable[Floats]) -> Fingerprint:
     peak_parts, chroma_parts = [], []
     for piece in pieces(blocks, PIECE_FRAMES, CONTEXT_FRAMES):
         magnitude = magnitudes(piece.samples)
-        peaks = find_peaks(levels(magnitude), p.STORED_RANKS)
+        level = levels(magnitude)
+        peaks = find_peaks(level, salience(level), p.STORED_RANKS)
         peaks["tick"] += piece.first_frame * p.TICKS_PER_FRAME
         frames = peaks["tick"] // p.TICKS_PER_FRAME
         peak_parts.append(peaks[(frames >= piece.own.start) & (frames < piece.own.stop)])
         skipped = (piece.own.start - piece.first_frame) // p.CHROMA_HOP_FRAMES
         steps = len(piece.own) // p.CHROMA_HOP_FRAMES
-        chroma_parts.append(chroma_bits(magnitude)[skipped : skipped + steps])
+        chroma_parts.append(pitch_classes(magnitude)[skipped : skipped + steps])
     duration_s = (piece.first_frame * p.HOP_SAMPLES + len(piece.samples)) / p.SAMPLE_RATE
     peaks = np.concatenate(peak_parts)
-    chroma = np.concatenate(chroma_parts)
+    chroma = chroma_bits(np.concatenate(chroma_parts))
     return Fingerprint(duration_s, peaks, *stored_hashes(peaks), chroma, sketch(peaks, len(chroma)))

@@ -34,8 +34,9 @@ def pair_up(peaks: StoredPeaks, per_peak: int, reach: int) -> Pairs:
         )
         gap = (later_frames - frames[own, None]).astype(np.float32)
         cost = later_weakness * (gap + 12)
-        too_wide = np.abs(later_pitch - pitch[own, None]) > p.WIDEST_INTERVAL
-        cost[too_wide | (gap < p.SHORTEST_GAP_FRAMES) | (gap > p.LONGEST_GAP_FRAMES)] = np.inf
+        interval = np.abs(later_pitch - pitch[own, None])
+        cost[(interval < p.NARROWEST_INTERVAL) | (interval > p.WIDEST_INTERVAL)] = np.inf
+        cost[(gap < p.SHORTEST_GAP_FRAMES) | (gap > p.LONGEST_GAP_FRAMES)] = np.inf
         dearest = np.sort(cost, axis=1)[:, per_peak - 1 : per_peak].clip(max=1e9)
         anchor, step = np.divmod(np.flatnonzero(cost <= dearest), reach)
         firsts.append(start + anchor)

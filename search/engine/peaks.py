@@ -16,12 +16,17 @@ def salience(level: Floats) -> Floats:
     """Favour onsets, and flatten the spectrum so that the bass does not take every peak."""
     past = sliding_mean(level, p.ONSET_FRAMES, 0, axis=0)
     around = sliding_mean(level, p.FLATTEN_BINS // 2, p.FLATTEN_BINS // 2, axis=1)
-    return level + TILT - p.ONSET_WEIGHT * past - p.FLATTEN_WEIGHT * around
+    past *= p.ONSET_WEIGHT
+    around *= p.FLATTEN_WEIGHT
+    score = level + TILT
+    score -= past
+    score -= around
+    return score
 
 
-def find_peaks(level: Floats, ranks: int, reach: int = p.PEAK_REACH) -> StoredPeaks:
-    """Local maxima in order of time: about `ranks` a second, whatever the loudness."""
-    score = salience(level)
+def find_peaks(level: Floats, score: Floats, ranks: int) -> StoredPeaks:
+    """The local maxima of `score`, in order of time: `ranks` a second, whatever the loudness."""
+    reach = p.PEAK_REACH
     highest = sliding(np.maximum, sliding(np.maximum, score, reach, reach, 0), reach, reach, 1)
     is_peak = (score == highest) & (level > QUIETEST_LEVEL + 2)
     is_peak[:1] = is_peak[-1:] = is_peak[:, :1] = is_peak[:, -1:] = False

@@ -6,11 +6,11 @@ import numpy as np
 
 from search.engine import parameters as p
 from search.engine.arrays import sliding_mean
-from search.engine.peaks import find_peaks
+from search.engine.peaks import find_peaks, salience
 from search.engine.spectrogram import levels, magnitudes
 from search.engine.types import Floats, StoredPeaks
 
-QUERY_RANKS = 48
+QUERY_RANKS = 36
 
 
 class Query:
@@ -24,7 +24,18 @@ class Query:
 
     @cached_property
     def peaks(self) -> StoredPeaks:
-        return find_peaks(self.level, QUERY_RANKS)
+        return find_peaks(self.level, self._salience, QUERY_RANKS)
+
+    @cached_property
+    def quiet_peaks(self) -> StoredPeaks:
+        """Peaks ranked with little regard to loudness: the music between a speaker's words."""
+        frame_level = self.level[:, : p.BINS // 3].mean(axis=1, keepdims=True)
+        score = self._salience - 0.3 * self.surroundings - 0.7 * frame_level
+        return find_peaks(self.level, score, QUERY_RANKS)
+
+    @cached_property
+    def _salience(self) -> Floats:
+        return salience(self.level)
 
     @cached_property
     def surroundings(self) -> Floats:

@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 from search.engine import parameters as p
-from search.engine.confirm import refine, shortlist
+from search.engine.confirm import shortlist
+from search.engine.alignment import align
+from search.engine.passes import SPARSE, DENSE
 from search.engine.query import Query
 from search.engine.types import Index
 from search.engine.votes import Effort, cast_votes, count_votes
 
 AS_IS = ((1.0, 1.0),)
-PASSES = (Effort(15, 3, 0.1, AS_IS, 20, 200_000), Effort(32, 12, 0.2, AS_IS, 150, 1_000_000))
 
 
 class Match(NamedTuple):
@@ -24,10 +25,10 @@ class Match(NamedTuple):
 
 
 def search(query: Query, index: Index) -> list[Match]:
-    for effort in PASSES:
+    for effort in (SPARSE, DENSE):
         votes, _ = cast_votes(query, index, effort)
         for candidate in shortlist(query, index, count_votes(votes, effort), 1):
-            place, _, score = refine(query, candidate, warp=False)
+            place, _, score = align(query, candidate)
             if score > 6 + query.duration_s**0.5 * 0.7:
                 offset_s = (place.middle - query.middle) * p.FRAME_S
                 confidence = 1 - 0.5 ** (score / 2)

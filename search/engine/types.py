@@ -25,7 +25,7 @@ class Fingerprint:
     hashes: Words  # each below 2**HASH_BITS
     frames: Words  # when each hash begins, below 2**FRAME_BITS
     chroma: Words  # 32 bits every CHROMA_HOP_S
-    sketch: Words = None  # type: ignore[assignment]  # the strongest peaks; as long as `chroma`
+    sketch: Words  # the strongest peaks; as long as `chroma`
 
 
 class Postings(NamedTuple):
@@ -44,7 +44,7 @@ class ChromaBlock(NamedTuple):
     recordings: Ints
     starts: Ints  # ascending
     lengths: Ints
-    sketch: Words = None  # type: ignore[assignment]  # laid out like `bits`
+    sketch: Words  # laid out like `bits`
 
 
 class Index(Protocol):

@@ -36,7 +36,9 @@ class Effort:
     warps: tuple[tuple[float, float], ...]  # (tempo, pitch)
     nominees: int
     budget: int  # postings
-    most_pairs: int = 10**6
+    most_pairs: int  # the strongest are kept
+    reach_frames: int = 1000  # from the query's middle: further off, a warp's error adds up
+    quiet: bool = False  # use the query's quiet peaks
 
 
 class Probes(NamedTuple):
@@ -47,7 +49,9 @@ class Probes(NamedTuple):
 
 
 def probes(query: Query, effort: Effort) -> Probes:
-    peaks = query.peaks[query.peaks["rank"] < effort.ranks]
+    peaks = query.quiet_peaks if effort.quiet else query.peaks
+    is_near = np.abs(frames_of(peaks) - query.middle) <= effort.reach_frames
+    peaks = peaks[is_near & (peaks["rank"] < effort.ranks)]
     first, second = pair_up(peaks, effort.pairs_per_peak, reach=2 * effort.ranks)
     weakness = np.log(peaks["rank"] + np.float32(4))
     strength = -weakness[first] - weakness[second]

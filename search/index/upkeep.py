@@ -9,7 +9,7 @@ from django.db import connection, transaction
 from search.index import layout, merging, segments
 from search.index.merging import Merge
 from search.index.segments import RowsGone
-from search.index.tables import DIRECTORIES, FINGERPRINTS, TABLES, on_postgresql, query
+from search.index.tables import DIRECTORIES, FINGERPRINTS, on_postgresql, query
 from search.models import Segment
 
 logger = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ def maintain() -> None:
     if not on_postgresql():
         _take_turns(_shrink_steps())
     elif changed:
-        vacuum()
+        _vacuum()
 
 
 def keep_up() -> None:
@@ -44,11 +44,10 @@ def keep_up() -> None:
             return
 
 
-def vacuum() -> None:
+def _vacuum() -> None:
     """PostgreSQL reads the index alone only where a vacuum has marked the heap all visible."""
     with connection.cursor() as cursor:
-        names = ", ".join(table.name for table in TABLES)
-        cursor.execute(f"VACUUM (ANALYZE, SKIP_LOCKED) {names}")
+        cursor.execute(f"VACUUM (SKIP_LOCKED) {FINGERPRINTS.name}, {DIRECTORIES.name}")
 
 
 def merge_steps() -> Iterator[None]:

@@ -11,6 +11,7 @@ It works on the library that AUDIOFP_DATA_DIR and AUDIOFP_DATABASE_URL name, so 
 # ruff: noqa: E402 (Django must be set up before the models are imported)
 
 import argparse
+import logging
 import os
 import resource
 import time
@@ -155,6 +156,7 @@ def main() -> None:
     changing.add_argument("--tracks", type=int, default=12, dest="count")
     changing.set_defaults(run=change)
     arguments = vars(parser.parse_args())
+    logging.disable(logging.INFO)
     schema.bring_up_to_date()
     arguments.pop("run")(**arguments)
     print_size()

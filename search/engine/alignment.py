@@ -1,0 +1,111 @@
+"""Settle a candidate's offset, tempo and pitch, and the stretch of the query that it covers."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from search.engine.confirm import MOST_WARP, Candidate, is_inside, project, sample, weights
+from search.engine.query import Query
+from search.engine.votes import Place
+
+Trials = NDArray[np.float64]  # rows of (middle, tempo, pitch)
+TEMPO_SWEEP = np.linspace(0.88, 1.12, 25)
+SECOND_FRAMES = 31
+
+
+class Span(NamedTuple):
+    """Frames of the query."""
+
+    first: float
+    last: float
+
+    @property
+    def frames(self) -> float:
+        return self.last - self.first
+
+
+def align(query: Query, candidate: Candidate) -> Candidate:
+    best = _climb(query, candidate, _sweep_tempo(query, candidate))
+    middle, tempo, pitch = best
+    # Three free values fit noise better than one, so the simpler stories get a start.
+    stories = [(1, 1), (pitch, pitch), (tempo, 1), (1, pitch), (tempo, pitch)]
+    trials = np.array([(middle + shift, *s) for s in stories for shift in (0, -0.5, 0.5)])
+    scores = _scores(query, candidate, trials)
+    start = np.repeat([1.0, 0.55, 0.5, 0.5, 0], 3) * (0.5 + 0.01 * scores.max())
+    winner = (scores + start).argmax()
+    place = Place(candidate.place.recording, *trials[winner].tolist())
+    return Candidate(place, candidate.peaks, float(scores[winner]))
+
+
+def evidence_along(query: Query, candidate: Candidate) -> tuple[NDArray, NDArray, NDArray]:
+    """The frame, the evidence and the weight of each stored peak that falls on the query."""
+    frames, columns = project(query, candidate.peaks, candidate.place)
+    inside = is_inside(query, frames, columns)
+    frames, columns = frames[inside], columns[inside]
+    return frames, sample(query.evidence, frames, columns), weights(candidate.peaks)[inside]
+
+
+def best_run(gains: NDArray) -> tuple[int, int]:
+    """The start and stop of the run with the largest sum."""
+    totals = np.concatenate([[0], gains.cumsum()])
+    stop = int((totals - np.minimum.accumulate(totals)).argmax())
+    return int(totals[: stop + 1].argmin()), stop
+
+
+def spans(query: Query, candidate: Candidate) -> tuple[Span, Span]:
+    """Where query and recording overlap, and the part of that in which the recording is heard."""
+    frames, evidence, weight = evidence_along(query, candidate)
+    if len(frames) < 2:
+        return Span(0, 0), Span(0, 0)
+    mean = float(np.average(evidence, weights=weight))
+    start, stop = best_run(weight * (evidence - max(mean / 2, 0.3)))
+    if stop - start >= 2:
+        mean = float(np.average(evidence[start:stop], weights=weight[start:stop]))
+    gains = weight * (evidence - mean / 3)
+    start, stop = best_run(gains)
+    # An end is cut off only if it clearly lacks the recording.
+    start = start if mean * gains[:start].sum() < -6 else 0
+    stop = stop if mean * gains[stop:].sum() < -6 else len(frames)
+
+    def span(first: float, last: float) -> Span:
+        near = SECOND_FRAMES / 2
+        return Span(first * (first > near), last if last < query.frames - near else query.frames)
+
+    whole = span(float(frames[0]), float(frames[-1]))
+    heard = span(float(frames[start]), float(frames[stop - 1])) if stop > start else whole
+    return whole, heard
+
+
+def _scores(query: Query, candidate: Candidate, trials: Trials) -> NDArray:
+    middles, tempos, pitches = trials.T[:, :, None]
+    place = Place(0, middles, tempos, pitches.astype(np.float32))
+    frames, columns = project(query, candidate.peaks, place)
+    weight = weights(candidate.peaks) * is_inside(query, frames, columns)
+    total = (weight * sample(query.evidence, frames, columns)).sum(axis=1)
+    return total / np.sqrt((weight**2).sum(axis=1) + 1)
+
+
+def _sweep_tempo(query: Query, candidate: Candidate) -> Trials:
+    """At the wrong tempo a match holds for a second or so: try every tempo through that second."""
+    _, middle, tempo, pitch = candidate.place
+    frames, evidence, weight = evidence_along(query, candidate)
+    by_frame = np.bincount(frames.astype(int), evidence * weight, query.frames)
+    window = np.hanning(min(query.frames, 2 * SECOND_FRAMES))
+    pivot = np.convolve(by_frame, window, "same").argmax() - query.middle
+    tempos = np.concatenate([[tempo], TEMPO_SWEEP])
+    trials = np.stack([middle + pivot * (tempo - tempos), tempos, np.full(len(tempos), pitch)], 1)
+    return trials[_scores(query, candidate, trials).argmax()]
+
+
+def _climb(query: Query, candidate: Candidate, best: Trials) -> Trials:
+    # One step moves every peak by a frame, one at the query's end by a frame, or 1 kHz by 4 Hz.
+    steps = np.array([1.0, 1 / max(query.middle, 50), 0.004])
+    moves = np.vstack([np.zeros(3), np.diag(steps), -np.diag(steps)])
+    for size in (2, 1, 1, 0.5, 0.3):
+        scores = _scores(query, candidate, best + moves * size)
+        here, above, below = scores[0], scores[1:4], scores[4:]
+        to_vertex = 0.5 * (above - below) / np.maximum(2 * here - above - below, 1e-6)
+        best = best + to_vertex.clip(-1, 1) * steps * size
+        best[1:] = best[1:].clip(1 - MOST_WARP, 1 + MOST_WARP)
+    return best

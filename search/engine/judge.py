@@ -1,0 +1,50 @@
+"""How likely a candidate is to be right. tests/benchmarks/train_judge.py makes the weights.
+
+Two small networks, one for peaks and one for chroma, each give the log of the odds.
+"""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from search.engine.features import Features
+from search.engine.types import Floats
+
+WEIGHTS_FILE = Path(__file__).with_name("judge_weights.npz")
+# The library in which the weights were calibrated. A larger one offers more chance matches.
+CALIBRATED_SECONDS = 16 * 3600
+ODDS_PER_GROWTH = 0.5
+
+CERTAIN, LIKELY, POSSIBLE = 0.99, 0.9, 0.7
+
+
+def level_name(confidence: float) -> str:
+    return "certain" if confidence >= CERTAIN else "likely" if confidence >= LIKELY else "possible"
+
+
+def confidence(log_odds: float, library_s: float) -> float:
+    log_odds -= ODDS_PER_GROWTH * np.log(max(library_s / CALIBRATED_SECONDS, 1))
+    return float(0.5 + 0.5 * np.tanh(log_odds / 2))
+
+
+def peak_log_odds(features: Features) -> float:
+    pooled = _network("peak", features.peaks).mean(axis=0)
+    together = [pooled, pooled * np.sqrt(len(features.peaks) / 100), features.overall]
+    return float(_network("landmark", np.concatenate(together))[0])
+
+
+def chroma_log_odds(features: Floats) -> float:
+    return float(_network("chroma", features)[0])
+
+
+def _network(name: str, values: Floats) -> Floats:
+    weights = _weights()
+    hidden = np.maximum(values @ weights[f"{name}.0.weight"].T + weights[f"{name}.0.bias"], 0)
+    return hidden @ weights[f"{name}.2.weight"].T + weights[f"{name}.2.bias"]
+
+
+@cache
+def _weights() -> dict[str, Floats]:
+    with np.load(WEIGHTS_FILE) as file:
+        return dict(file)

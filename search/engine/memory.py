@@ -1,0 +1,60 @@
+"""The index in plain arrays, for searching a few files with no library."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from search.engine.arrays import ranges
+from search.engine.types import (
+    PEAK,
+    ChromaBlock,
+    Fingerprint,
+    Ints,
+    Postings,
+    StoredPeaks,
+    Words,
+)
+
+
+class MemoryIndex:
+    def __init__(self, fingerprints: dict[int, Fingerprint]) -> None:
+        self._fingerprints = fingerprints
+        self._ticks = {id_: f.peaks["tick"].astype(np.int64) for id_, f in fingerprints.items()}
+        prints, nothing = fingerprints.values(), np.zeros(0, np.uint32)
+        ids = np.array(list(fingerprints), np.int64)
+        hashes = np.concatenate([nothing, *(f.hashes for f in prints)])
+        order = np.argsort(hashes, kind="stable")
+        self._hashes = hashes[order]
+        self._recordings = np.repeat(ids, [len(f.hashes) for f in prints])[order]
+        self._frames = np.concatenate([nothing, *(f.frames for f in prints)])[order]
+        lengths = np.array([len(f.chroma) for f in prints], np.int64)
+        bits = np.concatenate([nothing, *(f.chroma for f in prints)])
+        sketch = np.concatenate([nothing, *(f.sketch for f in prints)])
+        self._chroma = ChromaBlock(bits, ids, lengths.cumsum() - lengths, lengths, sketch)
+
+    def seconds(self) -> float:
+        return sum(f.duration_s for f in self._fingerprints.values())
+
+    def lookup(self, hashes: Words, budget: int) -> Postings:
+        starts = self._hashes.searchsorted(hashes, "left")
+        counts = self._hashes.searchsorted(hashes, "right") - starts
+        cut_short = bool(counts.sum() > budget)
+        if cut_short:
+            rarest_first = np.argsort(counts, kind="stable")
+            counts[rarest_first[counts[rarest_first].cumsum() > budget]] = 0
+        asked, rows = ranges(starts, starts + counts)
+        frames = self._frames[rows].astype(np.int64)
+        return Postings(asked, self._recordings[rows], frames, cut_short)
+
+    def peaks(self, recordings: Ints, first_ticks: Ints, last_ticks: Ints) -> list[StoredPeaks]:
+        windows = zip(recordings.tolist(), first_ticks.tolist(), last_ticks.tolist(), strict=True)
+        return [self._window(*window) for window in windows]
+
+    def _window(self, recording: int, first_tick: int, last_tick: int) -> StoredPeaks:
+        if recording not in self._fingerprints:
+            return np.zeros(0, PEAK)
+        start, stop = self._ticks[recording].searchsorted([first_tick, last_tick + 1])
+        return self._fingerprints[recording].peaks[start:stop]
+
+    def chroma(self) -> Iterator[ChromaBlock]:
+        yield self._chroma

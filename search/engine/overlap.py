@@ -1,0 +1,111 @@
+"""Where two indexed recordings hold the same audio, told from their stored peaks alone."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from search.engine import parameters as p
+from search.engine.alignment import best_run
+from search.engine.arrays import largest, ranges, run_starts
+from search.engine.hashes import stored_hashes
+from search.engine.types import Index, Ints, StoredPeaks
+
+# Another encoding keeps four in five of the strong peaks. Two pieces on one drum loop keep few.
+SAME_SHARE = 0.55
+SHORTEST_S = 5.0
+SHORTEST_WHOLE_S = 1.5
+STRONG_RANKS = 16
+NEAR_TICKS = p.TICKS_PER_FRAME
+NEAR_FINE_BINS = p.FINE_STEPS_PER_BIN // 2
+STRETCH_TICKS = round(60 / p.TICK_S)
+NOMINEES_PER_STRETCH = 40
+FEWEST_VOTES = 12
+BUDGET = 1_000_000
+
+
+class Shared(NamedTuple):
+    recording: int
+    start_s: float
+    end_s: float
+    shift_s: float  # add this for the times in the other recording
+
+
+def has_twin(peaks: StoredPeaks, others: StoredPeaks, shift_ticks: int) -> NDArray[np.bool_]:
+    """For each peak, whether `others` has one at its frequency, `shift_ticks` later."""
+    ticks, other_ticks = peaks["tick"].astype(np.int64) + shift_ticks, others["tick"]
+    own, other = ranges(*other_ticks.searchsorted([ticks - NEAR_TICKS, ticks + NEAR_TICKS + 1]))
+    apart = np.abs(peaks["fine_bin"][own].astype(np.int64) - others["fine_bin"][other])
+    return np.bincount(own[apart <= NEAR_FINE_BINS], minlength=len(peaks)) > 0
+
+
+def find_shared(peaks: StoredPeaks, index: Index) -> list[Shared]:
+    """What the recording with these peaks shares with those of `index`."""
+    strong = peaks[peaks["rank"] < STRONG_RANKS]
+    found: list[Shared] = []
+    for recording, shift_ticks in _nominees(peaks, index):
+        bounds = peaks["tick"][[0, -1]].astype(np.int64) + shift_ticks
+        (others,) = index.peaks(np.array([recording]), bounds[:1] - 8, bounds[1:] + 8)
+        found += _stretches(strong, others, recording, shift_ticks)
+    return _without_repeats(found)
+
+
+def _nominees(peaks: StoredPeaks, index: Index) -> list[tuple[int, int]]:
+    hashes, frames = stored_hashes(peaks)
+    stretch_of = frames.astype(np.int64) * p.TICKS_PER_FRAME // STRETCH_TICKS
+    starts = run_starts(stretch_of)
+    votes: dict[tuple[int, int], int] = {}
+    for start, stop in zip(starts, [*starts[1:], len(hashes)], strict=False):
+        distinct, first = np.unique(hashes[start:stop], return_index=True)
+        hits = index.lookup(distinct, BUDGET)
+        shifts = hits.frames - frames[start:stop][first][hits.asked]
+        keys, counts = np.unique((hits.recordings << 24) + shifts + 2**23, return_counts=True)
+        for n in largest(counts, NOMINEES_PER_STRETCH):
+            if counts[n] >= FEWEST_VOTES:
+                key = (int(keys[n] >> 24), int(keys[n] % 2**24) - 2**23)
+                votes[key] = votes.get(key, 0) + int(counts[n])
+    nominees = []
+    for (recording, shift), count in votes.items():
+        below, above = (votes.get((recording, shift + step), 0) for step in (-1, 1))
+        if count > below and count >= above:
+            exact = shift + (above - below) / (below + count + above)
+            nominees.append((recording, round(exact * p.TICKS_PER_FRAME)))
+    return nominees
+
+
+def _stretches(
+    strong: StoredPeaks, others: StoredPeaks, recording: int, shift_ticks: int
+) -> Iterator[Shared]:
+    times_s: Ints = strong["tick"] * p.TICK_S
+    gains = has_twin(strong, others, shift_ticks) - 0.7 * SAME_SHARE
+    todo = [(0, len(strong))]
+    while todo:
+        first, last = todo.pop()
+        start, stop = (first + n for n in best_run(gains[first:last]))
+        if stop - start < SHORTEST_WHOLE_S * STRONG_RANKS:
+            continue
+        todo += [(first, start), (stop, last)]
+        start_s, end_s = float(times_s[start]), float(times_s[stop - 1])
+        # A jingle is short, but then it is all that one side holds.
+        shorter_s = min(np.ptp(times_s), np.ptp(others["tick"]) * p.TICK_S)
+        is_long_enough = end_s - start_s >= min(SHORTEST_S, 0.85 * shorter_s)
+        if is_long_enough and gains[start:stop].mean() >= 0.3 * SAME_SHARE:
+            yield Shared(recording, start_s, end_s, shift_ticks * p.TICK_S)
+
+
+def _without_repeats(found: list[Shared]) -> list[Shared]:
+    """Music repeats itself: drop a stretch that a longer one already covers on both sides."""
+
+    def within(short: Shared, long: Shared, short_shift_s: float, long_shift_s: float) -> bool:
+        start_s = max(short.start_s + short_shift_s, long.start_s + long_shift_s)
+        end_s = min(short.end_s + short_shift_s, long.end_s + long_shift_s)
+        return end_s - start_s > (short.end_s - short.start_s) / 2
+
+    kept: list[Shared] = []
+    for new in sorted(found, key=lambda shared: shared.start_s - shared.end_s):
+        same = [old for old in kept if old.recording == new.recording]
+        covered_here = any(within(new, old, 0, 0) for old in same)
+        if not (covered_here and any(within(new, old, new.shift_s, old.shift_s) for old in same)):
+            kept.append(new)
+    return kept
