@@ -1,26 +1,39 @@
-"""Search the library with a file."""
+"""Search with a file, and give the answer that the commands, the API and the pages all show."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
+from django.conf import settings
 
 from library import access
+from library.errors import Refusal
 from library.media.decode import decode
-from library.models import User
+from library.media.probe import probe
+from library.media.source import Source
+from library.models import Track, User
 from search import index
-from search.engine import parameters as p
+from search.engine import explanation, passes, scans
+from search.engine.clips import search_clip
+from search.engine.judge import level_name
+from search.engine.matches import Match
+from search.engine.occurrences import find_occurrences
+from search.engine.parameters import SAMPLE_RATE
 from search.engine.query import Query
-from search.engine.search import search
-from search.models import Recording
+from search.engine.types import Floats, Index
 
-METHODS = ("auto", "landmark", "chroma")
-CLIP_LIMIT_S = 60
+METHODS = tuple(passes.BY_METHOD)
+EXPLAINED_S = 12
+
+Answer = dict[str, Any]
+# Recordings to the tracks that an answer names. One that has gone meanwhile is left out.
+Naming = Callable[[list[int]], dict[int, dict[str, Any]]]
 
 
 def identify(
-    source: Any,
+    source: Source,
     *,
     query: str,
     user: User | None,
@@ -28,48 +41,105 @@ def identify(
     every_occurrence: bool = False,
     progress: Callable[[float], None] | None = None,
     quick: bool = False,
-) -> dict[str, Any]:
+) -> Answer:
+    """Search the collections of `user`, or the whole library for None. Raises `Refusal`.
+
+    `progress` is told how many seconds have been read, and may raise to stop the search.
+    A `quick` search leaves out the dear passes, for a caller who will ask again with more audio.
+    """
     started = time.perf_counter()
-    samples = np.concatenate([np.zeros(0, np.float32), *decode(source, p.SAMPLE_RATE)])
-    if progress:
-        progress(len(samples) / p.SAMPLE_RATE)
-    clip = Query(samples[: CLIP_LIMIT_S * p.SAMPLE_RATE])
-    matches = []
-    for m in search(clip, index.reader(user and access.visible_collections(user))):
-        t = Recording.objects.get(pk=m.recording).track
-        matches.append(
-            {
-                "track": {"id": t.pk, "title": t.title, "artist": t.artist, "filename": t.filename},
-                "offset": round(m.offset_s, 3),
-                "confidence": m.confidence,
-                "level": "certain",
-                "tempo": m.tempo,
-                "pitch": m.pitch,
-                "method": m.method,
-                "query_start": m.query_start_s,
-                "query_end": m.query_end_s,
-                "track_start": m.offset_s + m.query_start_s,
-                "track_end": m.offset_s + m.query_end_s,
-            }
-        )
-    reason = (
-        None
-        if matches
-        else "too_short"
-        if clip.duration_s < 1
-        else "unknown"
-        if samples.any()
-        else "silent"
-    )
+    allowed = [how for how in passes.BY_METHOD[method] if not quick or how in passes.QUICK]
+    audio = Audio(source, progress)
+    answer = answer_from(audio, _reader(user), _library_tracks, allowed, every_occurrence)
+    return {"query": query, **answer, "took_ms": round((time.perf_counter() - started) * 1000)}
+
+
+class Audio:
+    """A file's samples, counted as they are read."""
+
+    def __init__(self, source: Source, progress: Callable[[float], None] | None = None) -> None:
+        self._source, self._progress = source, progress
+        self._read_s, self._has_ended = 0.0, False
+
+    def blocks(self) -> Iterator[Floats]:
+        for block in decode(self._source, SAMPLE_RATE, max_duration_s=settings.MAX_DURATION_S):
+            self._read_s += len(block) / SAMPLE_RATE
+            if self._progress:
+                self._progress(self._read_s)
+            yield block
+        self._has_ended = True
+
+    def duration_s(self) -> float:
+        """Of a file that was not read to its end, the header is believed."""
+        if not self._has_ended:
+            with suppress(Refusal):
+                return max(probe(self._source).duration_s or 0, self._read_s)
+        return self._read_s
+
+
+def answer_from(
+    audio: Audio, reader: Index, naming: Naming, allowed: list[passes.Pass], every_occurrence: bool
+) -> Answer:
+    find = find_occurrences if every_occurrence else search_clip
+    with closing(audio.blocks()) as blocks:  # type: ignore[type-var]
+        found, reason, cut_short = find(blocks, reader, allowed)
+    tracks = naming([match.recording for match in found]) if found else {}
+    matches = [_as_json(m, tracks[m.recording]) for m in found if m.recording in tracks]
     return {
-        "query": query,
-        "duration": len(samples) / p.SAMPLE_RATE,
+        "duration": round(audio.duration_s(), 3),
         "matches": matches,
-        "reason": reason,
-        "cut_short": False,
-        "took_ms": round((time.perf_counter() - started) * 1000),
+        "reason": None if matches else reason or "unknown",
+        "cut_short": cut_short,
     }
 
 
+def explain(source: Source, found: dict[str, Any], user: User) -> dict[str, Any]:
+    """The evidence for one match of an answer, from the same file."""
+    recording = Track.objects.filter(pk=found["track"]["id"]).values_list("recording", flat=True)
+    start_s = max(found["query_start"] - 1, 0)
+    end_s = min(found["query_end"] + 1, start_s + EXPLAINED_S)
+    warp = (found["offset"], found["tempo"], found["pitch"])
+    match = Match(recording.first() or 0, *warp, start_s, end_s, 0, 0, found["method"])
+    return explanation.explain(_excerpt(source, start_s, end_s), _reader(user), match)
+
+
 def warm_up() -> None:
-    pass
+    """Load what the first search would otherwise wait for."""
+    scans.warm_up()
+
+
+def _reader(user: User | None) -> Index:
+    return index.reader(access.visible_collections(user) if user else None)
+
+
+def _library_tracks(recordings: list[int]) -> dict[int, dict[str, Any]]:
+    tracks = Track.objects.filter(recording__in=set(recordings))
+    rows = tracks.values("recording", "id", "title", "artist", "filename")
+    return {row.pop("recording"): row for row in map(dict, rows)}  # type: ignore[misc]
+
+
+def _as_json(match: Match, track: dict[str, Any]) -> dict[str, Any]:
+    confidence = round(min(match.confidence, 0.999), 3)
+    return {
+        "track": track,
+        "offset": round(match.offset_s, 3),
+        "confidence": confidence,
+        "level": level_name(confidence),
+        "tempo": round(match.tempo, 4),
+        "pitch": round(match.pitch, 4),
+        "method": match.method,
+        "query_start": round(match.start_s, 3),
+        "query_end": round(match.end_s, 3),
+        "track_start": round(abs(match.track_s(match.start_s)), 3),
+        "track_end": round(match.track_s(match.end_s), 3),
+    }
+
+
+def _excerpt(source: Source, start_s: float, end_s: float) -> Query:
+    first, stop = round(start_s * SAMPLE_RATE), round(end_s * SAMPLE_RATE)
+    parts, at = [np.zeros(0, np.float32)], 0
+    for block in decode(source, SAMPLE_RATE):
+        parts.append(block[max(first - at, 0) : stop - at].copy())
+        if (at := at + len(block)) >= stop:
+            break
+    return Query(np.concatenate(parts), start_s)

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from search.engine.arrays import ranges
 from search.engine.confirm import MOST_WARP, Candidate, is_inside, project, sample, weights
+from search.engine.parameters import LOW_BIN
+from search.engine.peaks import bins_of, frames_of
 from search.engine.query import Query
 from search.engine.votes import Place
 
@@ -36,6 +39,24 @@ def align(query: Query, candidate: Candidate) -> Candidate:
     winner = (scores + start).argmax()
     place = Place(candidate.place.recording, *trials[winner].tolist())
     return Candidate(place, candidate.peaks, float(scores[winner]))
+
+
+def settle_speed(query: Query, candidate: Candidate) -> Candidate:
+    """Chroma places a clip too roughly for `align` to start from."""
+    recording, middle, speed, _ = candidate.place
+    speeds = speed + np.linspace(-0.0125, 0.0125, 11)
+    trials = np.array([(middle + shift, s, s) for s in speeds for shift in range(-6, 7, 2)])
+    best = trials[_scores(query, candidate, trials).argmax()]
+    return candidate._replace(place=Place(recording, *best.tolist()))
+
+
+def lateness_frames(query: Query, candidate: Candidate) -> float:
+    """Evidence is highest just after a peak. The query's own peaks tell by how much."""
+    frames, columns = project(query, candidate.peaks, candidate.place)
+    own_frames, own_columns = frames_of(query.peaks), bins_of(query.peaks) - LOW_BIN
+    stored, own = ranges(*own_frames.searchsorted([frames - 2.5, frames + 2.5]))
+    lateness = (frames[stored] - own_frames[own])[np.abs(columns[stored] - own_columns[own]) < 0.5]
+    return float(np.sort(lateness)[len(lateness) // 2]) if len(lateness) >= 6 else 0.0
 
 
 def evidence_along(query: Query, candidate: Candidate) -> tuple[NDArray, NDArray, NDArray]:

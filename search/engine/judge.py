@@ -23,9 +23,12 @@ def level_name(confidence: float) -> str:
     return "certain" if confidence >= CERTAIN else "likely" if confidence >= LIKELY else "possible"
 
 
-def confidence(log_odds: float, library_s: float) -> float:
-    log_odds -= ODDS_PER_GROWTH * np.log(max(library_s / CALIBRATED_SECONDS, 1))
+def confidence(log_odds: float) -> float:
     return float(0.5 + 0.5 * np.tanh(log_odds / 2))
+
+
+def size_penalty(library_s: float) -> float:
+    return ODDS_PER_GROWTH * float(np.log(max(library_s / CALIBRATED_SECONDS, 1)))
 
 
 def peak_log_odds(features: Features) -> float:

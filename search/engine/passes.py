@@ -45,6 +45,7 @@ class SketchScan:
 class ChromaScan:
     speeds: tuple[float, ...]
     nominees: int = 4
+    alone: bool = False  # as the only method: for any length, and with no help from the peaks
 
 
 Pass = Effort | SketchScan | ChromaScan
@@ -52,7 +53,11 @@ CHROMA = (ChromaScan((1.0,)), ChromaScan(tuple(_factors(0.02))))
 QUICK = (SPARSE, DENSE, WARPED)
 LANDMARK = (*QUICK, QUIET, DRIFTED, SketchScan(), SPEEDS_DENSE, TWICE_WARPED)
 AUTO = (*QUICK, QUIET, DRIFTED, CHROMA[0], SketchScan(), SPEEDS_DENSE, TWICE_WARPED, CHROMA[1])
-BY_METHOD: dict[str, tuple[Pass, ...]] = {"auto": AUTO, "landmark": LANDMARK, "chroma": CHROMA}
+BY_METHOD: dict[str, tuple[Pass, ...]] = {
+    "auto": AUTO,
+    "landmark": LANDMARK,
+    "chroma": tuple(replace(scan, alone=True) for scan in CHROMA),
+}
 
 
 def nominate(

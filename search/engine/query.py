@@ -14,13 +14,26 @@ QUERY_RANKS = 36
 
 
 class Query:
-    def __init__(self, samples: Floats) -> None:
+    def __init__(self, samples: Floats, start_s: float = 0.0) -> None:
+        """`start_s` is where the samples lie in the file that they are from."""
         self.samples = samples
+        self.start_s = start_s
         self.duration_s = len(samples) / p.SAMPLE_RATE
         self.magnitude = magnitudes(samples)
         self.level = levels(self.magnitude)
         self.frames = len(self.level)
         self.middle = (self.frames - 1) / 2
+
+    def part(self, start_s: float, end_s: float) -> "Query":
+        first, stop = (max(round((s - self.start_s) * p.SAMPLE_RATE), 0) for s in (start_s, end_s))
+        return Query(self.samples[first:stop], self.start_s + first / p.SAMPLE_RATE)
+
+    def time_s(self, frame: float) -> float:
+        return self.start_s + min(frame * p.FRAME_S, self.duration_s)
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.duration_s
 
     @cached_property
     def peaks(self) -> StoredPeaks:

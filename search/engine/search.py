@@ -1,37 +1,77 @@
 """One clip against an index."""
 
+import time
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from search.engine import parameters as p
-from search.engine.confirm import shortlist
-from search.engine.alignment import align
-from search.engine.passes import SPARSE, DENSE
+from search.engine.judge import CERTAIN, LIKELY, POSSIBLE
+from search.engine.matches import Match, run_pass
+from search.engine.passes import QUICK, Pass
 from search.engine.query import Query
 from search.engine.types import Index
-from search.engine.votes import Effort, cast_votes, count_votes
 
-AS_IS = ((1.0, 1.0),)
-
-
-class Match(NamedTuple):
-    recording: int
-    offset_s: float
-    confidence: float
-    tempo: float
-    pitch: float
-    method: str
-    query_start_s: float
-    query_end_s: float
+# Another copy of a recording scores nearly as well. A remix, or a piece on the same loop, does not.
+TWIN_SHARE = 0.75
+SHORTEST_REST_S = 1.0
 
 
-def search(query: Query, index: Index) -> list[Match]:
-    for effort in (SPARSE, DENSE):
-        votes, _ = cast_votes(query, index, effort)
-        for candidate in shortlist(query, index, count_votes(votes, effort), 1):
-            place, _, score = align(query, candidate)
-            if score > 6 + query.duration_s**0.5 * 0.7:
-                offset_s = (place.middle - query.middle) * p.FRAME_S
-                confidence = 1 - 0.5 ** (score / 2)
-                span = (0.0, query.duration_s)
-                return [Match(place.recording, offset_s, confidence, 1.0, 1.0, "landmark", *span)]
-    return []
+class Result(NamedTuple):
+    matches: list[Match]  # best first
+    cut_short: bool
+
+
+def search(query: Query, index: Index, passes: Sequence[Pass], deadline: float) -> Result:
+    """The recordings in a clip. `deadline` is a value of `time.monotonic`."""
+    found, cut_short = escalate(query, index, passes, deadline)
+    matches = stand_behind(found)
+    for rest in _unexplained(query, matches):
+        more = search(rest, index, [how for how in passes if how in QUICK], deadline)
+        known = {match.recording for match in matches}
+        matches += [m for m in more.matches if m.recording not in known and m.confidence >= LIKELY]
+        cut_short |= more.cut_short
+    return Result(matches, cut_short)
+
+
+def escalate(query: Query, index: Index, passes: Sequence[Pass], deadline: float) -> Result:
+    """Try pass after pass until one is certain. Returns each recording's best, sure or not."""
+    found: list[Match] = []
+    cut_short = False
+    for how in passes:
+        if time.monotonic() > deadline:
+            return Result(_best_first(found), True)
+        matches, over_budget = run_pass(query, index, how, deadline)
+        found += matches
+        cut_short |= over_budget
+        if any(match.confidence >= CERTAIN for match in matches):
+            break
+    return Result(_best_first(found), cut_short)
+
+
+def stand_behind(found: list[Match]) -> list[Match]:
+    """The best match, its twins, and what is heard before or after it."""
+    kept = [match for match in found[:1] if match.confidence >= POSSIBLE]
+    for match in found[1:]:
+        rivals = [m for m in kept if m.shared_s(match) > (match.end_s - match.start_s) / 2]
+        is_twin = all(match.score >= TWIN_SHARE * rival.score for rival in rivals)
+        if is_twin and match.confidence >= LIKELY:
+            kept.append(match)
+    return kept
+
+
+def _best_first(matches: Iterable[Match]) -> list[Match]:
+    """Among certain matches the odds say little, and the score decides."""
+    best: dict[int, Match] = {}
+    for match in sorted(matches, key=lambda m: (-min(m.confidence, CERTAIN), -m.score)):
+        best.setdefault(match.recording, match)
+    return list(best.values())
+
+
+def _unexplained(query: Query, matches: list[Match]) -> list[Query]:
+    """The stretches before, between and after the matches, if there are any matches."""
+    rests, start_s = [], query.start_s
+    edges = sorted((match.start_s, match.end_s) for match in matches)
+    for end_s, next_start_s in [*edges, (query.end_s, query.end_s)]:
+        if SHORTEST_REST_S <= end_s - start_s < query.duration_s - 0.1:
+            rests.append(query.part(start_s, end_s))
+        start_s = max(start_s, next_start_s)
+    return rests

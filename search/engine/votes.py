@@ -99,6 +99,12 @@ def cast_votes(query: Query, index: Index, effort: Effort) -> tuple[Ints, bool]:
     return votes, found.cut_short
 
 
+def places_voted_for(query: Query, index: Index, effort: Effort, recording: int) -> Ints:
+    """For each vote that one recording gets, its frame at the query's middle."""
+    keys = cast_votes(query, index, effort)[0] >> WEIGHT_BITS
+    return keys[keys >> WARP_BITS + PLACE_BITS == recording] % 2**PLACE_BITS - PLACE_BIAS
+
+
 def count_votes(votes: Ints, effort: Effort) -> list[Place]:
     """The places with the most weight within a frame either way, best first."""
     if not len(votes):

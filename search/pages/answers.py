@@ -11,6 +11,7 @@ from library import playback
 from library.errors import Refusal
 from library.pages.requests import Request, refusals_as_messages
 from search import identify, jobs, searches
+from search.engine.clips import CLIP_LIMIT_S
 from search.models import Search
 from search.pages import clips, drawing, matches
 
@@ -28,7 +29,7 @@ def answer(request: Request, pk: int) -> HttpResponse:
         context["can_play_recording"] = bool(shown and clips.playable_type(search))
         return render(request, "search/timeline.html", context)
     context["runs_across_tracks"] = matches.run_across_tracks(shown)
-    context["only_the_start"] = found.get("duration", 0) >= identify.CLIP_LIMIT_S
+    context["is_long"] = found.get("duration", 0) >= CLIP_LIMIT_S
     return render(request, "search/answer.html", context)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from library.errors import Refusal
 from library.media.decode import decode
 from library.media.probe import probe
-from search.identify import CLIP_LIMIT_S
+from search.engine.clips import CLIP_LIMIT_S
 from search.models import Search
 
 WAV_RATE = 22050

@@ -5,10 +5,9 @@ from typing import Any
 
 from library import access
 from library.models import Track, User
+from search.wording import speed_in_words
 
 LEVEL_WORDS = {"certain": "Certain match", "likely": "Likely match", "possible": "Possible match"}
-# Below this, a change of speed is within the error of measuring it.
-SMALLEST_CHANGE = 0.007
 LATE_START_S = 2.0
 
 
@@ -30,17 +29,6 @@ class ShownMatch:
     @property
     def speed(self) -> str:
         return speed_in_words(self.found["tempo"], self.found["pitch"])
-
-
-def speed_in_words(tempo: float, pitch: float) -> str:
-    pace = f"plays {abs(tempo - 1):.0%} {'fast' if tempo > 1 else 'slow'}"
-    tuning = f"pitched {abs(pitch - 1):.0%} {'higher' if pitch > 1 else 'lower'}"
-    is_retuned = abs(pitch - 1) >= SMALLEST_CHANGE
-    if abs(tempo - 1) < SMALLEST_CHANGE:
-        return tuning if is_retuned else ""
-    if abs(tempo - pitch) < SMALLEST_CHANGE:
-        return pace
-    return f"{pace}, {tuning if is_retuned else 'at the same pitch'}"
 
 
 def shown(user: User, answer: dict[str, Any]) -> list[ShownMatch]:

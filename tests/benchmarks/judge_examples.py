@@ -66,7 +66,9 @@ def random_warp(rng):
 
 def make_clip(rng, tracks, voices):
     """A query, its true place, the other track in it, and the frames that the true one fills."""
-    seconds = np.exp(rng.uniform(*np.log([(0.7, 12), (2.5, 12), (12, 50)][rng.choice(3, p=[0.45, 0.43, 0.12])])))
+    seconds = np.exp(
+        rng.uniform(*np.log([(0.7, 12), (2.5, 12), (12, 50)][rng.choice(3, p=[0.45, 0.43, 0.12])]))
+    )
     size, source, other = int(seconds * RATE), *rng.integers(len(tracks), size=2).tolist()
     if rng.random() < 0.04:
         return Query(not_music(rng, voices, size).astype(np.float32) / 100), None, None, None
@@ -142,7 +144,9 @@ class Examples:
 
 def judged(query, candidate):
     candidate = align(query, candidate)
-    found = (peak_features(query, candidate, span) for span in dict.fromkeys(spans(query, candidate)))
+    found = (
+        peak_features(query, candidate, span) for span in dict.fromkeys(spans(query, candidate))
+    )
     return [(f.peaks.astype(np.float16), f.overall) for f in found if f]
 
 

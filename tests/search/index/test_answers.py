@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from search import index
-from search.index.memory import MemoryIndex
+from search.engine.memory import MemoryIndex
 from tests.search.index import made_up
 from tests.search.index.made_up import ALL_HASHES, expected, fingerprint, found
 

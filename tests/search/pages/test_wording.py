@@ -3,7 +3,8 @@ import pytest
 from library.models import Track
 from library.templatetags.pages import clock
 from search.pages import drawing
-from search.pages.matches import ShownMatch, speed_in_words
+from search.pages.matches import ShownMatch
+from search.wording import speed_in_words
 
 
 @pytest.mark.parametrize(

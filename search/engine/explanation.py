@@ -1,0 +1,44 @@
+"""What a match rests on, for people to look at."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from search.engine import parameters as p
+from search.engine.confirm import is_inside, project, sample, shortlist
+from search.engine.matches import Match
+from search.engine.passes import DENSE
+from search.engine.query import Query
+from search.engine.types import Index
+from search.engine.votes import places_voted_for
+
+SHOWN_RANKS = 16
+CONFIRMED_EVIDENCE = 1.0
+SHOWN_LEVELS = 6.0  # about 52 dB
+BIN_FRAMES = 3
+
+
+def explain(query: Query, index: Index, match: Match) -> dict[str, Any]:
+    """The spectrogram, the recording's strong peaks on it, and the votes for each of its times."""
+    (candidate,) = shortlist(query, index, [match.place(query)], 1)
+    peaks = candidate.peaks[candidate.peaks["rank"] < SHOWN_RANKS]
+    frames, columns = project(query, peaks, candidate.place)
+    inside = is_inside(query, frames, columns)
+    frames, columns = frames[inside], columns[inside]
+    confirmed = sample(query.evidence, frames, columns) > CONFIRMED_EVIDENCE
+    times_s, hz = query.start_s + frames * p.FRAME_S, (columns + p.LOW_BIN) * p.BIN_HZ
+
+    effort = replace(DENSE, warps=((match.tempo, match.pitch),))
+    starts = places_voted_for(query, index, effort, match.recording) - query.middle * match.tempo
+    counts = np.bincount(starts.clip(0).astype(int) // BIN_FRAMES)
+    brightness = (query.level - np.quantile(query.level, 0.999)) / SHOWN_LEVELS + 1
+    return {
+        "start_s": query.start_s,
+        "frame_s": p.FRAME_S,
+        "low_hz": p.LOW_BIN * p.BIN_HZ,
+        "high_hz": p.HIGH_BIN * p.BIN_HZ,
+        "spectrogram": (255 * brightness.clip(0, 1)).astype(np.uint8),
+        "peaks": list(zip(times_s.tolist(), hz.tolist(), confirmed.tolist(), strict=True)),
+        "histogram": {"bin_s": BIN_FRAMES * p.FRAME_S, "counts": counts.tolist()},
+    }

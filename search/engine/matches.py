@@ -1,0 +1,117 @@
+"""From a pass's nominees to judged matches."""
+
+from typing import NamedTuple
+
+from search.engine import judge
+from search.engine import parameters as p
+from search.engine.alignment import Span, align, lateness_frames, settle_speed, spans
+from search.engine.confirm import Candidate, shortlist
+from search.engine.features import chroma_features, peak_features
+from search.engine.passes import ChromaNominee, ChromaScan, Pass, nominate, nominate_by_chroma
+from search.engine.query import Query
+from search.engine.types import Index
+from search.engine.votes import Place
+
+SHORTLIST = 8
+JUDGED_RECORDINGS = 3
+WEAKEST_SCORE = 2.5
+# Shares of the best score, below which another recording or another place in one is not looked at.
+RIVAL_SHARE, REPEAT_SHARE = 0.65, 0.85
+MOST_REPEATS = 4
+SHORTEST_FOR_CHROMA_S = 8
+
+
+class Match(NamedTuple):
+    """Times in the query are on its file's clock."""
+
+    recording: int
+    offset_s: float  # the recording's time at the file's first instant
+    tempo: float
+    pitch: float
+    start_s: float
+    end_s: float
+    log_odds: float
+    score: float
+    method: str
+
+    @property
+    def confidence(self) -> float:
+        return judge.confidence(self.log_odds)
+
+    def track_s(self, query_s: float) -> float:
+        return self.offset_s + query_s * self.tempo
+
+    def place(self, query: Query) -> Place:
+        middle = self.track_s(query.time_s(query.middle)) / p.FRAME_S
+        return Place(self.recording, middle, self.tempo, self.pitch)
+
+    def shared_s(self, other: "Match") -> float:
+        """For how long the two are heard together."""
+        return max(min(self.end_s, other.end_s) - max(self.start_s, other.start_s), 0)
+
+
+def run_pass(query: Query, index: Index, how: Pass, deadline: float) -> tuple[list[Match], bool]:
+    """At most one match for each recording, sure or not, and whether a budget ran out."""
+    matches: list[Match | None]
+    if not isinstance(how, ChromaScan):
+        places, cut_short = nominate(query, index, how, deadline)
+        candidates = _best_of_each(query, shortlist(query, index, places, SHORTLIST))
+        matches = [weigh(query, index, candidate) for candidate in candidates]
+    elif how.alone or query.duration_s >= SHORTEST_FOR_CHROMA_S:
+        nominees, cut_short = nominate_by_chroma(query, index, how, deadline)
+        matches = [_weigh_chroma(query, index, nominee, how.alone) for nominee in nominees[:2]]
+    else:
+        return [], False
+    return [match for match in matches if match], cut_short
+
+
+def weigh(query: Query, index: Index, candidate: Candidate) -> Match | None:
+    """Judge an aligned candidate on all of its overlap with the query, and on its best part."""
+    judged = [
+        (judge.peak_log_odds(features), span)
+        for span in dict.fromkeys(spans(query, candidate))
+        if (features := peak_features(query, candidate, span))
+    ]
+    if not judged:
+        return None
+    log_odds = max(odds for odds, _ in judged) - judge.size_penalty(index.seconds())
+    middle = candidate.place.middle + lateness_frames(query, candidate)
+    place = candidate.place._replace(middle=middle)
+    return _match(query, place, judged[-1][1], log_odds, candidate.score, "landmark")
+
+
+def _best_of_each(query: Query, candidates: list[Candidate]) -> list[Candidate]:
+    """Aligned. Music repeats itself, so a recording's near-equal places are all tried."""
+    repeats: dict[int, list[Candidate]] = {}
+    for candidate in candidates:
+        if candidate.score >= max(RIVAL_SHARE * candidates[0].score, WEAKEST_SCORE):
+            same = repeats.setdefault(candidate.place.recording, [])
+            is_new = all(abs(candidate.place.middle - c.place.middle) > 6 for c in same)
+            if not same or (is_new and candidate.score >= REPEAT_SHARE * same[0].score):
+                same.append(candidate)
+    return [
+        max((align(query, each) for each in same[:MOST_REPEATS]), key=lambda c: c.score)
+        for same in list(repeats.values())[:JUDGED_RECORDINGS]
+    ]
+
+
+def _weigh_chroma(query: Query, index: Index, nominee: ChromaNominee, alone: bool) -> Match:
+    features = chroma_features(nominee.clip, nominee.stored, nominee.place.tempo)
+    log_odds = judge.chroma_log_odds(features) - judge.size_penalty(index.seconds())
+    (candidate,) = shortlist(query, index, [nominee.place], 1)
+    by_peaks = weigh(query, index, align(query, settle_speed(query, candidate)))
+    # Where the peaks agree, they place the clip more finely.
+    if by_peaks and by_peaks.log_odds > -3:
+        log_odds = log_odds if alone else max(log_odds, by_peaks.log_odds)
+        return by_peaks._replace(log_odds=log_odds, method="chroma")
+    return _match(query, nominee.place, Span(0, query.frames), log_odds, 0, "chroma")
+
+
+def _match(
+    query: Query, place: Place, span: Span, log_odds: float, score: float, method: str
+) -> Match:
+    recording, middle, tempo, pitch = place
+    offset_s = middle * p.FRAME_S - query.time_s(query.middle) * tempo
+    start_s = max(query.time_s(span.first), -offset_s / tempo)
+    end_s = query.time_s(span.last)
+    return Match(recording, offset_s, tempo, pitch, start_s, end_s, log_odds, score, method)

@@ -1,0 +1,151 @@
+"""Following one recording through a long query, window by window, to find where it is heard."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from search.engine import parameters as p
+from search.engine.alignment import align, best_run, lateness_frames
+from search.engine.confirm import Candidate, is_inside, project, sample, shortlist, weights
+from search.engine.matches import Match, weigh
+from search.engine.peaks import frames_of
+from search.engine.query import Query
+from search.engine.tape import HOP_S, Tape
+from search.engine.types import Index
+
+HEARD_SCORE = 5.0
+# A trail outlasts this many windows of talk or silence.
+MOST_MISSES = 4
+# A day holds 20,000 windows, so one of them must say far more than a lone clip has to.
+SURE_LOG_ODDS = 8.0
+SAME_PLACE_S = 0.25
+CONFIRMED_EVIDENCE = 1.5
+SNAP_TO_START_S = 0.7
+STEP = np.dtype(
+    [("query_s", "f8"), ("track_s", "f8"), ("column", "f4"), ("evidence", "f4"), ("weight", "f4")]
+)
+
+
+class Occurrence(NamedTuple):
+    match: Match
+    cells: NDArray[np.int64]  # where in the query's spectrogram its peaks were confirmed
+
+
+class Trail:
+    def __init__(self, sighting: Match) -> None:
+        self.first_sighting = self.latest = sighting
+        self.sighted_until_s = sighting.end_s
+        self.log_odds = sighting.log_odds
+        self.misses = 0
+        self.score = 0.0  # in the last window followed
+        self._steps: dict[int, NDArray[np.void]] = {}
+        self._heard: list[Match] = []
+
+    @property
+    def is_sure(self) -> bool:
+        return self.log_odds >= SURE_LOG_ODDS
+
+    def absorb(self, sighting: Match) -> bool:
+        """Take up a sighting if it lies on this trail."""
+        middle_s = (sighting.start_s + sighting.end_s) / 2
+        apart_s = abs(sighting.track_s(middle_s) - self.latest.track_s(middle_s))
+        drift_s = 0.01 * abs(middle_s - self.latest.end_s)
+        if sighting.recording != self.latest.recording or apart_s > SAME_PLACE_S + drift_s:
+            return False
+        if sighting.end_s - sighting.start_s > 2 * HOP_S:  # longer than a window, and so surer
+            self.latest, self.misses = sighting, 0
+            self.log_odds += max(sighting.log_odds, 0)
+        self.sighted_until_s = max(self.sighted_until_s, sighting.end_s)
+        return True
+
+    def trace_back(self, tape: Tape, index: Index) -> None:
+        """Follow the trail from the present window to where it begins."""
+        present, *earlier = reversed(tape.windows)
+        self.follow(present, tape.window(present), index)
+        state = self.latest, self.misses, self.score
+        for number in earlier:
+            window = tape.window(number)
+            if window.end_s > self.first_sighting.start_s + HOP_S:
+                self.misses = 0
+            self.follow(number, window, index)
+            if self.misses >= MOST_MISSES or self.latest.track_s(window.start_s) < 0:
+                break
+        self.latest, self.misses, self.score = state
+
+    def follow(self, number: int, window: Query, index: Index) -> None:
+        (expected,) = shortlist(window, index, [self.latest.place(window)], 1)
+        aligned = align(window, expected) if len(expected.peaks) else expected
+        self.score = aligned.score
+        if aligned.score < HEARD_SCORE:
+            self.misses += 1
+            self._record(number, window, expected, 0)
+            return
+        self.misses = 0
+        lateness = lateness_frames(window, aligned)
+        self._record(number, window, aligned, lateness)
+        self._steer(window, aligned, lateness)
+        is_new = abs(window.end_s - self.first_sighting.end_s) > HOP_S
+        if is_new and not self.is_sure and (match := weigh(window, index, aligned)):
+            self.log_odds += max(match.log_odds, 0)
+
+    def covers(self, window: Query, number: int) -> bool:
+        """Whether the recording is heard from one end of the window to the other."""
+        steps = self._steps[number]
+        thirds = ((steps["query_s"] - window.start_s) * 3 / window.duration_s).astype(int)
+        sums = np.bincount(thirds.clip(0, 2), steps["evidence"] * steps["weight"], 3)
+        return self.is_sure and not self.misses and sums.min() > max(sums.max() / 3, 8)
+
+    def occurrence(self) -> Occurrence:
+        steps = self._heard_steps()
+        sighting = self.first_sighting._replace(log_odds=self.log_odds)
+        evidence = steps["evidence"] * steps["weight"]
+        score = float(evidence.sum() / np.sqrt((steps["weight"] ** 2).sum() + 1))
+        confirmed = steps[steps["evidence"] > CONFIRMED_EVIDENCE]
+        cells = (confirmed["query_s"] * 4).astype(int) * p.BINS + confirmed["column"].astype(int)
+        if score < HEARD_SCORE or not self._heard:  # known by its chroma alone
+            return Occurrence(sighting._replace(end_s=self.sighted_until_s), cells)
+        start_s, end_s = steps["query_s"][[0, -1]].tolist()
+        track_start_s, track_end_s = steps["track_s"][[0, -1]].tolist()
+        tempo, pitch = np.median([(m.tempo, m.pitch) for m in self._heard], axis=0).tolist()
+        # Over a long stretch, the ends tell the tempo better than any window does.
+        if abs(track_end_s - track_start_s - (end_s - start_s) * tempo) > 0.1:
+            tempo = (track_end_s - track_start_s) / (end_s - start_s)
+        offset_s = track_start_s - start_s * tempo
+        if track_start_s < SNAP_TO_START_S:
+            start_s = max(-offset_s / tempo, 0)
+        found = (offset_s, tempo, pitch, start_s, end_s, self.log_odds, score)
+        return Occurrence(Match(sighting.recording, *found, sighting.method), cells)
+
+    def _steer(self, window: Query, aligned: Candidate, lateness: float) -> None:
+        _, middle, tempo, pitch = aligned.place
+        offset_s = (middle + lateness) * p.FRAME_S - window.time_s(window.middle) * tempo
+        self.latest = self.latest._replace(
+            offset_s=offset_s, tempo=tempo, pitch=pitch, end_s=window.end_s
+        )
+        self._heard.append(self.latest)
+
+    def _record(self, number: int, window: Query, candidate: Candidate, lateness: float) -> None:
+        frames, columns = project(window, candidate.peaks, candidate.place)
+        inside = is_inside(window, frames, columns)
+        frames, columns, peaks = frames[inside], columns[inside], candidate.peaks[inside]
+        steps = self._steps[number] = np.empty(len(peaks), STEP)
+        steps["query_s"] = window.start_s + (frames.astype(float) - lateness) * p.FRAME_S
+        steps["track_s"] = frames_of(peaks) * p.FRAME_S
+        steps["column"] = columns
+        steps["evidence"] = sample(window.evidence, frames, columns)
+        steps["weight"] = weights(peaks)
+
+    def _heard_steps(self) -> NDArray[np.void]:
+        """Each window's own peaks end to end, cut to the run in which they are confirmed."""
+        parts = []
+        for number, steps in sorted(self._steps.items()):
+            start_s = number * HOP_S if number - 1 in self._steps else 0
+            end_s = (number + 1) * HOP_S if number + 1 in self._steps else np.inf
+            parts.append(steps[(steps["query_s"] >= start_s) & (steps["query_s"] < end_s)])
+        steps = np.concatenate(parts)
+        heard = steps[slice(*best_run(steps["weight"] * (steps["evidence"] - 0.2)))]
+        if not len(heard):
+            return heard
+        least = np.clip(np.average(heard["evidence"], weights=heard["weight"]) / 3, 0.12, 0.5)
+        return steps[slice(*best_run(steps["weight"] * (steps["evidence"] - least)))]

@@ -1,0 +1,46 @@
+"""Answers as the commands print them."""
+
+import json
+from typing import Any
+
+from library.errors import Refusal
+from library.text import clean
+from search.wording import speed_in_words
+
+REASONS = {"too_short": "the clip is too short", "silent": "the clip is silent"}
+
+
+def refused(query: str, refusal: Refusal) -> dict[str, Any]:
+    return {"query": query, "error": {"code": refusal.code, "message": refusal.message}}
+
+
+def printed(answer: dict[str, Any], as_json: bool, every_occurrence: bool) -> str:
+    if as_json:
+        return json.dumps(answer)
+    if error := answer.get("error"):
+        lines = [f"{error['message']} [{error['code']}]"]
+    elif matches := answer["matches"]:
+        lines = [_match(match, every_occurrence or len(matches) > 1) for match in matches]
+    else:
+        lines = [": ".join(filter(None, ["no match", REASONS.get(answer["reason"])]))]
+    if answer.get("cut_short"):
+        lines.append("the search's budget ran out, so something may have been missed")
+    return "\n".join(clean(f"{answer['query']}: {line}") for line in lines)
+
+
+def _match(match: dict[str, Any], with_span: bool) -> str:
+    track = match["track"]
+    name = " - ".join(filter(None, [track["artist"], track["title"]]))
+    notes = ", ".join(
+        filter(None, [match["level"], speed_in_words(match["tempo"], match["pitch"])])
+    )
+    if not with_span and match["query_start"] < 1:
+        return f"{name} at {_clock(max(match['offset'], 0))} ({notes})"
+    span = f"{_clock(match['query_start'])} to {_clock(match['query_end'])}"
+    return f"{span} is {name} from {_clock(match['track_start'])} ({notes})"
+
+
+def _clock(seconds: float) -> str:
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    hours, minutes = divmod(minutes, 60)
+    return f"{f'{hours}:{minutes:02}' if hours else minutes}:{tenths / 10:04.1f}"

@@ -1,0 +1,39 @@
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandError
+
+from library.errors import Refusal
+from search.identify import METHODS, identify
+from search.management.answers import printed, refused
+
+
+class Command(BaseCommand):
+    help = "Search the whole library with clips, or with long recordings."
+    requires_system_checks = []
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("files", metavar="FILE", nargs="+")
+        parser.add_argument("--json", action="store_true", help="print one answer a line")
+        parser.add_argument("--all", action="store_true", help="list every occurrence, in order")
+        parser.add_argument("--method", choices=METHODS, default="auto")
+
+    def handle(self, *, files: list[str], method: str, **options: Any) -> None:
+        failed = 0
+        for name in files:
+            try:
+                answer = identify(
+                    Path(name),
+                    query=name,
+                    user=None,
+                    method=method,
+                    every_occurrence=options["all"],
+                )
+            except Refusal as refusal:
+                answer = refused(name, refusal)
+                failed += 1
+            self.stdout.write(printed(answer, options["json"], options["all"]))
+            self.stdout.flush()
+        if failed:
+            raise CommandError(f"{failed:,} of {len(files):,} could not be searched.")

@@ -1,0 +1,57 @@
+import time
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandError
+
+from library.errors import Refusal
+from library.media.probe import probe
+from library.text import clean
+from search.engine.fingerprint import fingerprint
+from search.engine.memory import MemoryIndex
+from search.engine.passes import BY_METHOD
+from search.identify import METHODS, Audio, answer_from
+from search.management.answers import printed, refused
+
+
+class Command(BaseCommand):
+    help = "Find a clip in the given files, with no library."
+    requires_system_checks = []
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("clip", metavar="CLIP")
+        parser.add_argument("files", metavar="FILE", nargs="+", type=Path)
+        parser.add_argument("--json", action="store_true", help="print the answer as JSON")
+        parser.add_argument("--all", action="store_true", help="list every occurrence in CLIP")
+        parser.add_argument("--method", choices=METHODS, default="auto")
+
+    def handle(self, *, clip: str, files: list[Path], method: str, **options: Any) -> None:
+        try:
+            probe(Path(clip))  # before the long part
+            index, tracks = self.read(files)
+            started = time.perf_counter()
+            passes = list(BY_METHOD[method])
+            found = answer_from(Audio(Path(clip)), index, lambda _: tracks, passes, options["all"])
+        except Refusal as refusal:
+            if options["json"]:
+                self.stdout.write(printed(refused(clip, refusal), True, False))
+            raise CommandError(clean(f"{clip}: {refusal} [{refusal.code}]")) from refusal
+        answer = {"query": clip, **found, "took_ms": round((time.perf_counter() - started) * 1000)}
+        self.stdout.write(printed(answer, options["json"], options["all"]))
+        if failed := len(files) - len(tracks):
+            raise CommandError(f"{failed:,} of {len(files):,} files could not be read.")
+
+    def read(self, files: list[Path]) -> tuple[MemoryIndex, dict[int, dict[str, Any]]]:
+        """A file's id is its place on the command line, from 1."""
+        prints, tracks = {}, {}
+        for number, path in enumerate(files, 1):
+            try:
+                info = probe(path)
+                prints[number] = fingerprint(Audio(path).blocks())
+            except Refusal as refusal:
+                self.stderr.write(clean(f"{path}: {refusal} [{refusal.code}]"))
+                continue
+            names = {"title": info.title or path.stem, "artist": info.artist, "filename": path.name}
+            tracks[number] = {"id": number} | {key: clean(name) for key, name in names.items()}
+        return MemoryIndex(prints), tracks

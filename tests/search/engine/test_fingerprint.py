@@ -1,0 +1,86 @@
+import hashlib
+
+import librosa
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from search.engine import chroma
+from search.engine import parameters as p
+from search.engine.arrays import sliding
+from search.engine.fingerprint import fingerprint
+from search.engine.peaks import find_peaks, salience
+from search.engine.spectrogram import levels, magnitudes
+from tests.audio import with_noise
+from tests.search.engine.sounds import music
+
+SIGNAL = with_noise(music(1), snr_db=30)
+WHOLE = fingerprint([SIGNAL])
+seeded = settings(derandomize=True, deadline=None, max_examples=15, database=None)
+
+
+def test_the_format_is_pinned():
+    """If this fails, raise FORMAT_VERSION, or stored fingerprints will stop matching."""
+    values = sorted((name, value) for name, value in vars(p).items() if name.isupper())
+    assert (p.FORMAT_VERSION, hashlib.sha256(repr(values).encode()).hexdigest()[:12]) == (
+        1,
+        "bf9c1449d93c",
+    )
+    pinned = np.load(__file__.replace("test_fingerprint.py", "pinned.npz"))
+    prints = fingerprint([SIGNAL[: 10 * p.SAMPLE_RATE]])
+    made = {
+        "postings": prints.hashes.astype(np.int64) << 32 | prints.frames,
+        "peaks": prints.peaks.view("<u8"),
+        "chroma": prints.chroma,
+        "sketch": prints.sketch,
+    }
+    for name, values in made.items():
+        # Another processor may round a few borderline values the other way.
+        assert np.isin(values, pinned[name]).mean() > 0.97, name
+        assert np.isin(pinned[name], values).mean() > 0.97, name
+
+
+@seeded
+@given(st.lists(st.integers(0, len(SIGNAL)), max_size=30))
+def test_a_stream_gives_the_same_however_it_is_cut(cuts):
+    streamed = fingerprint(np.split(SIGNAL, sorted(cuts)))
+    for name in ("duration_s", "peaks", "hashes", "frames", "chroma", "sketch"):
+        assert np.array_equal(getattr(streamed, name), getattr(WHOLE, name)), name
+
+
+def test_pieces_give_what_one_spectrogram_of_the_whole_would():
+    magnitude = magnitudes(SIGNAL)
+    level = levels(magnitude)
+    assert np.array_equal(WHOLE.peaks, find_peaks(level, salience(level), p.STORED_RANKS))
+    differing = WHOLE.chroma ^ chroma.chroma_bits(chroma.pitch_classes(magnitude))
+    assert np.bitwise_count(differing).mean() < 0.01
+
+
+def test_loudness_makes_no_difference():
+    assert np.isin(fingerprint([SIGNAL / 300]).hashes, WHOLE.hashes).mean() > 0.95
+
+
+def test_nothing_and_silence_have_no_hashes():
+    for blocks in ([], [np.zeros(3, np.float32)], [np.zeros(80_000, np.float32)]):
+        assert not len(fingerprint(blocks).hashes)
+
+
+def test_the_spectrogram_is_librosas():
+    reference = librosa.stft(SIGNAL, n_fft=p.WINDOW_SAMPLES, hop_length=p.HOP_SAMPLES)
+    reference = np.abs(reference).T[2:-2, p.LOW_BIN : p.HIGH_BIN]
+    assert np.allclose(magnitudes(SIGNAL)[2:-2], reference, atol=1e-3)
+
+
+def test_the_stored_filter_bank_is_librosas():
+    assert np.allclose(chroma.filters(), chroma.design_filters(), atol=1e-6)
+
+
+@seeded
+@given(st.integers(1, 40), st.integers(0, 20), st.integers(0, 20), st.integers(0, 1))
+def test_sliding_agrees_with_a_plain_window(rows, before, after, axis):
+    values = np.random.default_rng(rows).random((rows, 7), np.float32)
+    padding = [(before, after) if n == axis else (0, 0) for n in range(2)]
+    padded = np.pad(values, padding, "symmetric")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, before + 1 + after, axis)
+    assert np.allclose(sliding(np.add, values, before, after, axis), windows.sum(-1), atol=1e-4)
+    assert np.array_equal(sliding(np.maximum, values, before, after, axis), windows.max(-1))

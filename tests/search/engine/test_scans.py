@@ -1,0 +1,49 @@
+import time
+
+import numpy as np
+import pytest
+
+from search.engine import parameters as p
+from search.engine import scans
+from search.engine.kernels import differing_bits, sum_rows
+from search.engine.query import Query
+from tests.audio import with_noise
+from tests.search.engine.sounds import LIBRARY, cut
+
+
+@pytest.mark.parametrize("length", [1, 4, 7, 50])
+def test_the_chroma_kernel_agrees_with_plain_counting(length):
+    bits = np.random.default_rng(length).integers(2**32, size=2500, dtype=np.uint32)
+    clip, out = bits[900 : 900 + length], np.empty(len(bits) - length + 1, np.uint32)
+    bits.flags.writeable = clip.flags.writeable = False
+    differing_bits(bits, clip, out)
+    assert out.tolist() == [
+        sum(int(a ^ b).bit_count() for a, b in zip(bits[at:], clip, strict=False))
+        for at in range(len(out))
+    ]
+
+
+def test_the_sketch_kernel_agrees_with_plain_adding():
+    rng = np.random.default_rng(0)
+    slots = rng.integers(2**16, size=300, dtype=np.uint16)
+    slots.flags.writeable = False
+    rows = rng.integers(-60, 60, (2048, 32), dtype=np.int8)
+    out, expected = np.zeros((2, 700), np.int16)
+    sum_rows(slots, rows, out)
+    for slot, entry in enumerate(slots.tolist()):
+        lag, row = divmod(entry, 2048)
+        expected[2 * slot + 1 - lag + 32 :][:32] += rows[row]
+    assert np.array_equal(out, expected)
+
+
+@pytest.mark.parametrize("words_at_once", [scans.WORDS_AT_ONCE, 100])
+def test_the_sketch_scan_places_a_buried_clip(index, monkeypatch, words_at_once):
+    monkeypatch.setattr(scans, "WORDS_AT_ONCE", words_at_once)
+    query = Query(with_noise(cut(LIBRARY[3], 41, 5), snr_db=-10))
+    (best, *_), cut_short = scans.scan_sketches(query, index, 10, time.monotonic() + 600)
+    assert (best.recording, cut_short) == (3, False)
+    assert (best.middle - query.middle) * p.FRAME_S == pytest.approx(41, abs=0.07)
+
+
+def test_a_scan_past_its_deadline_says_so(index):
+    assert scans.scan_chroma(np.ones(40, np.uint32), index, 4, deadline=0) == ([], True)

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from django.core.files import File
+
+from library import tracks
+from library.models import Collection
+from search import duplicates
+from search.indexing import index_track
+from search.models import Overlap, Recording
+from tests.audio import cut, music, write
+
+
+@pytest.fixture
+def add(shared, tmp_path):
+    def add(name, *parts, collection=shared):
+        with write(tmp_path / name, np.concatenate(parts)).open("rb") as file:
+            track, _ = tracks.add_upload(File(file), collection, None)
+        index_track(track.pk)
+        duplicates.compare_pending()
+        return track
+
+    return add
+
+
+def spans(track):
+    return list(track.overlaps.values_list("start_s", "end_s", "other_start_s", "other_end_s"))
+
+
+def test_another_encoding_is_a_whole_duplicate_on_both_sides(add):
+    first, stranger, copy = add("a.flac", music(1)), add("b.wav", music(2)), add("a.mp3", music(1))
+    assert [(o.other, duplicates.is_whole(o)) for o in first.overlaps.all()] == [(copy, True)]
+    assert [overlap.other for overlap in copy.overlaps.all()] == [first]
+    assert not spans(stranger)
+    assert not Recording.objects.filter(compared=False)
+
+
+def test_a_shared_part_is_placed_in_both(add):
+    song = add("song.flac", music(1))
+    medley = add("medley.ogg", cut(music(2), 0, 7.01), cut(music(1), 12, 10), cut(music(3), 0, 9))
+    assert spans(medley) == [pytest.approx((7, 17, 12, 22), abs=0.7)]
+    assert spans(song) == [pytest.approx((12, 22, 7, 17), abs=0.7)]
+    assert not duplicates.is_whole(song.overlaps.get())
+
+
+def test_a_chorus_does_not_multiply_the_overlap(add):
+    song = [music(1, 10), music(2, 10), music(1, 10)]
+    first, _ = add("a.flac", *song), add("a.ogg", *song)
+    assert spans(first) == [pytest.approx((0, 30, 0, 30), abs=0.7)]
+
+
+def test_silent_tracks_are_not_duplicates(add):
+    add("a.wav", np.zeros(300_000))
+    add("b.wav", np.zeros(400_000))
+    assert not Overlap.objects.all()
+    assert Recording.objects.filter(compared=True).count() == 2
+
+
+def test_comparing_again_doubles_nothing_and_deleting_leaves_nothing(add):
+    first, _ = add("a.flac", music(1)), add("a.ogg", music(1))
+    tracks.reindex([first])
+    index_track(first.pk)
+    duplicates.compare_pending()
+    assert Overlap.objects.count() == 2
+    tracks.delete([first])
+    assert not Overlap.objects.all()
+
+
+def test_a_duplicate_in_a_private_collection_is_not_shown(add, make_user, administrator):
+    track = add("a.flac", music(1))
+    add("a.ogg", music(1), collection=Collection.objects.create(name="Private"))
+    assert not duplicates.visible_overlaps(make_user("viewer"), track)
+    assert duplicates.visible_overlaps(administrator, track).count() == 1
