@@ -97,7 +97,7 @@ def telephone(audio):
 
 
 def degrade(rng, audio, voices, other_music):
-    """A room, one kind of noise, a microphone and a codec, each by chance. Long clips fare worst."""
+    """A room, a noise, a microphone and a codec, each by chance. Long clips fare worst."""
     size = len(audio)
     hardship_db = 4 * np.log(size / RATE / 5)
     if rng.random() < (0.6 if size > 12 * RATE else 0.25):

@@ -1,0 +1,47 @@
+#!/usr/bin/env python3
+"""Stated confidence against the share that was right, and how well speeds are measured.
+
+    confidence.py CLIPS ANSWERS.jsonl [CLIPS ANSWERS.jsonl ...]
+
+It looks at each answer's first match. A match for a clip from outside the library is wrong.
+"""
+
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+from score import TWINS, read_lines, verdict
+
+LEVELS = ("certain", "likely", "possible")
+FACTOR_WITHIN = 0.005
+
+
+def first_matches(clips, answers):
+    by_clip = {"/".join(Path(line["query"]).parts[-2:]): line for line in read_lines(answers)}
+    for truth in read_lines(clips / "truth.jsonl"):
+        answer = by_clip[truth["clip"]]
+        if answer["matches"]:
+            is_right = verdict(truth, answer, TWINS) in ("found", "placed")
+            yield truth, answer["matches"][0], is_right
+
+
+if __name__ == "__main__":
+    groups, measured = defaultdict(list), []
+    paths = list(map(Path, sys.argv[1:]))
+    for clips, answers in zip(paths[::2], paths[1::2], strict=True):
+        for truth, match, is_right in first_matches(clips, answers):
+            length = truth["clip"].split("/")[0].rpartition("-")[2]
+            for row in (length, "all"):
+                groups[row, match["level"]].append((match["confidence"], is_right))
+            if is_right and (truth["tempo"], truth["pitch"]) != (1, 1):
+                errors = [abs(match[name] / truth[name] - 1) for name in ("tempo", "pitch")]
+                measured.append(max(errors) <= FACTOR_WITHIN)
+    print("| clip | " + " | ".join(f"{level}: stated | right" for level in LEVELS) + " |")
+    for row in sorted({row for row, _ in groups}, key=lambda row: (len(row), row)):
+        cells = []
+        for level in LEVELS:
+            stated, right = zip(*groups[row, level], strict=True) if groups[row, level] else ((), ())
+            cells += [f"{sum(stated) / len(stated):.3f}" if stated else ""]
+            cells += [f"{sum(right)} of {len(right)}"]
+        print(f"| {row} | " + " | ".join(cells) + " |")
+    print(f"Tempo and pitch both within 0.5%: {sum(measured)} of {len(measured)}")
