@@ -19,17 +19,17 @@ from degrade import RATE, degrade, excerpt, not_music, warp, wow
 from library.media.decode import decode
 from search.engine import parameters as p
 from search.engine import passes
-from search.engine.alignment import align, spans
+from search.engine.alignment import align, settle_speed, spans
 from search.engine.confirm import shortlist
 from search.engine.features import chroma_features, peak_features
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
-from search.engine.overlap import has_twin
 from search.engine.query import Query
 from search.engine.votes import Place
 from tests.audio import music
 
 SYNTHETIC_TRACKS = 12
+SAME_AUDIO_SHARE = 0.5  # of the true track's score, on the clip before its damage
 LATER_PASSES = [passes.SketchScan(), passes.WARPED, passes.SPEEDS_DENSE, passes.TWICE_WARPED]
 
 
@@ -65,13 +65,13 @@ def random_warp(rng):
 
 
 def make_clip(rng, tracks, voices):
-    """A query, its true place, the other track in it, and the frames that the true one fills."""
+    """Damaged and clean, its true place, the other track in it, and the true one's frames."""
     seconds = np.exp(
         rng.uniform(*np.log([(0.7, 12), (2.5, 12), (12, 50)][rng.choice(3, p=[0.45, 0.43, 0.12])]))
     )
     size, source, other = int(seconds * RATE), *rng.integers(len(tracks), size=2).tolist()
     if rng.random() < 0.04:
-        return Query(not_music(rng, voices, size).astype(np.float32) / 100), None, None, None
+        return Query(not_music(rng, voices, size).astype(np.float32) / 100), *[None] * 4
     tempo, pitch = random_warp(rng)
     start = rng.integers(len(tracks[source]) - size)
     audio = warp(tracks[source][start : start + size] / np.float32(32768), tempo, pitch).copy()
@@ -88,7 +88,7 @@ def make_clip(rng, tracks, voices):
         audio = wow(rng, audio)
     query = Query(degrade(rng, audio, voices, tracks[rng.integers(len(tracks))]))
     place = Place(source, start / p.HOP_SAMPLES + query.middle * tempo, tempo, pitch)
-    return query, place, None if filled is None else other, filled
+    return query, Query(audio.astype(np.float32)), place, None if filled is None else other, filled
 
 
 class Examples:
@@ -97,7 +97,7 @@ class Examples:
         self.index = MemoryIndex(dict(enumerate(prints)))
 
     def of_one_clip(self, rng):
-        query, place, other, filled = make_clip(rng, self.tracks, self.voices)
+        query, clean, place, other, filled = make_clip(rng, self.tracks, self.voices)
         hidden = {place and place.recording, other}
         true = shortlist(query, self.index, [place], 1)[0] if place else None
         wrong = []
@@ -106,7 +106,7 @@ class Examples:
             places = [each for each in places if each.recording not in hidden]
             best = {c.place.recording: c for c in shortlist(query, self.index, places, 4)[::-1]}
             wrong += sorted(best.values(), key=lambda candidate: -candidate.score)[:2]
-        wrong = [c for c in wrong if not self.same_audio(query, true, c.place)]
+        wrong = [c for c in wrong if not self.same_audio(clean, true, align(query, c).place)]
         peaks = [(0, f) for candidate in wrong for f in judged(query, candidate)]
         # A true place that scores below the strangers would never reach the judge.
         if true and true.score > min((c.score for c in wrong), default=3):
@@ -116,30 +116,31 @@ class Examples:
                 true = true._replace(peaks=true.peaks[first:last])
             found = judged(query, true)
             peaks += [(1, f) for f in (found if filled is None else found[-1:])]
-        chroma = self.by_chroma(rng, query, true) if filled is None and query.frames > 75 else []
+        chroma = []
+        if filled is None and query.frames > 75:
+            chroma = self.by_chroma(rng, query, clean, true)
         source = place and place.recording
         return {"source": source, "seconds": query.duration_s, "peaks": peaks, "chroma": chroma}
 
-    def by_chroma(self, rng, query, true):
+    def by_chroma(self, rng, query, clean, true):
         speeds = (1.0, *passes.CHROMA[1].speeds)
         nearest = min(speeds, key=lambda speed: abs(speed - (true.place.tempo if true else 1)))
         how = replace(passes.CHROMA[0], speeds=tuple({nearest, speeds[rng.integers(len(speeds))]}))
         examples = []
         for nominee in passes.nominate_by_chroma(query, self.index, how, time.monotonic() + 60)[0]:
             is_right = bool(true) and nominee.place.recording == true.place.recording
-            if is_right or not self.same_audio(query, true, nominee.place):
+            if is_right or not self.same_audio(clean, true, nominee.place):
                 features = chroma_features(nominee.clip, nominee.stored, nominee.place.tempo)
                 examples.append((int(is_right), features))
         return examples
 
-    def same_audio(self, query, true, place):
-        """Some library tracks hold the same recording, and neither is then a wrong answer."""
-        if not true or not len(strong := true.peaks[true.peaks["rank"] < 16]):
+    def same_audio(self, clean, true, place):
+        """Some library tracks are edits or speed-ups of others, and neither is then wrong."""
+        if not true:
             return False
-        (other,) = shortlist(query, self.index, [place], 1)
-        shift = round((place.middle - true.place.middle) * p.TICKS_PER_FRAME)
-        shifts = range(shift - 24, shift + 25, 8)
-        return max(has_twin(strong, other.peaks, each).mean() for each in shifts) > 0.5
+        (other,) = shortlist(clean, self.index, [place], 1)
+        score = max(align(clean, each).score for each in (other, settle_speed(clean, other)))
+        return score > SAME_AUDIO_SHARE * align(clean, true).score
 
 
 def judged(query, candidate):
