@@ -29,7 +29,7 @@ def answer(request: Request, pk: int) -> HttpResponse:
         context["can_play_recording"] = bool(shown and clips.playable_type(search))
         return render(request, "search/timeline.html", context)
     context["runs_across_tracks"] = matches.run_across_tracks(shown)
-    context["is_long"] = found.get("duration", 0) >= CLIP_LIMIT_S
+    context["is_long"] = found.get("duration", 0) > CLIP_LIMIT_S
     return render(request, "search/answer.html", context)
 
 
@@ -42,7 +42,7 @@ def why(request: Request, pk: int, number: int) -> HttpResponse:
     try:
         with clips.opened(search) as clip:
             evidence = identify.explain(clip, shown[number].found, request.user)
-        context["evidence"] = drawing.evidence(evidence)
+        context["evidence"] = drawing.evidence(evidence, shown[number])
     except Refusal as refusal:
         context["refusal"] = refusal
     return render(request, "search/why.html", context)

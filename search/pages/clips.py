@@ -10,8 +10,8 @@ import numpy as np
 from library.errors import Refusal
 from library.media.decode import decode
 from library.media.probe import probe
-from search.engine.clips import CLIP_LIMIT_S
 from search.models import Search
+from search.searches import LONGEST_WITHOUT_A_JOB_S
 
 WAV_RATE = 22050
 
@@ -31,13 +31,13 @@ def playable_type(search: Search) -> str:
 
 
 def as_wav(search: Search) -> BinaryIO:
-    """The start of the clip, in a form that every browser plays."""
+    """The clip in a form that every browser plays. Of a long recording, only the start."""
     buffer = io.BytesIO()
     with opened(search) as clip, wave.open(buffer, "wb") as wav:
         wav.setparams((1, 2, WAV_RATE, 0, "NONE", ""))
         for block in decode(clip, WAV_RATE):
             wav.writeframes((np.clip(block, -1, 1) * 32767).astype("<i2").tobytes())
-            if wav.getnframes() >= CLIP_LIMIT_S * WAV_RATE:
+            if wav.getnframes() >= LONGEST_WITHOUT_A_JOB_S * WAV_RATE:
                 break
     buffer.seek(0)
     return buffer

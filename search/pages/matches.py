@@ -17,10 +17,17 @@ class ShownMatch:
     found: dict[str, Any]
 
     @property
+    def clip_start_s(self) -> float:
+        """Zero, unless the clip begins with something else."""
+        start_s = float(self.found["query_start"])
+        return start_s if start_s > LATE_START_S else 0
+
+    @property
     def position_s(self) -> float:
-        """Where the clip begins in the track or, if it begins with something else, the match."""
-        starts_late = self.found["query_start"] > LATE_START_S
-        return float(self.found["track_start"] if starts_late else max(self.found["offset"], 0))
+        """The place in the track that goes with `clip_start_s`."""
+        return float(
+            self.found["track_start"] if self.clip_start_s else max(self.found["offset"], 0)
+        )
 
     @property
     def confidence(self) -> str:

@@ -1,3 +1,5 @@
+import io
+import wave
 from datetime import timedelta
 
 import numpy as np
@@ -43,7 +45,20 @@ def test_the_form_finds_a_clip_and_explains_it(client, ask, make_track):
         assertContains(response, words)
     why = client.get(reverse("answer-why", args=[Search.objects.get().pk, 0]))
     assertContains(why, 'class="confirmed"')
-    assertContains(why, 'class="tallest"')
+    histogram = why.context["evidence"]["histogram"]
+    assert histogram["matched"]["x"] == pytest.approx(100 * 8 / 20, abs=1)
+    assert histogram["matched"]["y"] == min(bar["y"] for bar in histogram["bars"])
+
+
+def test_a_match_after_the_first_minute_plays_from_there(client, ask, make_track):
+    make_track(1)
+    response = ask(np.concatenate([np.zeros(70 * audio.RATE), clip(1)]), name="late.aiff")
+
+    assertContains(response, "1:10–1:15 of the clip")
+    assert response.context["matches"][0].clip_start_s == pytest.approx(70, abs=0.5)
+    played = client.get(reverse("answer-clip", args=[Search.objects.get().pk]))
+    with wave.open(io.BytesIO(played.getvalue())) as wav:
+        assert wav.getnframes() / wav.getframerate() == pytest.approx(75, abs=0.1)
 
 
 @pytest.mark.parametrize(
