@@ -19,7 +19,7 @@ class UserAdmin(LibraryAdmin, auth_admin.UserAdmin):
     """For administrators alone. None can lock themselves out, so one always remains."""
 
     list_display = ["username", "email", *OWN_RIGHTS, "last_login"]
-    list_filter = OWN_RIGHTS
+    list_filter = [*OWN_RIGHTS]
     filter_horizontal = []
     readonly_fields = ["collections", "last_login", "date_joined"]
     fieldsets = [

@@ -96,7 +96,7 @@ class LibraryAdmin(admin.ModelAdmin):
             raise PermissionDenied
         return super().history_view(request, object_id, extra_context)
 
-    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
+    def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
         # PostgreSQL raises on a NUL in a filter's value.
         return "\0" not in value and super().lookup_allowed(lookup, value, request)
 

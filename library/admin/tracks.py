@@ -22,34 +22,22 @@ from library.models import Track, User
 from library.templatetags.pages import clock
 from library.text import clean
 
+FILE_FACTS = ["filename", "location", "length", "size", "sha256", "added_by", "added_at"]
+
 
 class TrackAdmin(LibraryAdmin):
     form = TrackForm
     actions = ACTIONS
     list_display = ["title", "artist", "collection", "length", "state", "listen", "added"]
-    list_filter: list[Any] = [
-        *("status", ErrorFilter, CollectionFilter, LabelFilter, "has_video", "missing")
-    ]
+    list_filter = ["status", ErrorFilter, CollectionFilter, LabelFilter, "has_video", "missing"]
     list_per_page = 50
     search_fields = ["search_text"]
     search_help_text = "Title, artist, album, file name or label, whatever the case and accents."
-    readonly_fields = [
-        *(
-            "player",
-            "state",
-            "filename",
-            "location",
-            "length",
-            "size",
-            "sha256",
-            "added_by",
-            "added_at",
-        )
-    ]
+    readonly_fields = ["player", "state", *FILE_FACTS]
     fieldsets = [
         (None, {"fields": ["player", "state"]}),
         ("Names", {"fields": ["title", "artist", "album", "year", "label_names", "collection"]}),
-        ("File", {"fields": readonly_fields[2:]}),
+        ("File", {"fields": [*FILE_FACTS]}),
     ]
 
     class Media:
@@ -121,9 +109,9 @@ class TrackAdmin(LibraryAdmin):
     def delete_model(self, request: HttpRequest, obj: Track) -> None:
         tracks.delete([obj])
 
-    def response_action(self, request: HttpRequest, queryset: QuerySet[Track]) -> Any:
+    def response_action(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         """The buttons on a track's page run the list's actions, and come back to that page."""
-        response = super().response_action(request, queryset)
+        response = super().response_action(request, *args, **kwargs)
         track_id = request.POST.get("back_to", "")
         if track_id.isdecimal():
             return redirect("admin:library_track_change", track_id)

@@ -8,7 +8,6 @@ from django.core import exceptions as django_exceptions
 from django.http import Http404
 from django.urls import reverse
 from rest_framework import exceptions
-from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
@@ -90,7 +89,7 @@ def _messages(detail: Any) -> list[str]:
 class UnknownRoute(APIView):
     schema = None
 
-    def http_method_not_allowed(self, request: Request, *args: Any, **kwargs: Any) -> NoReturn:
+    def http_method_not_allowed(self, request: Any, *args: Any, **kwargs: Any) -> NoReturn:
         raise exceptions.NotFound(
             f"There is no such route. Routes end with a slash; {reverse('api:docs')} lists them."
         )

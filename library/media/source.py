@@ -4,11 +4,11 @@ import io
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
 from library.errors import Refusal
 
-Source = Path | BinaryIO
+Source = Path | IO[bytes]
 
 
 class Span:
@@ -18,7 +18,7 @@ class Span:
     its own position, so several spans can read one file in turn.
     """
 
-    def __init__(self, file: BinaryIO, start: int, end: int) -> None:
+    def __init__(self, file: IO[bytes], start: int, end: int) -> None:
         self._file = file
         self._position = 0
         self.start = start
@@ -69,7 +69,7 @@ def open_source(source: Source) -> Iterator[Span]:
         yield Span(file, 0, size)
 
 
-def _open(path: Path) -> BinaryIO:
+def _open(path: Path) -> IO[bytes]:
     if path.is_fifo():  # Opening one would wait for a writer.
         raise Refusal("unreadable", "The file cannot be read: it is a pipe.")
     return path.open("rb")
