@@ -13,6 +13,7 @@ from django.utils import timezone
 
 from library import claims, queue, storage
 from library.errors import Refusal
+from library.media.browsers import confirmed_type
 from library.media.decode import decode
 from library.media.probe import MediaInfo, probe
 from library.media.waveform import Waveform
@@ -132,7 +133,9 @@ def _publish(claimed: Track, info: MediaInfo, prints: Fingerprint, waveform: byt
             track.waveform = waveform
             track.duration_s = prints.duration_s
             track.has_video = info.has_video
-            track.playable_type = info.playable_type
+            track.playable_type = confirmed_type(
+                info.playable_type, info.duration_s, prints.duration_s
+            )
             track.status = Track.Status.READY
             track.progress = 1
             track.claim = ""

@@ -9,6 +9,7 @@ from library.media.source import Span
 
 # Browsers show a file's own timestamps, even those of a recording that starts at 100 s.
 LATEST_ORIGIN_S = 0.2
+MOST_MP3_DRIFT_S = 1.0
 # FFmpeg's name for the container: the MIME subtype, its sound codecs, its picture codecs.
 PLAYABLE: dict[str, tuple[str, set[str], set[str]]] = {
     "mp3": ("mpeg", {"mp3"}, set()),
@@ -37,6 +38,12 @@ def playable_type(container: InputContainer, sound: av.AudioStream, part: Span) 
     if (picture := picture_stream(container)) is None:
         return f"audio/{subtype}"
     return f"video/{subtype}" if shows(picture, picture_codecs) else ""
+
+
+def confirmed_type(playable: str, stated_s: float | None, decoded_s: float) -> str:
+    """Once the true length is known. Browsers seek in an MP3 in proportion to its stated one."""
+    is_off = abs((stated_s or 0) - decoded_s) > MOST_MP3_DRIFT_S
+    return "" if playable == "audio/mpeg" and is_off else playable
 
 
 def shows(picture: av.VideoStream, codecs: set[str]) -> bool:

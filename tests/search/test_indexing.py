@@ -15,6 +15,7 @@ from search.engine.parameters import FORMAT_VERSION
 from search.identify import identify
 from search.models import Recording
 from tests import audio
+from tests.library.media.files import encode
 
 
 @pytest.fixture
@@ -84,6 +85,17 @@ def test_a_file_that_is_not_media_fails_with_its_cause(shared, run_tasks):
     track, _ = tracks.add_upload(ContentFile(b"<html>Not found</html>", "a.mp3"), shared, None)
     run_tasks()
     assert state(track) == ("failed", "not_media") and track.attempts == 1 and track.error_message
+
+
+@pytest.mark.parametrize(("joined", "playable_type"), [(1, "audio/mpeg"), (2, "")])
+def test_an_mp3_that_misstates_its_length_needs_converting(shared, joined, playable_type):
+    """Joined byte for byte, and with no header, its length is guessed from the first bit rate."""
+    options = {"write_xing": "0", "id3v2_version": "0"}
+    parts = [encode("mp3", "libmp3lame", bit_rate=r, options=options) for r in (32_000, 128_000)]
+    track, _ = tracks.add_upload(ContentFile(b"".join(parts[:joined]), "a.mp3"), shared, None)
+    indexing.index_track(track.pk)
+    assert state(track) == ("ready", "")
+    assert track.playable_type == playable_type
 
 
 def test_new_tags_are_taken_but_edits_are_kept(shared, tmp_path):

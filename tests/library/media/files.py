@@ -28,6 +28,7 @@ def encode(format_name, codec, *, rate=48000, layout="mono", sound=None, **extra
     with av.open(file, "w", format_name, container_options=extras.get("options")) as output:
         output.metadata.update(extras.get("tags", {}))
         stream = add_sound(output, codec, rate, layout)
+        stream.bit_rate = extras.get("bit_rate", stream.bit_rate or 0)
         packets = []
         if picture := extras.get("picture"):
             start_s = extras.get("picture_start_s", 0)
@@ -73,6 +74,20 @@ def picture_packets(output, codec, start_s, seconds):
         frame.time_base, frame.pts = Fraction(1, 25), round(start_s * 25) + number
         yield from stream.encode(frame)
     yield from stream.encode(None)
+
+
+def packed_silence(seconds):
+    """A few bytes for each minute, in a file that does not state its length."""
+    file = io.BytesIO()
+    with av.open(file, "w", "matroska", container_options={"live": "1"}) as output:
+        stream = output.add_stream("flac", 1000, {"frame_size": "60000"}, layout="mono")
+        minute, *_ = [*sound_packets(stream, np.zeros(60_000)), *stream.encode(None)]
+        for number in range(seconds // 60):
+            packet = av.Packet(bytes(minute))
+            packet.stream, packet.time_base = stream, minute.time_base
+            packet.pts = packet.dts = number * 60_000
+            output.mux(packet)
+    return file.getvalue()
 
 
 def sndfile(samples, rate=RATE, format_name="WAV", subtype="FLOAT"):

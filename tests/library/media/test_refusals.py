@@ -104,17 +104,9 @@ def test_timestamps_that_span_days(options):
 
 
 def test_a_tiny_file_that_decodes_to_days_and_hides_it():
-    file = io.BytesIO()
-    with av.open(file, "w", "matroska", container_options={"live": "1"}) as output:
-        stream = output.add_stream("flac", 1000, {"frame_size": "60000"}, layout="mono")
-        minute, *_ = [*files.sound_packets(stream, np.zeros(60_000)), *stream.encode(None)]
-        for number in range(DAYS_S // 60):
-            packet = av.Packet(bytes(minute))
-            packet.stream, packet.time_base = stream, minute.time_base
-            packet.pts = packet.dts = number * 60_000
-            output.mux(packet)
-    assert len(file.getvalue()) < 500_000
-    assert first_minutes_refusal(file.getvalue()).code == "too_long"
+    data = files.packed_silence(DAYS_S)
+    assert len(data) < 500_000
+    assert first_minutes_refusal(data).code == "too_long"
 
 
 def first_minutes_refusal(data):
