@@ -6,6 +6,7 @@ import pytest
 from library.errors import Refusal
 from library.models import User
 from search import fair_share
+from tests.site.running import PATIENCE_S
 
 ANN, BO = User(pk=1), User(pk=2)
 
@@ -17,7 +18,7 @@ def test_a_few_run_more_wait_the_rest_are_refused_and_others_go_on(settings):
     def search():
         with fair_share.turn(ANN):
             running.append(True)
-            finish.wait(20)
+            finish.wait(PATIENCE_S)
 
     with ThreadPoolExecutor(7) as pool:
         searches = [pool.submit(search) for _ in range(7)]

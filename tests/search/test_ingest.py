@@ -7,20 +7,22 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import psutil
 import pytest
 
 from tests import audio
-from tests.site.running import MANAGE, Site, is_running, wait_for
+from tests.library.media import files
+from tests.site.running import FAULTY, MANAGE, Site, is_running, wait_for
 
 PLAIN = [sys.executable, str(MANAGE)]
-FAULTY = [sys.executable, "-m", "tests.search.faulty"]
+# 600 MB of memory and 30 s of the processor's time, which does not run on while others use it.
+CAPPED = ["sh", "-ec", 'ulimit -d 600000; ulimit -t 30; exec "$@"', "sh", *PLAIN]
 
 
 @pytest.fixture(scope="module")
 def one_site(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("site"), administrator=False) as site:
-        site.env["PYTHONPATH"] = str(MANAGE.parent)
         yield site
 
 
@@ -28,7 +30,6 @@ def one_site(tmp_path_factory):
 def site(one_site):
     """Shared by the tests, to migrate once. Each test brings music of its own."""
     one_site.program = PLAIN
-    one_site.env.pop("AUDIOFP_DECODER_TIMEOUT_S", None)
     return one_site
 
 
@@ -80,10 +81,32 @@ def test_files_that_crash_or_hang_the_decoder_fail_and_the_rest_go_on(site, tmp_
     for seed, name in enumerate(["crash", "hang-hard", "good", "fine"], 20):
         song(tmp_path / f"{name}.wav", seed)
     site.program = FAULTY
-    site.env["AUDIOFP_DECODER_TIMEOUT_S"] = "1"
     result = site.run("ingest", tmp_path, check=False)
     assert summary(result) == "2 added, 2 failed."
     assert result.stderr.count("[crashed]") == 2
+
+
+def test_files_past_the_limits_are_refused_under_a_cap_on_memory_and_time(site, tmp_path):
+    days_s, tone = 20 * 86400, files.passage(0, 1)
+    hostile = {
+        "days.mka": (files.packed_silence(days_s), "36 hours"),
+        "gap.webm": (
+            files.encode("webm", "libopus", sound=[(0, tone), (days_s, tone)]),
+            "36 hours",
+        ),
+        "slow.wav": (files.sndfile(np.zeros(500_000), 1), "1,000 to"),
+        "wide.wav": (files.sndfile(np.zeros((1000, 100))), "the limit is 64"),
+        "tags.mp3": (files.id3(padding=2**26) + files.sndfile(tone), "64 MB"),
+    }
+    for name, (data, _) in hostile.items():
+        (tmp_path / name).write_bytes(data)
+    site.run("verify", "--quick")  # Migrates, if this test is the first.
+    site.program = CAPPED
+    for command in (["ingest"], ["identify", "--all"]):
+        result = site.run(*command, *(tmp_path / name for name in hostile), check=False)
+        lines = (result.stdout + result.stderr).splitlines()
+        for name, (_, limit) in hostile.items():
+            assert any(name in line and limit in line for line in lines), lines
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
@@ -96,6 +119,6 @@ def test_a_run_stopped_in_mid_file_leaves_no_orphans_and_is_finished_by_the_next
         wait_for((tmp_path / "hang.reached").exists, "the decoder")
         workers = psutil.Process(process.pid).children()
         process.send_signal(how)
-    wait_for(lambda: not any(map(is_running, workers)), "the workers to end", patience_s=30)
+    wait_for(lambda: not any(map(is_running, workers)), "the workers to end")
     site.program = PLAIN
     assert summary(site.run("ingest", tmp_path)) == "1 added."

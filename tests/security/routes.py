@@ -128,6 +128,7 @@ ADMIN = [
     Row("admin:logout", "POST", ACCOUNTS),
     Row("admin:index", "GET", STAFF),
     Row("admin:app_list", "GET", STAFF, arguments="app"),
+    Row("admin/(?P<url>.*)$", "GET POST", NO_ONE, arguments="nonsense"),
     Row("admin:jsi18n", "GET", STAFF),
     Row("admin:password_change", "GET POST", STAFF),
     Row("admin:password_change_done", "GET", STAFF),

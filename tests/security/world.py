@@ -85,7 +85,7 @@ class World:
         values = [self.arguments[name] for name in row.arguments.split()]
         if "/" not in row.route:
             return reverse(row.route, args=values)
-        return "/" + re.sub("<.*?>", "{}", row.route.lstrip("^")).format(*values)
+        return "/" + re.sub(r"<.*?>|\(.*", "{}", row.route.lstrip("^")).format(*values)
 
     def ask(self, role, method, address, form=None):
         """One request, whose changes to the database are undone."""

@@ -52,6 +52,7 @@ def test_the_main_job(program, venv, tmp_path):
     uploaded, ingested, unknown, *_ = require(sorted(MUSIC.glob("*.mp3")), "asc-music")
     assert not (venv / "bin/pytest").exists()
     with Site(tmp_path / "site", program=program, WORKERS=2) as site:
+        del site.env["NUMBA_CACHE_DIR"]
         site.run("ingest", ingested)
         answer = json.loads(site.run("identify", "--json", clip_of(ingested, tmp_path)).stdout)
         assert answer["matches"][0]["track"]["filename"] == ingested.name
@@ -61,6 +62,7 @@ def test_the_main_job(program, venv, tmp_path):
         [match] = site.search(clip_of(uploaded, tmp_path))
         assert (match["track"]["id"], match["offset"]) == (track_id, pytest.approx(60, abs=0.15))
         assert site.search(clip_of(unknown, tmp_path)) == []
+        assert list(site.data_dir.glob("cache/numba/*/kernels.*.nbc"))
 
         for path in ("/accounts/login/", "/admin/"):
             page = requests.get(site.url + path)

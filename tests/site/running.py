@@ -23,6 +23,7 @@ import pytest
 import requests
 
 MANAGE = Path(__file__).parents[2] / "manage.py"
+FAULTY = ["env", f"PYTHONPATH={MANAGE.parent}", sys.executable, Path(__file__).parent / "faulty.py"]
 USERNAME, PASSWORD = "admin", "correct-horse-9"
 PATIENCE_S = 180  # Only a failing test waits this long.
 
@@ -77,6 +78,7 @@ class Site:
         if os.environ.get("AUDIOFP_DATABASE_URL") and "DATABASE_URL" not in variables:
             self.own_database = f"site_{uuid.uuid4().hex}"
             defaults["DATABASE_URL"] = create_database(self.own_database)
+        # NUMBA_CACHE_DIR is among what is inherited, so that the sites compile only once.
         self.env = {
             name: value
             for name, value in os.environ.items()

@@ -15,7 +15,7 @@ import pytest
 import requests
 
 from tests import audio
-from tests.site.running import Site, is_running, require, wait_for
+from tests.site.running import FAULTY, Site, is_running, require, wait_for
 from tests.site.services import PostgreSQL, redis
 
 WATCHFUL = {"HEARTBEAT_TIMEOUT_S": 3, "LOG_LEVEL": "debug"}
@@ -94,7 +94,7 @@ def test_an_idle_worker_killed(site):
 def test_a_frozen_worker(site):
     song, worker = caught_in_mid_file(site)
     song.assert_found_once()
-    assert not is_running(worker)
+    wait_until_gone([worker])
 
 
 def test_the_cluster_killed_in_mid_file(site):
@@ -113,6 +113,24 @@ def test_serve_ended_in_mid_file(site, how):
     wait_until_gone(processes)
     site.start()
     song.assert_found_once()
+
+
+def test_a_watched_folder_with_files_that_crash_and_hang_the_decoder(tmp_path):
+    music = tmp_path / "music"
+    for name in ("crash", "hang-hard", "sound"):
+        audio.write(music / f"{name}.wav", audio.music(next(seeds), 10, 8000), 8000)
+    with Site(tmp_path, program=FAULTY, WATCH_ROOTS=music, WATCH_SETTLE_S=1, **WATCHFUL) as site:
+        watch = f"Collection.objects.get().watched_folders.create(path={str(music)!r})"
+        site.run("shell", "-c", watch)
+        site.start()
+
+        def outcomes():
+            tracks = site.api("GET", "tracks/").json()["results"]
+            ended = [track for track in tracks if track["status"] in ("ready", "failed")]
+            return {track["title"]: track["error"] and track["error"]["code"] for track in ended}
+
+        wait_for(lambda: len(outcomes()) == 3, "every outcome")
+        assert outcomes() == {"crash": "crashed", "hang-hard": "crashed", "sound": None}
 
 
 def test_postgresql_restarted_in_mid_file_with_redis_as_the_broker(tmp_path):

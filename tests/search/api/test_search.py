@@ -3,7 +3,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from library import people, tracks
-from search import searches
+from search import fair_share, searches
 from search.api.serializers import AnswerSerializer, MatchSerializer
 from search.models import Overlap
 from tests import audio
@@ -56,6 +56,18 @@ def test_a_bad_file_gets_its_reason(api, url, data, code, media_root):
     assert refusal(response) == (400, code)
     assert url == SEARCHES or response.json()["query"] == "a.mp3"
     assert not stored_files(media_root)
+
+
+@pytest.mark.parametrize("url", [SEARCH, f"{SEARCH}?all=true"])
+def test_whoever_is_busy_searching_is_refused_and_no_one_else(
+    url, api, ann, make_user, settings, monkeypatch
+):
+    settings.SEARCHES_AT_ONCE = 1
+    monkeypatch.setattr(fair_share, "LONGEST_WAIT_S", 0)
+    with fair_share.turn(ann):
+        assert refusal(api.post(url, {"audio": clip_of(1)})) == (429, "too_many_searches")
+        assert api_as(make_user("bo")).post(url, {"audio": clip_of(1)}).status_code == 200
+    assert api.post(url, {"audio": clip_of(1)}).status_code == 200
 
 
 def test_an_unknown_method_is_refused(api):

@@ -6,6 +6,7 @@ import resource
 from pathlib import Path
 
 import django
+from django.conf import settings
 
 from audiofp_site.cli import main
 
@@ -13,7 +14,7 @@ from audiofp_site.cli import main
 def break_decoder():
     from search import indexing
 
-    decode = indexing.decode
+    decode, read = indexing.decode, indexing._read
 
     def faulty(file, *arguments, **options):
         path = Path(file.name)
@@ -29,7 +30,12 @@ def break_decoder():
             library(None).sleep(600)
         yield from blocks
 
-    indexing.decode = faulty
+    def impatient(track):
+        # For that file alone: on a busy machine a sound one may stand still for as long.
+        settings.DECODER_TIMEOUT_S = 0 if track.filename.startswith("hang-hard") else 600
+        return read(track)
+
+    indexing.decode, indexing._read = faulty, impatient
 
 
 if __name__ == "__main__":
