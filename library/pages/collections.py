@@ -35,6 +35,7 @@ def detail(request: Request, pk: int, invitation_url: str = "") -> HttpResponse:
     context = {
         "collection": collection,
         "manages": _manages(request, collection),
+        "can_add": access.writable_collections(request.user).filter(pk=pk).exists(),
         "is_member": collection.memberships.filter(user=request.user).exists(),
         "members": collection.memberships.select_related("user").order_by("user__username"),
         "invitations": collection.invitations.filter(expires_at__gt=timezone.now()),

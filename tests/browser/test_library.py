@@ -2,12 +2,20 @@ import pytest
 from playwright.sync_api import expect
 
 from tests import audio
-from tests.browser.visiting import assert_accessible, button, expect_heading, link, press_and_hear
+from tests.browser.visiting import (
+    assert_accessible,
+    button,
+    drop,
+    expect_heading,
+    link,
+    press_and_hear,
+)
+from tests.library.media.files import encode
 
 HTML = "<img src=x onerror=alert(1)>"
 
 
-def test_a_folder_is_uploaded_until_ready_and_deleted_in_bulk(page, tmp_path):
+def test_a_dropped_folder_is_uploaded_until_ready_and_deleted_in_bulk(page, tmp_path):
     folder = tmp_path / "album"
     audio.write(folder / "Tape one.flac", audio.music(710, 6))
     audio.write(folder / "side b" / f"Tape {HTML}.ogg", audio.music(711, 6))
@@ -15,7 +23,7 @@ def test_a_folder_is_uploaded_until_ready_and_deleted_in_bulk(page, tmp_path):
     (folder / "cover.jpg").write_text("A picture.")
     page.goto("/library/add/")
 
-    page.get_by_label("Choose a folder").set_input_files(folder)
+    drop(page, folder)
 
     expect_heading(page, "2 of 3 ready, 1 failed")
     with page.expect_response("**/reindex/"):
@@ -39,8 +47,8 @@ def test_a_folder_is_uploaded_until_ready_and_deleted_in_bulk(page, tmp_path):
 def test_an_upload_can_be_cancelled_and_retried(page, tmp_path):
     page.goto("/library/add/")
     page.route("**/api/v1/tracks/", lambda route: None, times=1)  # The first try never arrives.
-    song = audio.write(tmp_path / "Slow.wav", audio.music(712, 5))
-    page.get_by_label("Choose files").set_input_files(song)
+    song = audio.write(tmp_path / "album" / "Slow.wav", audio.music(712, 5))
+    page.get_by_label("Choose a folder").set_input_files(song.parent)
 
     button(page, "Cancel Slow.wav").click()
     button(page, "Retry Slow.wav").click()
@@ -68,6 +76,20 @@ def test_a_format_that_browsers_cannot_play_is_converted_and_seeks(page, site, t
         10, abs=1
     )
     assert site.track(track_id)["conversion"] == "ready"
+    assert_accessible(page)
+
+
+def test_a_video_is_uploaded_and_plays_with_its_picture(page, tmp_path):
+    video = tmp_path / "Gig.avi"
+    video.write_bytes(encode("avi", "mp2", picture="mpeg4"))
+    page.goto("/library/add/")
+    page.get_by_label("Choose files").set_input_files(video)
+    expect_heading(page, "1 of 1 ready")
+
+    link(page, "Gig.avi").click()
+    press_and_hear(button(page, "Play"))
+
+    expect(page.locator("video")).to_have_js_property("videoWidth", 64)
     assert_accessible(page)
 
 

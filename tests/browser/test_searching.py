@@ -7,12 +7,21 @@ from tests.browser.visiting import (
     SONG_SEED,
     assert_accessible,
     button,
+    drop,
     expect_heading,
     link,
     press_and_hear,
 )
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
+NOTE_MICROPHONE_SETTINGS = """{
+    const ask = navigator.mediaDevices.getUserMedia.bind(navigator.mediaDevices);
+    navigator.mediaDevices.getUserMedia = async (wishes) => {
+        const stream = await ask(wishes);
+        sessionStorage.microphone = JSON.stringify(stream.getAudioTracks()[0].getSettings());
+        return stream;
+    };
+}"""
 
 
 @pytest.fixture
@@ -38,6 +47,7 @@ def test_search_by_file_then_play_from_the_match(open_page, clip, options):
 
 def test_search_by_microphone(open_page):
     page = open_page(permissions=["microphone"])
+    page.add_init_script(NOTE_MICROPHONE_SETTINGS)
     page.goto("/")
     with page.expect_request("**/listen/"):
         button(page, "Listen").click()
@@ -45,6 +55,27 @@ def test_search_by_microphone(open_page):
 
     expect_heading(page, "Morning Song")
     expect(page.get_by_text("Certain match")).to_be_visible()
+    settings = page.evaluate("JSON.parse(sessionStorage.microphone)")
+    for processing in ("echoCancellation", "noiseSuppression", "autoGainControl"):
+        assert settings[processing] is False
+
+
+def test_listening_gives_up_with_one_thorough_search(open_page):
+    def find_nothing_early(route):
+        is_last = b'name="last"' in route.request.post_data_buffer
+        route.continue_() if is_last else route.fulfill(json={"url": None})
+
+    page = open_page(permissions=["microphone"])
+    page.route("**/listen/", find_nothing_early)
+    page.clock.install()
+    page.goto("/")
+    with page.expect_response("**/listen/"):
+        button(page, "Listen").click()
+    expect(button(page, "Stop")).to_be_visible()
+
+    page.clock.fast_forward(15_000)
+
+    expect_heading(page, "Morning Song")
 
 
 def test_a_refused_microphone_leads_to_the_file_picker(open_page):
@@ -67,7 +98,7 @@ def test_a_mix_becomes_a_timeline_that_plays_and_exports(page, tmp_path):
     parts = [audio.cut(audio.music(seed, 40), 15, 14) for seed in (SONG_SEED, SONG_SEED + 1)]
     page.goto("/")
     mix = audio.write(tmp_path / "mix.wav", np.concatenate(parts))
-    page.get_by_label("Choose a file").set_input_files(mix)
+    drop(page, mix)
     button(page, "Make a timeline").click()
 
     occurrences = page.get_by_role("list", name="Occurrences").get_by_role("listitem")

@@ -25,6 +25,13 @@ def test_whoever_makes_a_collection_manages_it(client, mara, band):
     assertContains(client.get(reverse("collections")), "The Band")
 
 
+def test_an_empty_collection_leads_those_who_may_to_the_upload(client, band, make_user):
+    page, upload = reverse("collection", args=[band.pk]), f"{reverse('upload')}?collection="
+    assertContains(client.get(page), f"{upload}{band.pk}")
+    client.force_login(make_user("ann", Role.VIEWER, band))
+    assertNotContains(client.get(page), upload)
+
+
 def test_a_manager_sets_roles_and_removes_members(client, band, make_user):
     ann = make_user("ann", Role.VIEWER, band)
     url = reverse("member", args=[band.pk, ann.pk])

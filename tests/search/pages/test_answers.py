@@ -10,7 +10,7 @@ from pytest_django.asserts import assertContains, assertNotContains
 
 from library import people, tracks
 from search import searches
-from search.models import Overlap, Search
+from search.models import Overlap, Recording, Search
 from tests import audio
 
 HTML = '<img src=x onerror="alert(1)">'
@@ -108,6 +108,14 @@ def test_the_clip_plays_until_it_is_dropped(client, ask, make_track, settings, n
     assert client.get(reverse("answer-clip", args=[pk])).status_code == 404
     assertNotContains(client.get(reverse("answer", args=[pk])), "Play the clip")
     assertContains(client.get(reverse("answer-why", args=[pk, 0])), "no longer kept")
+
+
+def test_the_evidence_opens_for_a_track_that_has_lost_its_fingerprints(client, ask, make_track):
+    make_track(1)
+    ask(clip(1))
+    Recording.objects.all().delete()
+    why = client.get(reverse("answer-why", args=[Search.objects.get().pk, 0]))
+    assertContains(why, "Spectrogram of the clip, with 0 confirmed peaks")
 
 
 def test_two_copies_are_told_from_a_join(ann, ask, make_track):
