@@ -35,7 +35,7 @@ def align(query: Query, candidate: Candidate) -> Candidate:
     stories = [(1, 1), (pitch, pitch), (tempo, 1), (1, pitch), (tempo, pitch)]
     trials = np.array([(middle + shift, *s) for s in stories for shift in (0, -0.5, 0.5)])
     scores = _scores(query, candidate, trials)
-    start = np.repeat([1.0, 0.55, 0.5, 0.5, 0], 3) * (0.5 + 0.01 * scores.max())
+    start = np.repeat([2.0, 0.9, 0.6, 0.7, 0], 3) * (0.5 + 0.01 * scores.max())
     winner = (scores + start).argmax()
     place = Place(candidate.place.recording, *trials[winner].tolist())
     return Candidate(place, candidate.peaks, float(scores[winner]))

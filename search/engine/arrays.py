@@ -4,6 +4,10 @@ import numpy as np
 
 from search.engine.types import Floats, Ints
 
+# Once it has freed one large block, glibc keeps smaller ones in its heap. Until then it maps each
+# temporary array afresh, and the page faults take a third of the engine's time.
+np.empty(30 << 20, np.uint8)
+
 
 def sliding(combine: np.ufunc, values: Floats, before: int, after: int, axis: int) -> Floats:
     """Combine each cell of a table with its neighbours along `axis`, mirrored at the ends."""

@@ -33,6 +33,7 @@ class Match(NamedTuple):
     log_odds: float
     score: float
     method: str
+    is_partial: bool = False  # the recording goes on where it is no longer heard
 
     @property
     def confidence(self) -> float:
@@ -77,7 +78,8 @@ def weigh(query: Query, index: Index, candidate: Candidate) -> Match | None:
     log_odds = max(odds for odds, _ in judged) - judge.size_penalty(index.seconds())
     middle = candidate.place.middle + lateness_frames(query, candidate)
     place = candidate.place._replace(middle=middle)
-    return _match(query, place, judged[-1][1], log_odds, candidate.score, "landmark")
+    match = _match(query, place, judged[-1][1], log_odds, candidate.score, "landmark")
+    return match._replace(is_partial=len(judged) > 1)
 
 
 def _best_of_each(query: Query, candidates: list[Candidate]) -> list[Candidate]:

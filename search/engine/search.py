@@ -42,7 +42,9 @@ def escalate(query: Query, index: Index, passes: Sequence[Pass], deadline: float
         matches, over_budget = run_pass(query, index, how, deadline)
         found += matches
         cut_short |= over_budget
-        if any(match.confidence >= CERTAIN for match in matches):
+        certain = [match for match in found if match.confidence >= CERTAIN]
+        # Part of a clip may fit a near-repeat, or the right place at the wrong tempo.
+        if certain and (how not in QUICK[:-1] or not all(match.is_partial for match in certain)):
             break
     return Result(_best_first(found), cut_short)
 

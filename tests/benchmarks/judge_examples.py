@@ -4,7 +4,8 @@
     judge_examples.py WORK --corpora CORPUS... --voices FOLDER... [--seed N] [--count N]
 
 Each clip gives its true place, and the best places that the search finds in every other track:
-what it would offer had the clip come from outside the library. Only CORPUS/library is used.
+what it would offer had the clip come from outside the library. Other places in its own track
+stand for music with the same beat and instruments. Only CORPUS/library is used.
 """
 
 import argparse
@@ -29,7 +30,6 @@ from search.engine.votes import Place
 from tests.audio import music
 
 SYNTHETIC_TRACKS = 12
-SAME_AUDIO_SHARE = 0.5  # of the true track's score, on the clip before its damage
 LATER_PASSES = [passes.SketchScan(), passes.WARPED, passes.SPEEDS_DENSE, passes.TWICE_WARPED]
 
 
@@ -67,7 +67,7 @@ def random_warp(rng):
 def make_clip(rng, tracks, voices):
     """Damaged and clean, its true place, the other track in it, and the true one's frames."""
     seconds = np.exp(
-        rng.uniform(*np.log([(0.7, 12), (2.5, 12), (12, 50)][rng.choice(3, p=[0.45, 0.43, 0.12])]))
+        rng.uniform(*np.log([(0.7, 12), (2.5, 12), (12, 50)][rng.choice(3, p=[0.5, 0.42, 0.08])]))
     )
     size, source, other = int(seconds * RATE), *rng.integers(len(tracks), size=2).tolist()
     if rng.random() < 0.04:
@@ -97,54 +97,66 @@ class Examples:
         self.index = MemoryIndex(dict(enumerate(prints)))
 
     def of_one_clip(self, rng):
+        """Each example is its kind, its `likeness` and its features."""
         query, clean, place, other, filled = make_clip(rng, self.tracks, self.voices)
-        hidden = {place and place.recording, other}
+        source = place and place.recording
         true = shortlist(query, self.index, [place], 1)[0] if place else None
-        wrong = []
-        for how in (passes.DENSE, LATER_PASSES[rng.choice(4, p=[0.5, 0.3, 0.1, 0.1])]):
+        true_score = align(clean, true).score if true else None
+
+        def likeness(place):
+            """Its score over the true one, before the damage. Near 1, it is the same audio."""
+            if not true:
+                return 0
+            (candidate,) = shortlist(clean, self.index, [place], 1)
+            starts = (candidate, settle_speed(clean, candidate))
+            return max(align(clean, each).score for each in starts) / max(true_score, 1)
+
+        strangers, elsewhere = [], []
+        for how in (passes.DENSE, LATER_PASSES[rng.choice(4, p=[0.4, 0.4, 0.1, 0.1])]):
             places, _ = passes.nominate(query, self.index, how, time.monotonic() + 60)
-            places = [each for each in places if each.recording not in hidden]
-            best = {c.place.recording: c for c in shortlist(query, self.index, places, 4)[::-1]}
-            wrong += sorted(best.values(), key=lambda candidate: -candidate.score)[:2]
-        wrong = [c for c in wrong if not self.same_audio(clean, true, align(query, c).place)]
-        peaks = [(0, f) for candidate in wrong for f in judged(query, candidate)]
+            others = [each for each in places if each.recording not in (source, other)]
+            best = {c.place.recording: c for c in shortlist(query, self.index, others, 4)[::-1]}
+            strangers += sorted(best.values(), key=lambda candidate: -candidate.score)[:2]
+            elsewhere += [
+                each
+                for each in places
+                if each.recording == source and abs(each.middle - place.middle) > 15
+            ]
+        elsewhere = shortlist(query, self.index, elsewhere, 12)[::4] if filled is None else []
+        peaks = []
+        for kind, candidates in (("stranger", strangers), ("elsewhere", elsewhere)):
+            for candidate in candidates:
+                aligned = align(query, candidate)
+                alike = likeness(aligned.place) if aligned.score > 4 else 0
+                peaks += [(kind, alike, features) for features in judged(query, aligned)]
         # A true place that scores below the strangers would never reach the judge.
-        if true and true.score > min((c.score for c in wrong), default=3):
+        if true and true.score > min((c.score for c in strangers), default=3):
             if filled is not None and rng.random() < 0.5:  # a jingle, or a track's end
                 frames = (filled - query.middle) * place.tempo + place.middle
                 first, last = true.peaks["tick"].searchsorted(frames * p.TICKS_PER_FRAME)
                 true = true._replace(peaks=true.peaks[first:last])
-            found = judged(query, true)
-            peaks += [(1, f) for f in (found if filled is None else found[-1:])]
+            found = judged(query, align(query, true))
+            peaks += [("right", 1, each) for each in (found if filled is None else found[-1:])]
         chroma = []
         if filled is None and query.frames > 75:
-            chroma = self.by_chroma(rng, query, clean, true)
-        source = place and place.recording
+            for nominee in self.by_chroma(rng, query, place.tempo if place else 1):
+                features = chroma_features(nominee.clip, nominee.stored, nominee.place.tempo)
+                if nominee.place.recording == source:
+                    chroma.append(("right", 1, features))
+                else:
+                    alike = likeness(nominee.place) if nominee.differing_share < 0.3 else 0
+                    chroma.append(("stranger", alike, features))
         return {"source": source, "seconds": query.duration_s, "peaks": peaks, "chroma": chroma}
 
-    def by_chroma(self, rng, query, clean, true):
+    def by_chroma(self, rng, query, tempo):
         speeds = (1.0, *passes.CHROMA[1].speeds)
-        nearest = min(speeds, key=lambda speed: abs(speed - (true.place.tempo if true else 1)))
-        how = replace(passes.CHROMA[0], speeds=tuple({nearest, speeds[rng.integers(len(speeds))]}))
-        examples = []
-        for nominee in passes.nominate_by_chroma(query, self.index, how, time.monotonic() + 60)[0]:
-            is_right = bool(true) and nominee.place.recording == true.place.recording
-            if is_right or not self.same_audio(clean, true, nominee.place):
-                features = chroma_features(nominee.clip, nominee.stored, nominee.place.tempo)
-                examples.append((int(is_right), features))
-        return examples
-
-    def same_audio(self, clean, true, place):
-        """Some library tracks are edits or speed-ups of others, and neither is then wrong."""
-        if not true:
-            return False
-        (other,) = shortlist(clean, self.index, [place], 1)
-        score = max(align(clean, each).score for each in (other, settle_speed(clean, other)))
-        return score > SAME_AUDIO_SHARE * align(clean, true).score
+        nearest = min(speeds, key=lambda speed: abs(speed - tempo))
+        tried = tuple({nearest, speeds[rng.integers(len(speeds))]})
+        how = replace(passes.CHROMA[0], speeds=tried, nominees=3)
+        return passes.nominate_by_chroma(query, self.index, how, time.monotonic() + 60)[0]
 
 
 def judged(query, candidate):
-    candidate = align(query, candidate)
     found = (
         peak_features(query, candidate, span) for span in dict.fromkeys(spans(query, candidate))
     )

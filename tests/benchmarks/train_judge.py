@@ -21,10 +21,13 @@ from search.engine.judge import WEIGHTS_FILE
 
 BATCH = 192
 HELD_OUT_EVERY = 6
+# A place this like the true one is a repeat, an edit or a twin: neither right nor wrong.
+SAME_AUDIO = 0.7
 
 
 def network(inputs, hidden, outputs):
-    return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
+    middle = (nn.ReLU(), nn.Linear(hidden, 32), nn.ReLU())
+    return nn.Sequential(nn.Linear(inputs, hidden), *middle, nn.Linear(32, outputs))
 
 
 class PeakJudge(nn.Module):
@@ -33,15 +36,15 @@ class PeakJudge(nn.Module):
     def __init__(self, example):
         super().__init__()
         each, overall = example
-        self.peak = network(each.shape[1], 40, 12)
-        self.landmark = network(2 * 12 + len(overall), 48, 1)
-        self.last = self.landmark[2]
+        self.peak = network(each.shape[1], 48, 16)
+        self.landmark = network(2 * 16 + len(overall), 48, 1)
+        self.last = self.landmark[-1]
 
     def forward(self, batch):
         counts = torch.tensor([len(each) for each, _ in batch])
         peaks = torch.from_numpy(np.concatenate([each for each, _ in batch])).float()
-        hidden = self.peak[1](self.peak[0](peaks))
-        pooled = self.peak[2](torch.segment_reduce(hidden, "mean", lengths=counts))
+        hidden = self.peak[:-1](peaks)
+        pooled = self.peak[-1](torch.segment_reduce(hidden, "mean", lengths=counts))
         overall = torch.from_numpy(np.stack([overall for _, overall in batch]))
         scaled = pooled * (counts[:, None] / 100).sqrt()
         return self.landmark(torch.cat([pooled, scaled, overall], 1))[:, 0]
@@ -51,7 +54,7 @@ class ChromaJudge(nn.Module):
     def __init__(self, example):
         super().__init__()
         self.chroma = network(len(example), 24, 1)
-        self.last = self.chroma[2]
+        self.last = self.chroma[-1]
 
     def forward(self, batch):
         return self.chroma(torch.from_numpy(np.stack(batch)))[:, 0]
@@ -62,6 +65,15 @@ def read_clips(work):
         with path.open("rb") as file:
             while file.peek(1):
                 yield pickle.load(file)
+
+
+def labelled(examples, kinds):
+    """1 for right and 0 for wrong, each with its features."""
+    return [
+        (int(kind == "right"), features)
+        for kind, likeness, features in examples
+        if kind == "right" or (kind in kinds and likeness < SAME_AUDIO)
+    ]
 
 
 def log_odds(model, features):
@@ -128,11 +140,11 @@ if __name__ == "__main__":
         is_held_out = zlib.crc32(clip["source"].encode()) % HELD_OUT_EVERY == 0
         (held_out if is_held_out else training).append(clip)
     for kind, judge in (("peaks", PeakJudge), ("chroma", ChromaJudge)):
-        examples = [example for clip in training for example in clip[kind]]
+        examples = labelled((each for c in training for each in c[kind]), ("stranger", "elsewhere"))
         print(f"{kind}: {len(examples)} examples from {len(training)} clips")
         model = judge(examples[0][1])
         fit(model, examples, args.epochs)
-        calibrate(model, [clip[kind] for clip in held_out])
+        calibrate(model, [labelled(clip[kind], ("stranger",)) for clip in held_out])
         weights |= {name: values.numpy() for name, values in model.state_dict().items()}
     np.savez(
         WEIGHTS_FILE, **{name: w for name, w in weights.items() if not name.startswith("last")}

@@ -56,5 +56,5 @@ LIBRARY = {number: music(number) for number in range(1, 6)} | {
     ADVERT: music(6, 12),
     JINGLE: music(7, 2),
     SONG_WITH_REPEAT: join(CHORUS, VERSE, CHORUS, music(22, 15)),
-    TWIN_OF_5: audio.with_noise(join(silence(3.01), music(5)), snr_db=25),
+    TWIN_OF_5: audio.with_noise(join(silence(3.01), music(5)), snr_db=25, seed=99),
 }
