@@ -8,7 +8,7 @@ from urllib.parse import SplitResult, urlsplit
 
 from django.core.exceptions import ImproperlyConfigured
 
-from audiofp_site.locks import locked
+from library.locks import locked
 
 # Every name that has been asked for, so that a system check can point out misspelt ones.
 names_read: set[str] = set()

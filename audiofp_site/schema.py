@@ -14,8 +14,8 @@ from django.db import connection
 from django.utils import timezone
 
 from audiofp_site import __version__
-from audiofp_site.locks import locked
 from library.errors import Refusal
+from library.locks import locked
 
 logger = logging.getLogger(__name__)
 

@@ -1,15 +1,15 @@
 """What django-q runs. Each task may be lost, or run twice, without harm."""
 
-import contextlib
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 
 from django.conf import settings
 from django_q.models import Schedule
 from django_q.tasks import async_task
-from filelock import FileLock, Timeout
 
 from library import claims, queue, watching
+from library.locks import locked
 from search import duplicates, index, searches
 from search.indexing import drop_outdated_recordings, index_track, requeue_old_formats
 
@@ -55,7 +55,7 @@ def install_schedules() -> None:
 
 def _one_at_a_time(*chores: Callable[[], object]) -> None:
     """Slow chores get one worker on each machine. What is left out, the next sweep does."""
-    with contextlib.suppress(Timeout), FileLock(settings.CACHE_DIR / "chores.lock", timeout=0):
+    with suppress(BlockingIOError), locked(settings.CACHE_DIR / "chores.lock", wait=False):
         _each(*chores)
 
 

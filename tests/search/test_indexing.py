@@ -9,6 +9,7 @@ from django_q.models import OrmQ, Schedule
 
 from library import claims, ingest, tracks
 from library.health import indexing_stalled
+from library.locks import locked
 from library.models import Track
 from search import index, indexing, tasks
 from search.engine.parameters import FORMAT_VERSION
@@ -201,6 +202,16 @@ def test_the_sweep_brings_old_formats_up_to_date(make_track, run_tasks, matches)
     tasks.sweep()
     run_tasks()
     assert Recording.objects.get().format_version == FORMAT_VERSION and matches(1) == [track.pk]
+
+
+def test_slow_chores_wait_while_another_worker_has_them(db, settings, monkeypatch):
+    runs = []
+    monkeypatch.setattr(index, "maintain", lambda: runs.append(True))
+    with locked(settings.CACHE_DIR / "chores.lock"):
+        tasks.sweep()
+    assert not runs
+    tasks.sweep()
+    assert runs
 
 
 def test_the_one_schedule_scans_watched_folders(shared, tmp_path, settings, run_tasks):

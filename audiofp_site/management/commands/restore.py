@@ -6,9 +6,9 @@ from typing import Any
 from django.conf import settings
 from django.core.management.base import BaseCommand, CommandParser
 
-from audiofp_site.locks import locked
 from audiofp_site.upkeep.restore import restore
 from library.errors import Refusal
+from library.locks import locked
 from library.models import Track, User
 
 

@@ -14,10 +14,10 @@ from django.core.management.base import BaseCommand, CommandParser
 from django.db import connection
 from django.urls import reverse
 
-from audiofp_site.locks import locked
 from audiofp_site.serving import startup, web
 from audiofp_site.serving.supervisor import Supervisor
 from library import people
+from library.locks import locked
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
