@@ -3,7 +3,7 @@ import re
 
 SECRETS = (
     # Setup and invitation links, also when they are quoted in a `next` parameter.
-    re.compile(r"((?:/|%2F)(?:setup|invitations?|invite|join)(?:/|%2F))[\w:-]{16,}", re.IGNORECASE),
+    re.compile(r"((?:/|%2F)(?:setup|invitations)(?:/|%2F))[\w:-]{16,}", re.IGNORECASE),
     re.compile(r"(://[^/:@\s]*:)[^@\s]+(?=@)"),
     re.compile(r"(Bearer )\S+"),
 )

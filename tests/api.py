@@ -1,4 +1,4 @@
-"""Helpers for the tests of the API and the admin."""
+"""Helpers for the tests that call the site in their own process."""
 
 import io
 
@@ -42,4 +42,4 @@ def refusal(response):
 
 
 def stored_files(media_root):
-    return [path for path in media_root.rglob("*") if path.is_file()]
+    return sorted(path for path in media_root.rglob("*") if path.is_file())

@@ -11,6 +11,7 @@ from library import tracks
 from library.errors import Refusal
 from library.models import Track
 from tests import audio
+from tests.api import stored_files
 from tests.site.running import Site
 from tests.site.services import PostgreSQL
 
@@ -57,10 +58,6 @@ def backup(transactional_db, administrator, make_track, tmp_path):
 def assert_library_is(title):
     assert [track.title for track in Track.objects.all()] == [title]
     call_command("verify")
-
-
-def stored_files(media_root):
-    return {path for path in media_root.rglob("*") if path.is_file()}
 
 
 def test_a_library_is_overwritten_only_when_asked(backup, media_root):

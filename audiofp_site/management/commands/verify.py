@@ -11,7 +11,7 @@ from library.errors import Refusal
 from library.models import Track
 from library.text import clean
 from search import index
-from search.tasks import index_track
+from search.indexing import index_track
 
 
 class Command(BaseCommand):
@@ -40,9 +40,8 @@ class Command(BaseCommand):
                 self.say(label + problem.description)
         if repair:
             # There may be no workers to do it.
-            for pk in list(
-                queue.waiting().filter(due_at__gte=started).values_list("pk", flat=True)
-            ):
+            requeued = queue.waiting().filter(due_at__gte=started)
+            for pk in list(requeued.values_list("pk", flat=True)):
                 index_track(pk)
             mendable = 0
         if mendable or lasting:
