@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from django.core.files import File
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 from pytest_django.asserts import assertContains, assertNotContains
@@ -116,6 +117,14 @@ def test_the_evidence_opens_for_a_track_that_has_lost_its_fingerprints(client, a
     Recording.objects.all().delete()
     why = client.get(reverse("answer-why", args=[Search.objects.get().pk, 0]))
     assertContains(why, "Spectrogram of the clip, with 0 confirmed peaks")
+
+
+def test_a_match_by_harmony_says_so(client, ann, make_track, tmp_path):
+    make_track(1)
+    with audio.write(tmp_path / "tape.wav", clip(1, 2, 16)).open("rb") as file:
+        search = searches.search_clip(ann, File(file), method="chroma", keep_clip=True)
+    assertContains(client.get(reverse("answer", args=[search.pk])), "by its harmony")
+    assertContains(client.get(reverse("answer-why", args=[search.pk, 0])), "by its harmony")
 
 
 def test_two_copies_are_told_from_a_join(ann, ask, make_track):
