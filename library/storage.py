@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Iterable
 from functools import partial
 
+from django.conf import settings
 from django.core.files import File
 from django.core.files.storage import default_storage
 from django.db import transaction
@@ -13,6 +14,14 @@ from django.db import transaction
 from library.errors import Refusal
 
 logger = logging.getLogger(__name__)
+
+FORM_OVERHEAD_BYTES = 2**16
+
+
+def check_size(size_bytes: int, *, in_form: bool = False) -> None:
+    if size_bytes > settings.MAX_UPLOAD_BYTES + (FORM_OVERHEAD_BYTES if in_form else 0):
+        limit_mb = settings.MAX_UPLOAD_BYTES // 2**20
+        raise Refusal("too_large", f"The file is larger than the limit of {limit_mb:,} MB.")
 
 
 def save(folder: str, content: File, suffix: str = "") -> str:

@@ -5,7 +5,6 @@ import logging
 from collections.abc import Iterable
 from typing import Any
 
-from django.conf import settings
 from django.core.files import File
 from django.db import IntegrityError, transaction
 from django.db.models import Exists, OuterRef, QuerySet
@@ -26,7 +25,9 @@ UNFINISHED = (Track.Status.QUEUED, Track.Status.INDEXING)
 
 def add_upload(file: File, collection: Collection, user: User | None) -> tuple[Track, bool]:
     """The track, and whether it is new. Only a worker ever decodes the file."""
-    _check_size(file.size)
+    if not file.size:
+        raise Refusal("empty_file", "The file is empty.")
+    storage.check_size(file.size)
     digest = hashlib.sha256()
     for chunk in file.chunks():
         digest.update(chunk)
@@ -55,14 +56,6 @@ def add_upload(file: File, collection: Collection, user: User | None) -> tuple[T
     logger.info("Track %d (%s) uploaded by %s", track.pk, track.filename, user)
     queue.wake_workers(1)
     return track, True
-
-
-def _check_size(size_bytes: int) -> None:
-    if not size_bytes:
-        raise Refusal("empty_file", "The file is empty.")
-    if size_bytes > settings.MAX_UPLOAD_BYTES:
-        limit_mb = settings.MAX_UPLOAD_BYTES // 2**20
-        raise Refusal("too_large", f"The file is larger than the limit of {limit_mb:,} MB.")
 
 
 def _mend(track: Track, file: File) -> Track:

@@ -19,23 +19,16 @@ from django.http import parse_cookie
 from waitress.channel import HTTPChannel
 from waitress.parser import HTTPRequestParser
 
-from library import people
+from library import people, storage
 from library.errors import Refusal
 
 IN_MEMORY_BYTES = 2**20
-FORM_OVERHEAD_BYTES = 2**16
 STATUSES = {
     "too_large": HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
     "not_authenticated": HTTPStatus.UNAUTHORIZED,
     "disk_full": HTTPStatus.INSUFFICIENT_STORAGE,
     "unavailable": HTTPStatus.SERVICE_UNAVAILABLE,
 }
-
-
-def check_size(size_bytes: int) -> None:
-    if size_bytes > settings.MAX_UPLOAD_BYTES + FORM_OVERHEAD_BYTES:
-        limit_mb = settings.MAX_UPLOAD_BYTES // 2**20
-        raise Refusal("too_large", f"The upload is larger than the limit of {limit_mb:,} MB.")
 
 
 def check_sender(headers: dict[str, str]) -> None:
@@ -86,7 +79,7 @@ class GatedParser(HTTPRequestParser):
         size_bytes = max(self.content_length, self.body_bytes_received)  # Chunked: so far.
         if size_bytes > IN_MEMORY_BYTES and not self.error:
             try:
-                check_size(size_bytes)
+                storage.check_size(size_bytes, in_form=True)
                 if not self.admitted:
                     check_sender(self.headers)
                     check_room(size_bytes)

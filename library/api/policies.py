@@ -3,17 +3,13 @@
 from collections.abc import Iterable
 from typing import Any, cast
 
-from django.conf import settings
 from rest_framework import authentication, exceptions, negotiation, pagination, parsers, throttling
 from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 
-from library import people
-from library.errors import Refusal
+from library import people, storage
 from library.models import User
 from library.request_limit import count_request
-
-FORM_OVERHEAD_BYTES = 4096
 
 
 def caller(request: Request) -> User:
@@ -61,10 +57,7 @@ class IgnoreAccept(negotiation.DefaultContentNegotiation):
 class UploadParser(parsers.MultiPartParser):
     def parse(self, stream: Any, media_type: Any = None, parser_context: Any = None) -> Any:
         """Refuse by the stated length, before any of the body is copied."""
-        stated_bytes = int(parser_context["request"].headers["Content-Length"])
-        if stated_bytes > settings.MAX_UPLOAD_BYTES + FORM_OVERHEAD_BYTES:
-            limit_mb = settings.MAX_UPLOAD_BYTES // 2**20
-            raise Refusal("too_large", f"The file is larger than the limit of {limit_mb:,} MB.")
+        storage.check_size(int(parser_context["request"].headers["Content-Length"]), in_form=True)
         return super().parse(stream, media_type, parser_context)
 
 
