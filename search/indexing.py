@@ -101,6 +101,8 @@ def _followed(
             _wind_watchdog()
             reported = time.monotonic()
         yield block
+    # Hashing a day of audio is one long step, and no hang.
+    faulthandler.cancel_dump_traceback_later()
 
 
 @contextlib.contextmanager

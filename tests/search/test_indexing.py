@@ -1,5 +1,6 @@
 import errno
 from datetime import timedelta
+from unittest.mock import Mock
 
 import pytest
 import soundfile
@@ -153,6 +154,21 @@ def test_deleting_during_indexing_leaves_nothing(
     run_tasks()
     assert not Track.objects.exists() and not Recording.objects.exists() and not index.check()
     assert not [path for path in media_root.rglob("*") if path.is_file()]
+
+
+def test_the_watchdog_times_the_decoder_and_not_the_hashing(queued, monkeypatch):
+    watchdog, fingerprint, last_calls = Mock(), indexing.fingerprint, []
+
+    def noting(blocks):
+        last_calls.append(watchdog.method_calls[-1][0])
+        decoded = list(blocks)
+        last_calls.append(watchdog.method_calls[-1][0])
+        return fingerprint(decoded)
+
+    monkeypatch.setattr(indexing, "faulthandler", watchdog)
+    monkeypatch.setattr(indexing, "fingerprint", noting)
+    indexing.index_track(queued.pk)
+    assert last_calls == ["dump_traceback_later", "cancel_dump_traceback_later"]
 
 
 def test_cancelling_stops_the_worker(queued, while_decoding):

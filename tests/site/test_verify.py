@@ -7,7 +7,7 @@ from django.core.management import call_command
 from library import ingest, tracks
 from library.errors import Refusal
 from search.index.tables import KEY_END, PEAKS
-from search.tasks import index_track
+from search.indexing import index_track
 from tests import audio
 
 
