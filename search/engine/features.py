@@ -97,7 +97,10 @@ def _thirds(values: Floats) -> np.ndarray:
 
 
 def _explained(query: Query, frames: Floats, columns: Floats, span: Span) -> list[float]:
-    """The share of the query's own peaks that the recording accounts for, by their rank."""
+    """The share of the query's own peaks that the recording accounts for, and what the rest are.
+
+    Those of a voice or of noise are brief. Held notes left over suggest another piece.
+    """
     near = np.zeros((query.frames + 4, p.BINS + 1), bool)
     rows = np.rint(frames).astype(int)[:, None] + np.arange(5)
     near[rows, columns.astype(int)[:, None]] = near[rows, columns.astype(int)[:, None] + 1] = True
@@ -105,7 +108,12 @@ def _explained(query: Query, frames: Floats, columns: Floats, span: Span) -> lis
     peaks = query.peaks[(own >= span.first) & (own <= span.last)]
     at = np.rint(frames_of(peaks) + 2).astype(int), np.rint(bins_of(peaks) - p.LOW_BIN).astype(int)
     tier = np.digitize(peaks["rank"], (5, 15))
-    return list(2 * np.bincount(tier, near[at], 3) / (np.bincount(tier, minlength=3) + 1))
+    shares = 2 * np.bincount(tier, near[at], 3) / (np.bincount(tier, minlength=3) + 1)
+    left_over = (tier < 2) & ~near[at]
+    rows = (at[0][left_over] - 2 + np.array([[0], [4], [8]])).clip(max=query.frames - 1)
+    cells = rows, at[1][left_over].clip(max=p.BINS - 1)
+    raised = query.level[cells] - query.surroundings[cells]
+    return [*shares, *(raised.sum(axis=1) / (left_over.sum() + 1))]
 
 
 def _each_peak(
@@ -129,6 +137,11 @@ def _each_peak(
         ordered = np.sort(values)
         return np.log(ordered.searchsorted(values + reach) - ordered.searchsorted(values - reach))
 
+    def neighbours(group: Floats) -> Floats:
+        """The mean evidence of the others in each peak's group: a missing part fails as one."""
+        groups = group.astype(int)
+        return (np.bincount(groups, evidence)[groups] - evidence) / np.bincount(groups)[groups]
+
     rows = [
         *(patch - around),
         evidence / 2,
@@ -141,5 +154,8 @@ def _each_peak(
         height,
         crowding(columns, 1) - np.log(len(columns) / 30),
         crowding(frames, 1),
+        neighbours(frames / 8),
+        neighbours(columns / 3),
+        np.full(len(frames), np.average(evidence, weights=weight)),
     ]
     return np.array(rows, np.float32).T.clip(-4, 4)

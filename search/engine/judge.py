@@ -43,8 +43,10 @@ def chroma_log_odds(features: Floats) -> float:
 
 def _network(name: str, values: Floats) -> Floats:
     weights = _weights()
-    hidden = np.maximum(values @ weights[f"{name}.0.weight"].T + weights[f"{name}.0.bias"], 0)
-    return hidden @ weights[f"{name}.2.weight"].T + weights[f"{name}.2.bias"]
+    for layer in (0, 2, 4):
+        values = np.maximum(values, 0) if layer else values
+        values = values @ weights[f"{name}.{layer}.weight"].T + weights[f"{name}.{layer}.bias"]
+    return values
 
 
 @cache

@@ -1,0 +1,70 @@
+"""Time the rescan of a watched folder in which nothing has changed.
+
+    python -m tests.benchmarks.rescan [--files N]
+
+The files are stand-ins, twelve to a folder: a rescan opens none of them.
+"""
+
+import argparse
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import django
+
+
+def fill(root, count):
+    from library import disk
+    from library.models import Collection, Track
+
+    shared = Collection.objects.get()
+
+    def track(number):
+        path = root / f"show {number // 12}" / f"{number}.flac"
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(str(number))
+        return Track(
+            collection=shared,
+            origin=shared,
+            title=path.stem,
+            path=disk.encode_path(path),
+            size_bytes=path.stat().st_size,
+            modified_ns=path.stat().st_mtime_ns,
+            sha256=f"{number:064x}",
+            waveform=bytes(1000),
+            watched=True,
+            status=Track.Status.READY,
+        )
+
+    Track.objects.bulk_create(map(track, range(count)), batch_size=500)
+    return shared.watched_folders.create(path=str(root))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--files", type=int, default=35_000)
+    count = parser.parse_args().files
+    os.environ["DJANGO_SETTINGS_MODULE"] = "tests.settings"
+    django.setup()
+    from django.conf import settings
+    from django.test.utils import setup_databases, teardown_databases
+
+    from library import watching
+
+    databases = setup_databases(verbosity=0, interactive=False, serialized_aliases=[])
+    try:
+        with tempfile.TemporaryDirectory() as root:
+            settings.WATCH_ROOTS, settings.WATCH_SETTLE_S = [Path(root)], 0
+            folder = fill(Path(root).resolve(), count)
+            started, started_cpu = time.perf_counter(), time.process_time()
+            watching.scan(folder)
+            took_s, cpu_s = time.perf_counter() - started, time.process_time() - started_cpu
+            assert not folder.problem and not folder.collection.tracks.exclude(status="ready")
+            print(f"{count:,} unchanged files: {took_s:.1f} s, {cpu_s:.1f} s of it computing")
+    finally:
+        teardown_databases(databases, verbosity=0)
+
+
+if __name__ == "__main__":
+    main()
