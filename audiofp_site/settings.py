@@ -39,6 +39,8 @@ if _public.scheme == "https":
     SECURE_HSTS_SECONDS = 30 * 24 * 3600
     # HSTS for subdomains and its preloading bind a whole domain, which is not this site's to do.
     SILENCED_SYSTEM_CHECKS = ["security.W005", "security.W021"]
+else:
+    SECURE_CROSS_ORIGIN_OPENER_POLICY = None  # Over plain HTTP, browsers only complain about it.
 
 # Limits
 MAX_UPLOAD_BYTES = env.number("MAX_UPLOAD_MB", 16_384) * 2**20

@@ -50,7 +50,9 @@ def draw_landmarks(clean):
     pairs = np.array(pair_up(peaks, p.PAIRS_PER_PEAK, 2 * p.HASHED_RANKS))
     pairs = pairs[:, pairs[0] % 6 == 0]
     panels = figure(3)
-    for axes, title in zip(panels, ("Spectrogram", "Peaks", "One peak in six, paired"), strict=True):
+    for axes, title in zip(
+        panels, ("Spectrogram", "Peaks", "One peak in six, paired"), strict=True
+    ):
         spectrogram(axes, clean, title)
     panels[1].scatter(seconds, hz, 9, ACCENT)
     panels[2].plot(seconds[pairs], hz[pairs], ".-", color=ACCENT, linewidth=0.7, markersize=3)

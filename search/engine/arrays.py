@@ -56,7 +56,7 @@ def run_starts(values: Ints) -> Ints:
     return np.flatnonzero(is_new)
 
 
-def largest(values: Floats, count: int) -> Ints:
+def largest(values: np.ndarray, count: int) -> Ints:
     """The positions of the `count` largest values, largest first."""
     if len(values) <= count:
         return np.argsort(-values, kind="stable")

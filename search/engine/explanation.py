@@ -31,7 +31,9 @@ def explain(query: Query, index: Index, match: Match) -> dict[str, Any]:
 
     effort = replace(DENSE, warps=((match.tempo, match.pitch),))
     starts = places_voted_for(query, index, effort, match.recording) - query.middle * match.tempo
-    counts = np.bincount(starts.clip(0).astype(int) // BIN_FRAMES)
+    # Of the votes before the track's start, only the match's own are shown, at 0:00.
+    is_shown = (starts >= 0) | (abs(starts - match.track_s(query.start_s) / p.FRAME_S) < BIN_FRAMES)
+    counts = np.bincount(starts[is_shown].clip(0).astype(int) // BIN_FRAMES)
     brightness = (query.level - np.quantile(query.level, 0.999)) / SHOWN_LEVELS + 1
     return {
         "start_s": query.start_s,

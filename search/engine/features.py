@@ -137,7 +137,7 @@ def _each_peak(
         ordered = np.sort(values)
         return np.log(ordered.searchsorted(values + reach) - ordered.searchsorted(values - reach))
 
-    def neighbours(group: Floats) -> Floats:
+    def neighbours(group: np.ndarray) -> Floats:
         """The mean evidence of the others in each peak's group: a missing part fails as one."""
         groups = group.astype(int)
         return (np.bincount(groups, evidence)[groups] - evidence) / np.bincount(groups)[groups]

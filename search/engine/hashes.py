@@ -44,7 +44,7 @@ def pair_up(peaks: StoredPeaks, per_peak: int, reach: int) -> Pairs:
     return Pairs(np.concatenate(firsts), np.concatenate(seconds))
 
 
-def cells(bins: Floats) -> Floats:
+def cells(bins: Floats) -> np.ndarray:
     """A scale that is even in hertz in the bass, where the bins are coarse, and musical above."""
     return np.log1p(bins / p.CELL_KNEE_BINS) / p.CELL_STEP
 

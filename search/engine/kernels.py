@@ -14,9 +14,11 @@ TILE = 2048  # offsets summed at once: they stay in the processor's first cache
 ROW_BITS = SKETCH_COLUMN_BITS + 1
 
 
-@intrinsic
-def _popcount(_context: Any, value: Any) -> Any:
+def _emit_popcount(_context: Any, value: Any) -> Any:
     return value(value), lambda _target, builder, _signature, args: builder.ctpop(args[0])
+
+
+_popcount: Any = intrinsic(_emit_popcount)
 
 
 @numba.njit(cache=True, nogil=True)

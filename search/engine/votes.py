@@ -68,7 +68,7 @@ def probes(query: Query, effort: Effort) -> Probes:
     source = np.arange(len(hashes))
     # Times are less exact than frequencies.
     slacks = (effort.slack, effort.slack, 2 * effort.slack)
-    steps = (pack(1, 0, 0), pack(0, 1, 0), pack(0, 0, 1))
+    steps = pack(*np.eye(3, dtype=np.int64))
     for value, rounded, slack, step in zip(values, nearest, slacks, steps, strict=True):
         error = (value - rounded)[source]
         near_edge = np.flatnonzero(np.abs(error) > 0.5 - slack)
@@ -119,7 +119,7 @@ def count_votes(votes: Ints, effort: Effort) -> list[Place]:
     weight[adjacent + 1] += share * own[adjacent]
 
     places: list[Place] = []
-    taken = set()
+    taken: set[int] = set()
     for key in keys[largest(weight, 2 * effort.nominees)].tolist():
         if key in taken:
             continue

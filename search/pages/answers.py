@@ -10,7 +10,7 @@ from django.views.decorators.http import require_POST
 from library import playback
 from library.errors import Refusal
 from library.pages.requests import Request, refusals_as_messages
-from search import identify, jobs, searches
+from search import fair_share, identify, jobs, searches
 from search.engine.clips import CLIP_LIMIT_S
 from search.models import Search
 from search.pages import clips, drawing, matches
@@ -40,7 +40,7 @@ def why(request: Request, pk: int, number: int) -> HttpResponse:
         raise Http404
     context = {"search": search, "match": shown[number]}
     try:
-        with clips.opened(search) as clip:
+        with fair_share.turn(request.user), clips.opened(search) as clip:
             evidence = identify.explain(clip, shown[number].found, request.user)
         context["evidence"] = drawing.evidence(evidence, shown[number])
     except Refusal as refusal:

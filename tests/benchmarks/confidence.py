@@ -40,7 +40,9 @@ if __name__ == "__main__":
     for row in sorted({row for row, _ in groups}, key=lambda row: (len(row), row)):
         cells = []
         for level in LEVELS:
-            stated, right = zip(*groups[row, level], strict=True) if groups[row, level] else ((), ())
+            stated, right = (
+                zip(*groups[row, level], strict=True) if groups[row, level] else ((), ())
+            )
             cells += [f"{sum(stated) / len(stated):.3f}" if stated else ""]
             cells += [f"{sum(right)} of {len(right)}"]
         print(f"| {row} | " + " | ".join(cells) + " |")

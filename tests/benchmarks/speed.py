@@ -38,7 +38,9 @@ def quietly(*command):
 
 def report(what, seconds):
     median, slow, most = 1000 * np.percentile(seconds, [50, 95, 100])
-    print(f"{what}: median {median:.0f} ms, 95% {slow:.0f} ms, most {most:.0f} ms of {len(seconds)}")
+    print(
+        f"{what}: median {median:.0f} ms, 95% {slow:.0f} ms, most {most:.0f} ms of {len(seconds)}"
+    )
 
 
 def ingest(site, library):

@@ -18,6 +18,7 @@ from library.models import Collection, Track
 from library.text import clean
 from library.walking import Found
 from search import importing
+from search.engine.scans import warm_up
 
 tqdm.monitor_interval = 0  # Its thread would be running when the workers are forked.
 
@@ -54,6 +55,8 @@ class Command(BaseCommand):
             for found, outcome in known:
                 self.report(found.path, outcome)
             self.work(to_do, collection, workers, quiet=verbosity == 0)
+            if to_do:
+                warm_up()  # so that no search has to wait for the compiler
 
         counts = [(self.tally[name], name) for name in (*Outcome, "failed")]
         summary = ", ".join(f"{count:,} {name}" for count, name in counts if count)
