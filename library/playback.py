@@ -97,10 +97,13 @@ def _serve(
 
 
 def request_conversion(track: Track) -> None:
-    """Queue a conversion unless there is a copy or a live task. Safe to call at every poll."""
+    """Queue a conversion unless there is a copy, a live task or a fresh failure.
+
+    Players call this at every poll, so a failure has to stand for long enough to be seen.
+    """
     now = timezone.now()
-    under_way = Q(conversion=Track.Conversion.QUEUED, conversion_lease__gt=now - LEASE)
-    wanting = Track.objects.filter(pk=track.pk, converted="").exclude(under_way)
+    recent = Q(conversion_lease__gt=now - LEASE) & ~Q(conversion="")
+    wanting = Track.objects.filter(pk=track.pk, converted="").exclude(recent)
     if wanting.update(conversion=Track.Conversion.QUEUED, conversion_lease=now):
         track.conversion = Track.Conversion.QUEUED
         transaction.on_commit(partial(async_task, "library.playback.convert", track.pk))
@@ -158,7 +161,7 @@ def convert(track_id: int) -> None:
             *(track.pk, track.filename, error),
             exc_info=not isinstance(error, Refusal),
         )
-        lease.update(conversion=Track.Conversion.FAILED)
+        lease.update(conversion=Track.Conversion.FAILED, conversion_lease=timezone.now())
         if isinstance(error, SystemExit):
             raise
     finally:

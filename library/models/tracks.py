@@ -91,7 +91,7 @@ class Track(models.Model):
     playable_type = models.CharField(max_length=40, blank=True, editable=False)
     converted = models.FileField(max_length=200, blank=True, editable=False)
     conversion = models.CharField(max_length=8, choices=Conversion, blank=True, editable=False)
-    # When the conversion was queued or, while a worker has it, until when.
+    # When the conversion was queued or failed or, while a worker has it, until when.
     conversion_lease = models.DateTimeField(null=True, editable=False)
     cover = models.FileField(max_length=200, blank=True, editable=False)
     waveform = models.BinaryField(default=b"")

@@ -47,6 +47,18 @@ def test_a_file_that_cannot_be_converted(shared, run_tasks, media_root):
     assert (Track.objects.get().conversion, copies(media_root)) == ("failed", [])
 
 
+def test_a_polling_player_sees_a_failure_and_a_later_one_tries_again(track, run_tasks, media_root):
+    (media_root / track.file.name).unlink()
+    playback.request_conversion(track)
+    run_tasks()
+    playback.request_conversion(track)
+    assert Track.objects.get().conversion == "failed"
+
+    Track.objects.update(conversion_lease=timezone.now() - playback.LEASE)
+    playback.request_conversion(track)
+    assert Track.objects.get().conversion == "queued"
+
+
 def test_a_track_deleted_at_the_last_moment_leaves_no_file(
     track, run_tasks, media_root, monkeypatch
 ):
