@@ -13,8 +13,8 @@ from django.template.response import TemplateResponse
 
 from library import access, playback, tracks
 from library.admin.site import staff_member
-from library.admin.track_forms import CollectionForm, LabelsForm
 from library.errors import Refusal
+from library.forms import DestinationForm, LabelsForm
 from library.models import Track
 
 NAMES_SHOWN = 20
@@ -47,7 +47,7 @@ def convert(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> None:
 @admin.action(description="Move selected tracks to a collection")
 def move(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> HttpResponse | None:
     chosen = _editable(request, selected)
-    form = CollectionForm(staff_member(request), _confirmed(request))
+    form = DestinationForm(staff_member(request), _confirmed(request))
     if not form.is_valid():
         return _ask(page, request, chosen, "Move", form)
     count, collection = chosen.count(), form.cleaned_data["collection"]

@@ -13,9 +13,9 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST
 
 from library import access, tracks
+from library.forms import DestinationForm, LabelsForm
 from library.models import User
 from library.models.tracks import TrackQuerySet
-from library.pages.forms import DestinationForm, LabelsForm
 from library.pages.listing import FilterForm
 from library.pages.requests import Request, refusals_as_messages
 

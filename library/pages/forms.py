@@ -3,8 +3,8 @@ from typing import Any
 from django import forms
 from django.contrib.auth.forms import PasswordChangeForm, UserCreationForm
 
-from library import access
-from library.models import Collection, Label, Track, User
+from library.forms import EditForm, LabelsField
+from library.models import Track, User
 
 PASSWORD_HINT = "At least 8 characters. Not only digits, a common password or your username."
 
@@ -32,36 +32,9 @@ class NameForm(forms.Form):
     name = forms.CharField(max_length=100)
 
 
-class LabelsField(forms.CharField):
-    """Names with commas between them."""
-
-    def __init__(self, *, required: bool = True) -> None:
-        super().__init__(required=required, help_text="Put commas between labels.")
-
-    def clean(self, value: Any) -> list[str]:
-        names = [name.strip() for name in super().clean(value).split(",") if name.strip()]
-        self.validate(names)
-        return [Label._meta.get_field("name").clean(name, None) for name in names]
-
-
-class LabelsForm(forms.Form):
-    labels = LabelsField()
-
-
-class TrackForm(forms.Form):
+class TrackForm(EditForm, forms.Form):
     title = forms.CharField(max_length=Track._meta.get_field("title").max_length)
     artist = forms.CharField(max_length=Track._meta.get_field("artist").max_length, required=False)
     album = forms.CharField(max_length=Track._meta.get_field("album").max_length, required=False)
     year = forms.IntegerField(min_value=1, max_value=9999, required=False)
     labels = LabelsField(required=False)
-
-
-class DestinationForm(forms.Form):
-    """A collection that this person may add tracks to."""
-
-    collection = forms.ModelChoiceField(Collection.objects.none(), empty_label=None)
-
-    def __init__(self, user: User, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.collections = access.writable_collections(user)
-        self.fields["collection"].queryset = self.collections  # type: ignore[attr-defined]

@@ -1,6 +1,7 @@
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
+from django.utils import timezone
 from pytest_django.asserts import assertContains, assertRedirects
 
 from library import people
@@ -46,6 +47,19 @@ def test_editing_names_and_labels(client, add_row):
     assert [label.name for label in track.labels.all()] == ["live", "long"]
 
 
+def test_an_edit_keeps_tags_that_were_read_while_the_form_was_open(client, add_row):
+    url = reverse("track-edit", args=[add_row("clip").pk])
+    assertContains(client.get(url), 'name="initial-title" value="clip"')
+    Track.objects.update(title="From the tags", artist="Zoë")
+    shown = {"title": "clip", "artist": "", "album": ""}
+    form = shown | {f"initial-{name}": value for name, value in shown.items()}
+
+    client.post(url, form | {"album": "Live"})
+
+    names = Track.objects.values_list("title", "artist", "album").get()
+    assert names == ("From the tags", "Zoë", "Live")
+
+
 @pytest.mark.parametrize("wrong", [{"title": ""}, {"year": 70000}, {"labels": "x" * 101}])
 def test_a_bad_edit_changes_nothing(client, add_row, wrong):
     track = add_row("Old")
@@ -79,6 +93,13 @@ def test_retry_and_cancel_return_to_the_track(client, add_row):
     track = add_row("One", status="failed")
     assertContains(change(client, "reindex", track, from_track=track.pk), "Waiting to be indexed")
     assertContains(change(client, "cancel", track, from_track=track.pk), "was cancelled")
+
+
+def test_a_failed_reindex_does_not_claim_that_the_track_is_out_of_the_search(client, add_row):
+    new = add_row("New", status="failed")
+    old = add_row("Old", status="failed", indexed_at=timezone.now())
+    assertContains(client.get(new.get_absolute_url()), "cannot be searched")
+    assertContains(client.get(old.get_absolute_url()), "could not be indexed again")
 
 
 def test_other_peoples_tracks_are_left_alone(client, add_row, make_user):

@@ -1,0 +1,45 @@
+"""Fields and forms that the pages and the admin share."""
+
+from typing import Any
+
+from django import forms
+
+from library import access
+from library.models import Collection, User
+from library.tracks import MOST_LABELS
+
+
+class EditForm(forms.BaseForm):
+    """`changed_data` is what the person changed, though indexing may have read tags meanwhile."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for name, field in self.fields.items():
+            field.show_hidden_initial = not self.data or self.add_initial_prefix(name) in self.data
+
+
+class LabelsField(forms.CharField):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(label="Labels", help_text="Put commas between labels.", **kwargs)
+
+    def clean(self, value: Any) -> list[str]:
+        names = [name.strip() for name in super().clean(value).split(",") if name.strip()]
+        self.validate(names)
+        if len(names) > MOST_LABELS or any(len(name) > 100 for name in names):
+            raise forms.ValidationError(f"At most {MOST_LABELS} labels, of 100 characters each.")
+        return names
+
+
+class LabelsForm(forms.Form):
+    labels = LabelsField()
+
+
+class DestinationForm(forms.Form):
+    """A collection that this person may add tracks to."""
+
+    collection = forms.ModelChoiceField(Collection.objects.none(), empty_label=None)
+
+    def __init__(self, user: User, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.collections = access.writable_collections(user)
+        self.fields["collection"].queryset = self.collections  # type: ignore[attr-defined]
