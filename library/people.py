@@ -61,6 +61,11 @@ def create_collection(name: str, user: User) -> Collection:
     return collection
 
 
+def rename_collection(collection: Collection, name: str) -> None:
+    collection.name = _name(name)
+    collection.save(update_fields=["name"])
+
+
 def delete_collection(collection: Collection) -> None:
     """With all its tracks."""
     tracks.delete(collection.tracks.all())

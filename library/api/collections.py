@@ -50,9 +50,10 @@ class CollectionViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewse
 
     def partial_update(self, request: Request, pk: int) -> Response:
         """Rename a collection that you manage."""
-        form = self.get_serializer(self._managed_collection(), data=request.data, partial=True)
+        collection = self._managed_collection()
+        form = self.get_serializer(collection, data=request.data, partial=True)
         form.is_valid(raise_exception=True)
-        form.save()
+        people.rename_collection(collection, form.validated_data.get("name", collection.name))
         return Response(form.data)
 
     def destroy(self, request: Request, pk: int) -> Response:

@@ -79,9 +79,10 @@ def invitation(request: HttpRequest, secret: str) -> HttpResponse:
 def tokens(request: Request) -> HttpResponse:
     form, secret = NameForm(posted(request)), None
     if form.is_valid():
-        # Shown in this response and not after a redirect, so that it is never stored.
-        secret = people.create_token(request.user, form.cleaned_data["name"])
-        form = NameForm()
+        with refusals_as_messages(request):
+            # Shown in this response and not after a redirect, so that it is never stored.
+            secret = people.create_token(request.user, form.cleaned_data["name"])
+            form = NameForm()
     context = {"form": form, "secret": secret, "tokens": request.user.tokens.all()}
     return render(request, "accounts/tokens.html", context)
 

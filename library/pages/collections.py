@@ -49,9 +49,9 @@ def detail(request: Request, pk: int, invitation_url: str = "") -> HttpResponse:
 def rename(request: Request, pk: int) -> HttpResponse:
     collection, form = _managed(request, pk), NameForm(request.POST)
     if form.is_valid():
-        collection.name = form.cleaned_data["name"]
-        collection.save(update_fields=["name"])
-        messages.success(request, "Renamed.")
+        with refusals_as_messages(request):
+            people.rename_collection(collection, form.cleaned_data["name"])
+            messages.success(request, "Renamed.")
     else:
         messages.error(request, "A collection needs a name of 1 to 100 characters.")
     return redirect("collection", pk)

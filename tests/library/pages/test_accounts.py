@@ -103,3 +103,8 @@ def test_a_token_is_shown_once_and_can_be_revoked(client, make_user):
     client.post(reverse("token-revoke", args=[ann.tokens.get().pk]))
 
     assert people.user_for_token(secret) is None
+
+
+def test_a_token_needs_a_printable_name(client, ann):
+    assertContains(client.post(reverse("tokens"), {"name": "\x07"}), "It needs a name")
+    assert not ann.tokens.exists()

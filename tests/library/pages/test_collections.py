@@ -25,6 +25,14 @@ def test_whoever_makes_a_collection_manages_it(client, mara, band):
     assertContains(client.get(reverse("collections")), "The Band")
 
 
+def test_a_new_name_is_one_printable_line(client, band):
+    url = reverse("collection-rename", args=[band.pk])
+    client.post(url, {"name": "The\n\x07Band"})
+    assertContains(client.post(url, {"name": "\x07"}, follow=True), "It needs a name")
+    band.refresh_from_db()
+    assert band.name == "The Band"
+
+
 def test_an_empty_collection_leads_those_who_may_to_the_upload(client, band, make_user):
     page, upload = reverse("collection", args=[band.pk]), f"{reverse('upload')}?collection="
     assertContains(client.get(page), f"{upload}{band.pk}")
