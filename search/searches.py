@@ -157,11 +157,18 @@ def _new_search(user: User, file: File, method: str, every_occurrence: bool = Fa
 
 
 def _save(search: Search, clip: File | None) -> None:
-    if clip is not None:
-        clip.seek(0)
-        search.clip = default_storage.save(f"{CLIP_FOLDER}/{uuid4().hex}", clip)
-    search.heartbeat_at = timezone.now()
-    search.save()
+    name = "" if clip is None else f"{CLIP_FOLDER}/{uuid4().hex}"
+    try:
+        if clip is not None:
+            clip.seek(0)
+            search.clip = default_storage.save(name, clip)
+        search.heartbeat_at = timezone.now()
+        search.save()
+    except Exception as error:
+        storage.remove([name])
+        if refusal := storage.as_disk_full(error):
+            raise refusal from error
+        raise
 
 
 def _drop_clips(searches: QuerySet[Search]) -> None:

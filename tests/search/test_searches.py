@@ -1,3 +1,4 @@
+import errno
 import os
 from datetime import timedelta
 
@@ -49,6 +50,18 @@ def test_clips_expire_but_a_waiting_job_keeps_its_recording(ann, media_root):
     assert left == {waiting.clip.name, fresh.clip.name}
     old.refresh_from_db()
     assert (bool(old.clip), old.answer["query"]) == (False, "clip.wav")
+
+
+def test_a_disk_that_fills_is_named_and_keeps_no_half_recording(ann, media_root):
+    class Overflowing(ContentFile):
+        def chunks(self):
+            yield b"sound"
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with pytest.raises(Refusal) as refused:
+        searches.start_job(ann, Overflowing(clip_of(1).read(), "mix.wav"))
+    assert refused.value.code == "disk_full"
+    assert not stored_files(media_root) and not Search.objects.exists()
 
 
 def test_one_persons_jobs_run_one_at_a_time(ann, make_user, run_tasks):
