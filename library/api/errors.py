@@ -28,6 +28,7 @@ STATUS_OF_REFUSAL = {
     "too_large": 413,
     "too_many_jobs": 429,
     "too_many_searches": 429,
+    "index_damaged": 500,
     "disk_full": 507,
 }
 SEARCH_RETRY_S = 5

@@ -5,6 +5,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from library import people, tracks
 from search import fair_share, searches
 from search.api.serializers import AnswerSerializer, MatchSerializer
+from search.index.tables import FINGERPRINTS, KEY_END
 from search.models import Overlap
 from tests import audio
 from tests.api import api_as, bare_track, clip_of, refusal, stored_files, wav
@@ -68,6 +69,12 @@ def test_whoever_is_busy_searching_is_refused_and_no_one_else(
         assert refusal(api.post(url, {"audio": clip_of(1)})) == (429, "too_many_searches")
         assert api_as(make_user("bo")).post(url, {"audio": clip_of(1)}).status_code == 200
     assert api.post(url, {"audio": clip_of(1)}).status_code == 200
+
+
+def test_a_damaged_index_is_the_servers_fault(api, make_track):
+    make_track(1)
+    FINGERPRINTS.delete(0, KEY_END)
+    assert refusal(api.post(SEARCH, {"audio": clip_of(1)})) == (500, "index_damaged")
 
 
 def test_an_unknown_method_is_refused(api):
