@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from django.conf import settings
 from django.core.files.base import ContentFile
 from django.db import connection, transaction
+from django.db.models import Q
 from django.utils import timezone
 
 from library import claims, queue, storage
@@ -22,7 +23,7 @@ from search import index
 from search.engine.fingerprint import fingerprint
 from search.engine.parameters import FORMAT_VERSION, SAMPLE_RATE
 from search.engine.types import Fingerprint, Floats
-from search.models import Recording
+from search.models import Overlap, Recording
 
 logger = logging.getLogger(__name__)
 
@@ -70,7 +71,9 @@ def requeue_old_formats() -> None:
 
 def drop_outdated_recordings() -> None:
     """A file that changed, and then failed, must not go on matching as what it used to be."""
-    Recording.objects.filter(track__status=Track.Status.FAILED, track__indexed_at=None).delete()
+    outdated = Track.objects.filter(status=Track.Status.FAILED, indexed_at=None)
+    Overlap.objects.filter(Q(track__in=outdated) | Q(other__in=outdated)).delete()
+    Recording.objects.filter(track__in=outdated).delete()
 
 
 def _read(track: Track) -> tuple[MediaInfo, Fingerprint, bytes]:

@@ -3,9 +3,9 @@ import pytest
 from django.core.files import File
 
 from library import tracks
-from library.models import Collection
+from library.models import Collection, Track
 from search import duplicates
-from search.indexing import index_track
+from search.indexing import drop_outdated_recordings, index_track
 from search.models import Overlap, Recording
 from tests.audio import cut, music, write
 
@@ -62,6 +62,17 @@ def test_comparing_again_doubles_nothing_and_deleting_leaves_nothing(add):
     duplicates.compare_pending()
     assert Overlap.objects.count() == 2
     tracks.delete([first])
+    assert not Overlap.objects.all()
+
+
+def test_a_file_that_changed_and_then_failed_is_no_longer_a_duplicate(add):
+    first, _ = add("a.flac", music(1)), add("a.ogg", music(1))
+    Track.objects.filter(pk=first.pk).update(status="failed")
+    drop_outdated_recordings()
+    assert Overlap.objects.count() == 2
+
+    Track.objects.filter(pk=first.pk).update(indexed_at=None)
+    drop_outdated_recordings()
     assert not Overlap.objects.all()
 
 
