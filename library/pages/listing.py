@@ -11,6 +11,7 @@ from library import access
 from library.models import Collection, Label, Track, User
 from library.models.tracks import TrackQuerySet
 from library.pages.requests import Request
+from library.tracks import UNFINISHED
 
 PAGE_SIZE = 50
 SORT_KEYS: dict[str, F | Func] = {
@@ -37,7 +38,7 @@ SORTS = [
 ]
 KINDS = {
     "ready": Q(status=Track.Status.READY),
-    "indexing": Q(status__in=[Track.Status.QUEUED, Track.Status.INDEXING]),
+    "indexing": Q(status__in=UNFINISHED),
     "failed": Q(status=Track.Status.FAILED),
     "missing": Q(missing=True),
     "video": Q(has_video=True),
@@ -99,7 +100,7 @@ def library(request: Request) -> HttpResponse:
     context = {
         "form": form,
         "sort": sort,
-        "filtered": any(name != "sort" for name in form.changed_data),
+        "filtered": bool(form.errors) or any(name != "sort" for name in form.changed_data),
         "totals": totals,
         "page": page,
         "tracks": [rows[pk] for pk in ids if pk in rows],

@@ -80,3 +80,8 @@ def test_the_list_says_when_indexing_is_stalled(client, add_row):
     assertNotContains(client.get(reverse("library")), "stalled")
     add_row("Waiting", status="queued", due_at=timezone.now() - timedelta(hours=1))
     assertContains(client.get(reverse("library")), "Indexing is stalled")
+
+
+def test_an_unknown_order_does_not_make_the_library_look_empty(client, add_row):
+    add_row("One")
+    assertContains(client.get(reverse("library"), {"sort": "colour"}), "Show all tracks")
