@@ -34,8 +34,7 @@ DAMAGE = (
 )
 
 
-def restore(path: Path, *, replace: bool = False) -> dict[str, Any]:
-    """Load the archive, and return its manifest."""
+def restore(path: Path, *, replace: bool = False) -> None:
     if not path.is_file():
         raise Refusal("missing_file", f"There is no file {path}.")
     if not replace and (User.objects.exists() or Track.objects.exists()):
@@ -46,8 +45,7 @@ def restore(path: Path, *, replace: bool = False) -> dict[str, Any]:
         )
     try:
         with zipfile.ZipFile(path) as bundle:
-            manifest = json.loads(_text(bundle, archive.MANIFEST))
-            _check_release(manifest)
+            _check_release(json.loads(_text(bundle, archive.MANIFEST)))
             _check_members(bundle)
             _load(bundle)
     except DAMAGE as error:
@@ -56,7 +54,6 @@ def restore(path: Path, *, replace: bool = False) -> dict[str, Any]:
             "damaged_backup",
             f"{path} is damaged or is not an AudioFP backup, so nothing was changed: {reason!a}",
         ) from error
-    return manifest
 
 
 def _text(bundle: zipfile.ZipFile, name: str) -> str:

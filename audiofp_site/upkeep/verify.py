@@ -17,12 +17,11 @@ from audiofp_site.upkeep import archive
 from library import ingest, tracks
 from library.errors import Refusal
 from library.models import Track
+from search.searches import CLIP_FOLDER
 
-# A file is stored a moment before the row that refers to it.
 OWN_NAME = re.compile(r"[0-9a-f]{32}(\.\w+)?")
+# A file is stored a moment before the row that refers to it.
 ARRIVAL_TIME = timedelta(minutes=10)
-# Search clips expire by themselves.
-PASSED_OVER = {"clips"}
 
 
 @dataclass(frozen=True)
@@ -100,7 +99,7 @@ def _walk(folder: str) -> Iterator[str]:
         return
     yield from (folder + name for name in files)
     for name in folders:
-        if folder + name not in PASSED_OVER:
+        if folder + name != CLIP_FOLDER:  # Search clips expire by themselves.
             yield from _walk(f"{folder}{name}/")
 
 

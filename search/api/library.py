@@ -20,7 +20,7 @@ class DuplicatesView(APIView):
         """Stretches of this track that other tracks in your collections also hold."""
         user = caller(request)
         track = get_object_or_404(access.visible_tracks(user), pk=pk)
-        overlaps = duplicates.visible_overlaps(user, track).select_related("track", "other")
+        overlaps = duplicates.visible_overlaps(user, track)
         return Response(DuplicateSerializer(overlaps, many=True).data)
 
 

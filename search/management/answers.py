@@ -11,7 +11,7 @@ REASONS = {"too_short": "the clip is too short", "silent": "the clip is silent"}
 
 
 def refused(query: str, refusal: Refusal) -> dict[str, Any]:
-    return {"query": query, "error": {"code": refusal.code, "message": refusal.message}}
+    return {"query": query, "error": refusal.as_json()}
 
 
 def printed(answer: dict[str, Any], as_json: bool, every_occurrence: bool) -> str:

@@ -7,6 +7,7 @@ from django.shortcuts import get_object_or_404, render
 from library import access, playback
 from library.models import Track
 from library.pages.requests import Request
+from library.tracks import UNFINISHED
 from search import duplicates
 
 
@@ -17,14 +18,14 @@ class StartForm(forms.Form):
 def track(request: Request, pk: int) -> HttpResponse:
     tracks = access.visible_tracks(request.user).select_related("collection", "added_by")
     shown = get_object_or_404(tracks, pk=pk)
-    overlaps = duplicates.visible_overlaps(request.user, shown).select_related("track", "other")
+    overlaps = duplicates.visible_overlaps(request.user, shown)
     start = StartForm(request.GET)
     can_play = shown.status == Track.Status.READY and not shown.missing
     is_playable = playback.is_playable(shown)
     if can_play and not is_playable and not shown.conversion:
         playback.request_conversion(shown)
     context = {
-        "pending": shown.status in (Track.Status.QUEUED, Track.Status.INDEXING),
+        "pending": shown.status in UNFINISHED,
         "can_play": can_play,
         "is_playable": is_playable,
         "track": shown,
