@@ -15,7 +15,7 @@ from library.media.probe import probe
 from library.media.source import Source
 from library.models import Track, User
 from search import index
-from search.engine import explanation, passes, scans
+from search.engine import explanation, passes
 from search.engine.clips import search_clip
 from search.engine.judge import level_name
 from search.engine.matches import Match
@@ -103,11 +103,6 @@ def explain(source: Source, found: dict[str, Any], user: User) -> dict[str, Any]
     return explanation.explain(_excerpt(source, start_s, end_s), _reader(user), match)
 
 
-def warm_up() -> None:
-    """Load what the first search would otherwise wait for."""
-    scans.warm_up()
-
-
 def _reader(user: User | None) -> Index:
     return index.reader(access.visible_collections(user) if user else None)
 
@@ -130,7 +125,7 @@ def _as_json(match: Match, track: dict[str, Any]) -> dict[str, Any]:
         "method": match.method,
         "query_start": round(match.start_s, 3),
         "query_end": round(match.end_s, 3),
-        "track_start": round(abs(match.track_s(match.start_s)), 3),
+        "track_start": round(max(0.0, match.track_s(match.start_s)), 3),
         "track_end": round(match.track_s(match.end_s), 3),
     }
 

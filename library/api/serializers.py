@@ -38,7 +38,10 @@ class CollectionField(serializers.PrimaryKeyRelatedField):
 
 
 class LabelsField(serializers.ListField):
-    child = serializers.CharField(max_length=100)
+    # The forms part labels at commas, and would split one that held any.
+    child = serializers.RegexField(
+        "^[^,]*$", max_length=100, error_messages={"invalid": "A label cannot hold a comma."}
+    )
 
     def to_representation(self, labels: Any) -> list[str]:
         return [label.name for label in labels.all()]

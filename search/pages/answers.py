@@ -53,7 +53,8 @@ def clip(request: Request, pk: int) -> HttpResponseBase:
     try:
         if content_type := clips.playable_type(search):
             return playback.serve_file(request, search.clip, content_type)
-        return playback.serve_file(request, clips.as_wav(search), "audio/wav")
+        with fair_share.turn(request.user):
+            return playback.serve_file(request, clips.as_wav(search), "audio/wav")
     except Refusal as refusal:
         raise Http404 from refusal
 

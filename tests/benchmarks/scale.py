@@ -36,7 +36,8 @@ from audiofp_site import schema
 from library import tracks
 from library.models import Collection, User
 from search import index
-from search.identify import identify, warm_up
+from search.engine.scans import warm_up
+from search.identify import identify
 from search.index.tables import on_postgresql, query
 from search.indexing import index_track
 from tests.benchmarks import scale_filler, score

@@ -102,6 +102,7 @@ def test_a_refused_move_changes_nothing(api, ann, shared):
         '{"title": "\\ud800"}',
         '{"year": 1e30}',
         '{"labels": [null]}',
+        '{"labels": ["one, or two"]}',
         '{"collection": 99999999999999999999}',
         '{"collection": {}}',
         "[]",
