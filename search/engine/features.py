@@ -31,7 +31,7 @@ def peak_features(query: Query, candidate: Candidate, span: Span) -> Features | 
     """None if too few stored peaks fall within `span` to tell anything."""
     frames, columns = project(query, candidate.peaks, candidate.place)
     inside = is_inside(query, frames, columns) & (frames >= span.first) & (frames <= span.last)
-    if inside.sum() < 6:
+    if inside.sum() < 6 or span.frames < 1:  # the peaks of one click lie in a single frame
         return None
     peaks, frames, columns = candidate.peaks[inside], frames[inside], columns[inside]
     weight = weights(peaks)

@@ -12,11 +12,9 @@ from search.engine.features import Features
 from search.engine.types import Floats
 
 WEIGHTS_FILE = Path(__file__).with_name("judge_weights.npz")
-# The library in which the weights were calibrated. A larger one offers more chance matches.
-CALIBRATED_SECONDS = 16 * 3600
-ODDS_PER_GROWTH = 0.5
+CALIBRATED_SECONDS = 16 * 3600  # the library in which the weights were fitted
 
-CERTAIN, LIKELY, POSSIBLE = 0.99, 0.9, 0.7
+CERTAIN, LIKELY, POSSIBLE = 0.99, 0.96, 0.9
 
 
 def level_name(confidence: float) -> str:
@@ -27,8 +25,13 @@ def confidence(log_odds: float) -> float:
     return float(0.5 + 0.5 * np.tanh(log_odds / 2))
 
 
+def penalty_for_tries(tries: float) -> float:
+    """More hours, more speeds and more windows all offer more chance matches."""
+    return 0.5 * float(np.log(max(tries, 1)))
+
+
 def size_penalty(library_s: float) -> float:
-    return ODDS_PER_GROWTH * float(np.log(max(library_s / CALIBRATED_SECONDS, 1)))
+    return penalty_for_tries(library_s / CALIBRATED_SECONDS)
 
 
 def peak_log_odds(features: Features) -> float:

@@ -19,6 +19,7 @@ WEAKEST_SCORE = 2.5
 RIVAL_SHARE, REPEAT_SHARE = 0.65, 0.85
 MOST_REPEATS = 4
 SHORTEST_FOR_CHROMA_S = 8
+PEAKS_DISAGREE_PENALTY = 1.0
 
 
 class Match(NamedTuple):
@@ -60,7 +61,7 @@ def run_pass(query: Query, index: Index, how: Pass, deadline: float) -> tuple[li
         matches = [weigh(query, index, candidate) for candidate in candidates]
     elif how.alone or query.duration_s >= SHORTEST_FOR_CHROMA_S:
         nominees, cut_short = nominate_by_chroma(query, index, how, deadline)
-        matches = [_weigh_chroma(query, index, nominee, how.alone) for nominee in nominees[:2]]
+        matches = [_weigh_chroma(query, index, nominee, how) for nominee in nominees[:2]]
     else:
         return [], False
     return [match for match in matches if match], cut_short
@@ -97,15 +98,17 @@ def _best_of_each(query: Query, candidates: list[Candidate]) -> list[Candidate]:
     ]
 
 
-def _weigh_chroma(query: Query, index: Index, nominee: ChromaNominee, alone: bool) -> Match:
+def _weigh_chroma(query: Query, index: Index, nominee: ChromaNominee, how: ChromaScan) -> Match:
     features = chroma_features(nominee.clip, nominee.stored, nominee.place.tempo)
     log_odds = judge.chroma_log_odds(features) - judge.size_penalty(index.seconds())
+    log_odds -= judge.penalty_for_tries(len(how.speeds))
     (candidate,) = shortlist(query, index, [nominee.place], 1)
     by_peaks = weigh(query, index, align(query, settle_speed(query, candidate)))
     # Where the peaks agree, they place the clip more finely.
     if by_peaks and by_peaks.log_odds > -3:
-        log_odds = log_odds if alone else max(log_odds, by_peaks.log_odds)
+        log_odds = log_odds if how.alone else max(log_odds, by_peaks.log_odds)
         return by_peaks._replace(log_odds=log_odds, method="chroma")
+    log_odds -= 0 if how.alone else PEAKS_DISAGREE_PENALTY
     return _match(query, nominee.place, Span(0, query.frames), log_odds, 0, "chroma")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from search.engine import passes as by
 from search.engine.clips import BUDGET_S, SHORTEST_S, Outcome, audible, why_nothing
-from search.engine.judge import POSSIBLE
+from search.engine.judge import POSSIBLE, penalty_for_tries
 from search.engine.matches import Match
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.passes import ChromaScan, Pass
@@ -45,9 +45,10 @@ def find_occurrences(blocks: Iterable[Floats], index: Index, passes: Sequence[Pa
             trails += _new_trails(sightings, trails, tape, index)
         sound_s += window_sound_s
         trails, ended = _still_warm(trails)
-        found += [trail.occurrence() for trail in ended if trail.is_sure]
-    found += [trail.occurrence() for trail in trails if trail.is_sure]
-    matches = sorted(_without_echoes(found), key=lambda match: (match.start_s, -match.score))
+        found += [trail.occurrence() for trail in ended]
+    found += [trail.occurrence() for trail in trails]
+    matches = _without_echoes(_beyond_chance(found, windows=duration_s / HOP_S))
+    matches.sort(key=lambda match: (match.start_s, -match.score))
     return Outcome(matches, None if matches else why_nothing(duration_s, sound_s), cut_short)
 
 
@@ -95,6 +96,13 @@ def _still_warm(trails: list[Trail]) -> tuple[list[Trail], list[Trail]]:
     warm = [trail for trail in trails if trail.misses <= MOST_MISSES]
     warm = sorted(warm, key=lambda trail: -trail.score)[:MOST_TRAILS]
     return warm, [trail for trail in trails if trail not in warm]
+
+
+def _beyond_chance(found: list[Occurrence], windows: float) -> list[Occurrence]:
+    """A day holds 20,000 windows, so one of them must say far more than a lone clip has to."""
+    penalty = penalty_for_tries(windows)
+    lowered = [Occurrence(m._replace(log_odds=m.log_odds - penalty), cells) for m, cells in found]
+    return [occurrence for occurrence in lowered if occurrence.match.confidence >= POSSIBLE]
 
 
 def _without_echoes(found: list[Occurrence]) -> list[Match]:

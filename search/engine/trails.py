@@ -17,8 +17,7 @@ from search.engine.types import Index
 HEARD_SCORE = 5.0
 # A trail outlasts this many windows of talk or silence.
 MOST_MISSES = 4
-# A day holds 20,000 windows, so one of them must say far more than a lone clip has to.
-SURE_LOG_ODDS = 8.0
+SURE_LOG_ODDS = 8.0  # past this, a trail is followed without being judged again
 SAME_PLACE_S = 0.25
 CONFIRMED_EVIDENCE = 1.5
 SNAP_TO_START_S = 0.7

@@ -74,6 +74,7 @@ def test_a_clear_clip_needs_only_the_first_pass(index, monkeypatch):
         pytest.param(np.sin(2 * np.pi * 440 * TIME), id="tone"),
         pytest.param(sum(np.sin(2 * np.pi * 50 * n * TIME) / n for n in range(1, 20)), id="hum"),
         pytest.param(np.arange(len(TIME)) % 2000 == 0, id="clicks"),
+        pytest.param(np.arange(len(TIME)) % 30_000 == 9000, id="two clicks"),
         pytest.param(np.convolve(NOISE > 2.5, NOISE[:80], "same"), id="applause"),
         pytest.param(NOISE * 1e-4, id="near-silence"),
         *(pytest.param(cut(music(n), 9, n - 100), id=f"like music {n}") for n in (101, 105, 130)),
