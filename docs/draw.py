@@ -22,7 +22,6 @@ from tests.audio import cut, music, with_noise
 
 FOLDER = Path(__file__).with_name("images")
 START_S, CLIP_S, SNR_DB = 21.0, 5, -4
-TOP_HZ = 2500
 ACCENT, MISSED = "#ffb454", "#ff5d73"
 
 
@@ -39,7 +38,7 @@ def spectrogram(axes, query, title):
     extent = (0, query.duration_s, p.LOW_BIN * p.BIN_HZ, p.HIGH_BIN * p.BIN_HZ)
     style = {"cmap": "bone", "vmin": query.level.max() - 6, "origin": "lower", "aspect": "auto"}
     axes.imshow(query.level.T, extent=extent, **style)
-    axes.set(title=title, xlabel="seconds", ylabel="Hz", ylim=(extent[2], TOP_HZ))
+    axes.set(title=title, xlabel="seconds", ylabel="Hz", ylim=extent[2:])
     axes.set_xlim(extent[:2])
     axes.label_outer()
 
@@ -70,7 +69,7 @@ def draw_match(noisy, index):
     seconds, hz, confirmed = np.array(shown["peaks"]).T
     for kind, colour, marker, label in ((1, ACCENT, "o", "confirmed"), (0, MISSED, "x", "buried")):
         chosen = confirmed == kind
-        right.scatter(seconds[chosen], hz[chosen], 12, colour, marker, label=label)
+        right.scatter(seconds[chosen], hz[chosen], 12, colour, marker=marker, label=label)
     right.legend(loc="upper right")
     save("match")
 

@@ -15,6 +15,7 @@ from search.engine.votes import Place
 Trials = NDArray[np.float64]  # rows of (middle, tempo, pitch)
 TEMPO_SWEEP = np.linspace(0.88, 1.12, 25)
 SECOND_FRAMES = 31
+CLEAR_SCORE = 8
 
 
 class Span(NamedTuple):
@@ -29,16 +30,19 @@ class Span(NamedTuple):
 
 
 def align(query: Query, candidate: Candidate) -> Candidate:
-    best = _climb(query, candidate, _sweep_tempo(query, candidate))
-    middle, tempo, pitch = best
-    # Three free values fit noise better than one, so the simpler stories get a start.
-    stories = [(1, 1), (pitch, pitch), (tempo, 1), (1, pitch), (tempo, pitch)]
-    trials = np.array([(middle + shift, *s) for s in stories for shift in (0, -0.5, 0.5)])
-    scores = _scores(query, candidate, trials)
-    start = np.repeat([2.0, 0.9, 0.6, 0.7, 0], 3) * (0.5 + 0.01 * scores.max())
-    winner = (scores + start).argmax()
-    place = Place(candidate.place.recording, *trials[winner].tolist())
-    return Candidate(place, candidate.peaks, float(scores[winner]))
+    if not len(candidate.peaks):
+        return candidate
+    aligned = _settle(query, candidate, _sweep_tempo(query, candidate))
+    if aligned.score < CLEAR_SCORE:
+        return aligned
+    whole, heard = spans(query, aligned)
+    if heard == whole:
+        return aligned
+    # Where the recording is not heard, chance would pull at the tempo.
+    frames, _ = project(query, aligned.peaks, aligned.place)
+    part = aligned._replace(peaks=aligned.peaks[(frames >= heard.first) & (frames <= heard.last)])
+    place = _settle(query, part, np.array(aligned.place[1:])).place
+    return Candidate(place, aligned.peaks, float(_scores(query, aligned, np.array([place[1:]]))[0]))
 
 
 def settle_speed(query: Query, candidate: Candidate) -> Candidate:
@@ -98,6 +102,23 @@ def spans(query: Query, candidate: Candidate) -> tuple[Span, Span]:
     return whole, heard
 
 
+def _settle(query: Query, candidate: Candidate, start: Trials) -> Candidate:
+    # The tempo turns about the peaks' own middle, which may lie far from the query's.
+    ends, _ = project(query, candidate.peaks[[0, -1]], Place(0, *start.tolist()))
+    first, last = ends.clip(0, query.frames).tolist()
+    pivot = (first + last) / 2 - query.middle
+    middle, tempo, pitch = _climb(query, candidate, start, pivot, last - first)
+    # Three free values fit noise better than one, so the simpler stories get a start.
+    stories = [(1, 1), (pitch, pitch), (tempo, 1), (1, pitch), (tempo, pitch)]
+    trials = np.array([(middle + shift, *s) for s in stories for shift in (0, -0.5, 0.5)])
+    trials[:, 0] += pivot * (tempo - trials[:, 1])
+    scores = _scores(query, candidate, trials)
+    head_start = np.repeat([2.0, 0.9, 0.6, 0.7, 0], 3) * (0.5 + 0.01 * scores.max())
+    winner = (scores + head_start).argmax()
+    place = Place(candidate.place.recording, *trials[winner].tolist())
+    return Candidate(place, candidate.peaks, float(scores[winner]))
+
+
 def _scores(query: Query, candidate: Candidate, trials: Trials) -> NDArray:
     middles, tempos, pitches = trials.T[:, :, None]
     place = Place(0, middles, tempos, pitches.astype(np.float32))
@@ -119,14 +140,15 @@ def _sweep_tempo(query: Query, candidate: Candidate) -> Trials:
     return trials[_scores(query, candidate, trials).argmax()]
 
 
-def _climb(query: Query, candidate: Candidate, best: Trials) -> Trials:
-    # One step moves every peak by a frame, one at the query's end by a frame, or 1 kHz by 4 Hz.
-    steps = np.array([1.0, 1 / max(query.middle, 50), 0.004])
-    moves = np.vstack([np.zeros(3), np.diag(steps), -np.diag(steps)])
+def _climb(query: Query, candidate: Candidate, best: Trials, pivot: float, frames: float) -> Trials:
+    # One step moves every peak by a frame, the outermost by a frame, or 1 kHz by 4 Hz.
+    tempo_step = 1 / max(frames / 2, 50)
+    steps = np.array([(1, 0, 0), (-pivot * tempo_step, tempo_step, 0), (0, 0, 0.004)])
+    moves = np.vstack([np.zeros(3), steps, -steps])
     for size in (2, 1, 1, 0.5, 0.3):
         scores = _scores(query, candidate, best + moves * size)
         here, above, below = scores[0], scores[1:4], scores[4:]
         to_vertex = 0.5 * (above - below) / np.maximum(2 * here - above - below, 1e-6)
-        best = best + to_vertex.clip(-1, 1) * steps * size
+        best = best + to_vertex.clip(-1, 1) @ steps * size
         best[1:] = best[1:].clip(1 - MOST_WARP, 1 + MOST_WARP)
     return best

@@ -15,6 +15,7 @@ WEIGHTS_FILE = Path(__file__).with_name("judge_weights.npz")
 CALIBRATED_SECONDS = 16 * 3600  # the library in which the weights were fitted
 
 CERTAIN, LIKELY, POSSIBLE = 0.99, 0.96, 0.9
+SURE_LOG_ODDS = 8.0  # past this, there is no need to judge again
 
 
 def level_name(confidence: float) -> str:

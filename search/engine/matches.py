@@ -19,7 +19,9 @@ WEAKEST_SCORE = 2.5
 RIVAL_SHARE, REPEAT_SHARE = 0.65, 0.85
 MOST_REPEATS = 4
 SHORTEST_FOR_CHROMA_S = 8
-PEAKS_DISAGREE_PENALTY = 1.0
+SHORTEST_PART_S = 1.5
+# In log odds: for a chroma match that no peaks bear out, and for picking the best part of a query.
+PEAKS_DISAGREE_PENALTY, PICKED_PART_PENALTY = 1.0, 5.0
 
 
 class Match(NamedTuple):
@@ -80,7 +82,20 @@ def weigh(query: Query, index: Index, candidate: Candidate) -> Match | None:
     middle = candidate.place.middle + lateness_frames(query, candidate)
     place = candidate.place._replace(middle=middle)
     match = _match(query, place, judged[-1][1], log_odds, candidate.score, "landmark")
+    is_short = SHORTEST_PART_S < match.end_s - match.start_s < 0.9 * query.duration_s
+    if is_short and -1 < log_odds < judge.SURE_LOG_ODDS:
+        match = match._replace(log_odds=max(log_odds, _odds_as_a_clip(query, index, match)))
     return match._replace(is_partial=len(judged) > 1)
+
+
+def _odds_as_a_clip(query: Query, index: Index, match: Match) -> float:
+    """The judge distrusts a match that fills only part of a query, as a jingle must."""
+    part = query.part(match.start_s, match.end_s)
+    (candidate,) = shortlist(part, index, [match.place(part)], 1)
+    features = peak_features(part, align(part, candidate), Span(0, part.frames))
+    if not features:
+        return match.log_odds
+    return judge.peak_log_odds(features) - judge.size_penalty(index.seconds()) - PICKED_PART_PENALTY
 
 
 def _best_of_each(query: Query, candidates: list[Candidate]) -> list[Candidate]:

@@ -12,7 +12,7 @@ from search.engine.matches import Match
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.passes import ChromaScan, Pass
 from search.engine.query import Query
-from search.engine.search import TWIN_SHARE, Result, escalate
+from search.engine.search import TWIN_SHARE, Result, escalate, stand_behind, unexplained_parts
 from search.engine.tape import HOP_S, Tape
 from search.engine.trails import MOST_MISSES, Occurrence, Trail
 from search.engine.types import Floats, Index
@@ -62,10 +62,13 @@ def _look(
 ) -> Result:
     """Look as hard as the window deserves. Even a covered one may hold a jingle over the music."""
     deadline = time.monotonic() + BUDGET_S
-    wanted: list[Pass | None] = [by.SPARSE] if is_covered else [by.DENSE]
-    if unexplained:
-        wanted.append(ROTA[(unexplained - 1) % len(ROTA)])
-    result = escalate(window, index, [how for how in wanted if how and how in allowed], deadline)
+    first = by.SPARSE if is_covered else by.DENSE
+    second = ROTA[(unexplained - 1) % len(ROTA)] if unexplained else None
+    wanted: list[Pass] = [how for how in (first, second) if how and how in allowed]
+    result = escalate(window, index, wanted, deadline)
+    # A pass names each recording once, but a window has room for the same jingle twice.
+    for rest in unexplained_parts(window, [] if is_covered else stand_behind(result.matches)):
+        result.matches.extend(escalate(rest, index, wanted[:1], deadline).matches)
     is_due = unexplained and unexplained % (LONG_WINDOWS - 2) == 0
     if not is_due or any(match.confidence >= POSSIBLE for match in result.matches):
         return result

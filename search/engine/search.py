@@ -24,7 +24,7 @@ def search(query: Query, index: Index, passes: Sequence[Pass], deadline: float) 
     """The recordings in a clip. `deadline` is a value of `time.monotonic`."""
     found, cut_short = escalate(query, index, passes, deadline)
     matches = stand_behind(found)
-    for rest in _unexplained(query, matches):
+    for rest in unexplained_parts(query, matches):
         more = search(rest, index, [how for how in passes if how in QUICK], deadline)
         known = {match.recording for match in matches}
         matches += [m for m in more.matches if m.recording not in known and m.confidence >= LIKELY]
@@ -68,7 +68,7 @@ def _best_first(matches: Iterable[Match]) -> list[Match]:
     return list(best.values())
 
 
-def _unexplained(query: Query, matches: list[Match]) -> list[Query]:
+def unexplained_parts(query: Query, matches: list[Match]) -> list[Query]:
     """The stretches before, between and after the matches, if there are any matches."""
     rests, start_s = [], query.start_s
     edges = sorted((match.start_s, match.end_s) for match in matches)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from search.engine import parameters as p
 from search.engine.alignment import align, best_run, lateness_frames
 from search.engine.confirm import Candidate, is_inside, project, sample, shortlist, weights
+from search.engine.judge import SURE_LOG_ODDS
 from search.engine.matches import Match, weigh
 from search.engine.peaks import frames_of
 from search.engine.query import Query
@@ -17,7 +18,6 @@ from search.engine.types import Index
 HEARD_SCORE = 5.0
 # A trail outlasts this many windows of talk or silence.
 MOST_MISSES = 4
-SURE_LOG_ODDS = 8.0  # past this, a trail is followed without being judged again
 SAME_PLACE_S = 0.25
 CONFIRMED_EVIDENCE = 1.5
 SNAP_TO_START_S = 0.7
@@ -55,6 +55,7 @@ class Trail:
         if sighting.end_s - sighting.start_s > 2 * HOP_S:  # longer than a window, and so surer
             self.latest, self.misses = sighting, 0
             self.log_odds += max(sighting.log_odds, 0)
+        self.log_odds = max(self.log_odds, sighting.log_odds)
         self.sighted_until_s = max(self.sighted_until_s, sighting.end_s)
         return True
 
@@ -74,7 +75,7 @@ class Trail:
 
     def follow(self, number: int, window: Query, index: Index) -> None:
         (expected,) = shortlist(window, index, [self.latest.place(window)], 1)
-        aligned = align(window, expected) if len(expected.peaks) else expected
+        aligned = align(window, expected)
         self.score = aligned.score
         if aligned.score < HEARD_SCORE:
             self.misses += 1
@@ -146,5 +147,5 @@ class Trail:
         heard = steps[slice(*best_run(steps["weight"] * (steps["evidence"] - 0.2)))]
         if not len(heard):
             return heard
-        least = np.clip(np.average(heard["evidence"], weights=heard["weight"]) / 3, 0.12, 0.5)
+        least = np.clip(np.average(heard["evidence"], weights=heard["weight"]) / 3, 0.12, 0.7)
         return steps[slice(*best_run(steps["weight"] * (steps["evidence"] - least)))]

@@ -3,6 +3,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from django.conf import global_settings
 from django.core.management import call_command
 
 from audiofp_site.upkeep import archive
@@ -64,14 +65,15 @@ def assert_library_is(title):
 
 
 @pytest.mark.parametrize("path", sorted(Path(__file__).with_name("backups").iterdir()))
-def test_the_backups_of_every_release_open(transactional_db, tmp_path, path):
+def test_the_backups_of_every_release_open(transactional_db, settings, tmp_path, path):
     """A release that changes the tables adds an archive, and keeps the older ones opening."""
+    settings.PASSWORD_HASHERS = global_settings.PASSWORD_HASHERS
     restore(path)
     call_command("verify")
     track = Track.objects.get()
     assert (track.title, track.labels.get().name) == ("Été", "live")
     assert User.objects.get(username="keeper").check_password(PASSWORD)
-    clip = audio.write(tmp_path / "clip.wav", audio.cut(audio.music(1, 8), 2, 5))
+    clip = audio.write(tmp_path / "clip.wav", audio.music(1, 8, 8000)[2 * 8000 :], 8000)
     (match,) = identify(clip, query="", user=None)["matches"]
     assert match["offset"] == pytest.approx(2, abs=0.05)
 
