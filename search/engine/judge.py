@@ -27,12 +27,13 @@ def confidence(log_odds: float) -> float:
 
 
 def penalty_for_tries(tries: float) -> float:
-    """More hours, more speeds and more windows all offer more chance matches."""
+    """More speeds, or more windows of a recording, offer more chance matches."""
     return 0.5 * float(np.log(max(tries, 1)))
 
 
 def size_penalty(library_s: float) -> float:
-    return penalty_for_tries(library_s / CALIBRATED_SECONDS)
+    """More hours do too, but less so: few more nominees are judged."""
+    return 0.4 * penalty_for_tries(library_s / CALIBRATED_SECONDS)
 
 
 def peak_log_odds(features: Features) -> float:

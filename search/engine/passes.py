@@ -1,5 +1,6 @@
 """The ways to nominate, cheapest first. A search goes on only while nothing is confirmed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,8 @@ def _factors(step: float, most: float = 0.12) -> list[float]:
     return [1 + sign * n * step for n in range(1, round(most / step) + 1) for sign in (1, -1)]
 
 
+LONG_CLIP_S = 15
+SMALL_LIBRARY_S = 20 * 3600
 AS_IS = ((1.0, 1.0),)
 DRIFTS = tuple((f, f) for f in _factors(0.004, 0.012))
 SPEEDS = tuple((f, f) for f in _factors(0.008))
@@ -30,10 +33,10 @@ TWO_CHANGES = tuple((tempo, pitch) for tempo in _factors(0.03) for pitch in _fac
 SPARSE = Effort(15, 3, 0.1, AS_IS, nominees=24, budget=300_000, most_pairs=600)
 DENSE = Effort(32, 12, 0.2, AS_IS, nominees=120, budget=2_000_000, most_pairs=5000)
 QUIET = replace(DENSE, quiet=True, most_pairs=2500)
-DRIFTED = Effort(24, 8, 0.15, DRIFTS, 60, 2_000_000, most_pairs=2000, reach_frames=300)
-WARPED = Effort(15, 4, 0.1, ONE_CHANGE, 100, 3_000_000, most_pairs=300, reach_frames=160)
-SPEEDS_DENSE = Effort(28, 10, 0.15, SPEEDS, 120, 3_000_000, most_pairs=900, reach_frames=200)
-TWICE_WARPED = Effort(12, 4, 0.1, TWO_CHANGES, 100, 2_000_000, most_pairs=140, reach_frames=100)
+DRIFTED = Effort(24, 8, 0.15, DRIFTS, 60, 900_000, most_pairs=2000, reach_frames=300)
+WARPED = Effort(15, 4, 0.1, ONE_CHANGE, 100, 800_000, most_pairs=300, reach_frames=160)
+SPEEDS_DENSE = Effort(28, 10, 0.15, SPEEDS, 120, 1_500_000, most_pairs=900, reach_frames=200)
+TWICE_WARPED = Effort(12, 4, 0.1, TWO_CHANGES, 100, 1_500_000, most_pairs=140, reach_frames=100)
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,12 @@ BY_METHOD: dict[str, tuple[Pass, ...]] = {
 }
 
 
+def in_order(passes: Sequence[Pass], query: Query) -> list[Pass]:
+    """Over a long clip, a slight drift is likelier to have hidden the match than noise is."""
+    early = (SPARSE, DRIFTED) if query.duration_s >= LONG_CLIP_S else ()
+    return sorted(passes, key=lambda how: how not in early)
+
+
 def nominate(
     query: Query, index: Index, how: Effort | SketchScan, deadline: float
 ) -> tuple[list[Place], bool]:
@@ -67,7 +76,9 @@ def nominate(
     if isinstance(how, SketchScan):
         return scan_sketches(query, index, how.nominees, deadline)
     votes, cut_short = cast_votes(query, index, how)
-    return count_votes(votes, how), cut_short
+    # The true place has more rivals in a larger library.
+    nominees = round(how.nominees * max(index.seconds() / SMALL_LIBRARY_S, 1) ** 0.25)
+    return count_votes(votes, replace(how, nominees=nominees)), cut_short
 
 
 @dataclass(frozen=True)

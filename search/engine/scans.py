@@ -14,6 +14,7 @@ from search.engine.types import ChromaBlock, Index, Words
 from search.engine.votes import Place
 
 WORDS_AT_ONCE = 2**18
+TRIAL_S = 0.15  # a scan runs this long before its pace is believed
 GROUP = 32  # of this many neighbouring offsets, only the best is kept
 SKETCH_QUERY_FRAMES = 256
 EVIDENCE_SCALE = 16  # to whole numbers, which add several times faster
@@ -81,13 +82,20 @@ def _scan(
     count: int,
     deadline: float,
 ) -> Scan:
+    """A scan that cannot finish by the deadline gives up early, and leaves its time to others."""
     hits: list[Hit] = []
-    for block in index.chroma():
+    blocks = list(index.chroma())
+    words, done, began = sum(len(block.bits) for block in blocks), 0, time.monotonic()
+    for block in blocks:
         starts, lengths = block.starts * steps_per_word, block.lengths * steps_per_word
         for start in range(0, len(block.bits), WORDS_AT_ONCE):
-            if time.monotonic() > deadline:
-                return Scan(hits, True)
-            values = scores(block, start, min(start + WORDS_AT_ONCE, len(block.bits)))
+            spent_s = time.monotonic() - began
+            needed_s = spent_s * words / done if done and spent_s > TRIAL_S else spent_s
+            if began + needed_s > deadline:
+                return Scan([], True)
+            stop = min(start + WORDS_AT_ONCE, len(block.bits))
+            values = scores(block, start, stop)
+            done += stop - start
             floor = hits[-1].score if len(hits) == count else -np.inf
             at = _local_bests(values, floor)
             positions = at + start * steps_per_word

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from search.engine.judge import CERTAIN, LIKELY, POSSIBLE
 from search.engine.matches import Match, run_pass
-from search.engine.passes import QUICK, Pass
+from search.engine.passes import QUICK, WARPED, Pass, in_order
 from search.engine.query import Query
 from search.engine.types import Index
 
@@ -36,15 +36,16 @@ def escalate(query: Query, index: Index, passes: Sequence[Pass], deadline: float
     """Try pass after pass until one is certain. Returns each recording's best, sure or not."""
     found: list[Match] = []
     cut_short = False
-    for how in passes:
+    left = in_order(passes, query)
+    while left:
         if time.monotonic() > deadline:
             return Result(_best_first(found), True)
-        matches, over_budget = run_pass(query, index, how, deadline)
+        matches, over_budget = run_pass(query, index, left.pop(0), deadline)
         found += matches
         cut_short |= over_budget
         certain = [match for match in found if match.confidence >= CERTAIN]
         # Part of a clip may fit a near-repeat, or the right place at the wrong tempo.
-        if certain and (how not in QUICK[:-1] or not all(match.is_partial for match in certain)):
+        if certain and not (WARPED in left and all(match.is_partial for match in certain)):
             break
     return Result(_best_first(found), cut_short)
 

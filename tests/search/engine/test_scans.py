@@ -1,4 +1,6 @@
+import itertools
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -47,3 +49,11 @@ def test_the_sketch_scan_places_a_buried_clip(index, monkeypatch, words_at_once)
 
 def test_a_scan_past_its_deadline_says_so(index):
     assert scans.scan_chroma(np.ones(40, np.uint32), index, 4, deadline=0) == ([], True)
+
+
+def test_a_scan_that_cannot_finish_gives_up_early(index, monkeypatch):
+    seconds = itertools.count()
+    monkeypatch.setattr(scans, "time", SimpleNamespace(monotonic=lambda: next(seconds)))
+    monkeypatch.setattr(scans, "WORDS_AT_ONCE", 10)  # hundreds of steps, at a second each
+    assert scans.scan_chroma(np.ones(40, np.uint32), index, 4, deadline=100) == ([], True)
+    assert next(seconds) < 5
