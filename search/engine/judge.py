@@ -36,6 +36,11 @@ def size_penalty(library_s: float) -> float:
     return 0.4 * penalty_for_tries(library_s / CALIBRATED_SECONDS)
 
 
+def score_bonus(score: float) -> float:
+    """The judge learns to doubt near-repeats. One that scores high is mostly in the right track."""
+    return min(max(score - 10.5, 0) / 2, 2)
+
+
 def peak_log_odds(features: Features) -> float:
     pooled = _network("peak", features.peaks).mean(axis=0)
     together = [pooled, pooled * np.sqrt(len(features.peaks) / 100), features.overall]

@@ -78,7 +78,8 @@ def weigh(query: Query, index: Index, candidate: Candidate) -> Match | None:
     ]
     if not judged:
         return None
-    log_odds = max(odds for odds, _ in judged) - judge.size_penalty(index.seconds())
+    log_odds = max(odds for odds, _ in judged) + judge.score_bonus(candidate.score)
+    log_odds -= judge.size_penalty(index.seconds())
     middle = candidate.place.middle + lateness_frames(query, candidate)
     place = candidate.place._replace(middle=middle)
     match = _match(query, place, judged[-1][1], log_odds, candidate.score, "landmark")

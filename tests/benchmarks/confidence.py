@@ -10,26 +10,31 @@ import sys
 from collections import defaultdict
 from pathlib import Path
 
+from judge_examples import is_held_out
 from score import TWINS, read_lines, verdict
 
 LEVELS = ("certain", "likely", "possible")
 FACTOR_WITHIN = 0.005
 
 
-def first_matches(clips, answers):
+def judged(clips, answers):
+    """For each clip: its truth, its first match or None, and whether that is right."""
     by_clip = {"/".join(Path(line["query"]).parts[-2:]): line for line in read_lines(answers)}
     for truth in read_lines(clips / "truth.jsonl"):
         answer = by_clip[truth["clip"]]
-        if answer["matches"]:
-            is_right = verdict(truth, answer, TWINS) in ("found", "placed")
-            yield truth, answer["matches"][0], is_right
+        is_right = verdict(truth, answer, TWINS) in ("found", "placed")
+        yield truth, next(iter(answer["matches"]), None), is_right
 
 
 if __name__ == "__main__":
-    groups, measured = defaultdict(list), []
+    groups, measured, unseen = defaultdict(list), [], []
     paths = list(map(Path, sys.argv[1:]))
     for clips, answers in zip(paths[::2], paths[1::2], strict=True):
-        for truth, match, is_right in first_matches(clips, answers):
+        for truth, match, is_right in judged(clips, answers):
+            if truth["filename"] and is_held_out(truth["filename"]):
+                unseen.append(is_right)
+            if not match:
+                continue
             length = truth["clip"].split("/")[0].rpartition("-")[2]
             for row in (length, "all"):
                 groups[row, match["level"]].append((match["confidence"], is_right))
@@ -46,4 +51,5 @@ if __name__ == "__main__":
             cells += [f"{sum(stated) / len(stated):.3f}" if stated else ""]
             cells += [f"{sum(right)} of {len(right)}"]
         print(f"| {row} | " + " | ".join(cells) + " |")
+    print(f"Found among tracks that the judge was not fitted to: {sum(unseen)} of {len(unseen)}")
     print(f"Tempo and pitch both within 0.5%: {sum(measured)} of {len(measured)}")

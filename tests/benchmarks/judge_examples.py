@@ -11,6 +11,7 @@ stand for music with the same beat and instruments. Only CORPUS/library is used.
 import argparse
 import pickle
 import time
+import zlib
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,7 +31,12 @@ from search.engine.votes import Place
 from tests.audio import music
 
 SYNTHETIC_TRACKS = 12
+HELD_OUT_EVERY = 6
 LATER_PASSES = [passes.SketchScan(), passes.WARPED, passes.SPEEDS_DENSE, passes.TWICE_WARPED]
+
+
+def is_held_out(name):
+    return zlib.crc32(name.encode()) % HELD_OUT_EVERY == 0
 
 
 def cached_audio(cache, files):

@@ -9,18 +9,17 @@ figures that are printed.
 
 import argparse
 import pickle
-import zlib
 from pathlib import Path
 
 import numpy as np
 import torch
+from judge_examples import is_held_out
 from torch import nn
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
 from search.engine.judge import WEIGHTS_FILE
 
 BATCH = 192
-HELD_OUT_EVERY = 6
 # A place this like the true one is a repeat, an edit or a twin: neither right nor wrong.
 SAME_AUDIO = 0.7
 
@@ -137,8 +136,7 @@ if __name__ == "__main__":
     torch.manual_seed(0)
     training, held_out, weights = [], [], {}
     for clip in read_clips(args.work):
-        is_held_out = zlib.crc32(clip["source"].encode()) % HELD_OUT_EVERY == 0
-        (held_out if is_held_out else training).append(clip)
+        (held_out if is_held_out(clip["source"]) else training).append(clip)
     for kind, judge in (("peaks", PeakJudge), ("chroma", ChromaJudge)):
         examples = labelled((each for c in training for each in c[kind]), ("stranger", "elsewhere"))
         print(f"{kind}: {len(examples)} examples from {len(training)} clips")
