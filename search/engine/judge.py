@@ -41,6 +41,11 @@ def score_bonus(score: float) -> float:
     return min(max(score - 10.5, 0) / 2, 2)
 
 
+def lead_bonus(lead: float, duration_s: float) -> float:
+    """For chroma with no peaks to help: a stranger seldom has a lead over the next recording."""
+    return min(max(10 * lead * duration_s**0.5 - 1, 0), 2.5)
+
+
 def peak_log_odds(features: Features) -> float:
     pooled = _network("peak", features.peaks).mean(axis=0)
     together = [pooled, pooled * np.sqrt(len(features.peaks) / 100), features.overall]

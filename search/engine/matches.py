@@ -64,6 +64,10 @@ def run_pass(query: Query, index: Index, how: Pass, deadline: float) -> tuple[li
     elif how.alone or query.duration_s >= SHORTEST_FOR_CHROMA_S:
         nominees, cut_short = nominate_by_chroma(query, index, how, deadline)
         matches = [_weigh_chroma(query, index, nominee, how) for nominee in nominees[:2]]
+        if how.alone and len(nominees) > 1 and (best := matches[0]):
+            lead = nominees[1].differing_share - nominees[0].differing_share
+            bonus = judge.lead_bonus(lead, query.duration_s)
+            matches[0] = best._replace(log_odds=best.log_odds + bonus)
     else:
         return [], False
     return [match for match in matches if match], cut_short
