@@ -16,6 +16,7 @@ Trials = NDArray[np.float64]  # rows of (middle, tempo, pitch)
 TEMPO_SWEEP = np.linspace(0.88, 1.12, 25)
 SECOND_FRAMES = 31
 CLEAR_SCORE = 8
+FAR_PITCH = 0.015  # nearly as far as one climb can go
 
 
 class Span(NamedTuple):
@@ -107,13 +108,18 @@ def _settle(query: Query, candidate: Candidate, start: Trials) -> Candidate:
     ends, _ = project(query, candidate.peaks[[0, -1]], Place(0, *start.tolist()))
     first, last = ends.clip(0, query.frames).tolist()
     pivot = (first + last) / 2 - query.middle
-    middle, tempo, pitch = _climb(query, candidate, start, pivot, last - first)
+    best = _climb(query, candidate, start, pivot, last - first)
+    if abs(best[2] - start[2]) > FAR_PITCH:
+        best = _climb(query, candidate, best, pivot, last - first)
+    middle, tempo, pitch = best
     # Three free values fit noise better than one, so the simpler stories get a start.
     stories = [(1, 1), (pitch, pitch), (tempo, 1), (1, pitch), (tempo, pitch)]
     trials = np.array([(middle + shift, *s) for s in stories for shift in (0, -0.5, 0.5)])
     trials[:, 0] += pivot * (tempo - trials[:, 1])
     scores = _scores(query, candidate, trials)
     head_start = np.repeat([2.0, 0.9, 0.6, 0.7, 0], 3) * (0.5 + 0.01 * scores.max())
+    if last - first < 1.5 * SECOND_FRAMES:  # too short for a tempo of its own to show
+        head_start -= np.repeat([0, 0, 1, 0, 1], 3)
     winner = (scores + head_start).argmax()
     place = Place(candidate.place.recording, *trials[winner].tolist())
     return Candidate(place, candidate.peaks, float(scores[winner]))

@@ -2,10 +2,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal
 
 from search.engine import clips, matches, passes
+from search.engine.alignment import align
+from search.engine.confirm import shortlist
+from search.engine.fingerprint import fingerprint
 from search.engine.judge import CERTAIN
 from search.engine.memory import MemoryIndex
+from search.engine.parameters import FRAME_S
+from search.engine.query import Query
+from search.engine.votes import Place
 from tests.audio import with_noise
 from tests.search.engine.sounds import (
     LIBRARY,
@@ -127,3 +134,12 @@ def test_music_late_in_a_file_is_found_on_the_files_clock(index, monkeypatch, le
 def test_a_search_out_of_time_says_so(index, monkeypatch):
     monkeypatch.setattr(clips, "BUDGET_S", -1)
     assert find(index, cut(music(101), 0, 5)) == ([], "unknown", True)
+
+
+def test_the_pitch_of_a_bass_line_is_found_from_far_off():
+    """Low notes keep their hashes when the pitch changes, so they nominate the unchanged pitch."""
+    bass = join(signal.sosfilt(signal.butter(12, 250, fs=RATE, output="sos"), LIBRARY[4]))
+    query = Query(warped(cut(bass, 30, 10), 1, 1.03))
+    place = Place(4, 30 / FRAME_S + query.middle)
+    (candidate,) = shortlist(query, MemoryIndex({4: fingerprint([bass])}), [place], 1)
+    assert align(query, candidate).place.pitch == pytest.approx(1.03, abs=0.005)
