@@ -101,8 +101,8 @@ def over_http(site, found, unknown):
 def audfprint(program, folder, library, clips, ingest_s, search_s):
     options = ["-d", folder / "audfprint.pklz", "--density", 70, "--fanout", 8]
     files = sorted(library.iterdir())
-    indexing_s, _ = timed(lambda: quietly(program, "new", *options, "--ncores", CORES, *files))
-    matching_s, _ = timed(lambda: quietly(program, "match", *options, *clips))
+    indexing_s, _ = timed(lambda: quietly(program, "new", *files, *options, "--ncores", CORES))
+    matching_s, _ = timed(lambda: quietly(program, "match", *clips, *options))
     print(f"audfprint indexes in {indexing_s:.0f} s: {indexing_s / ingest_s:.1f} times as long")
     print(f"It searches all the clips in {matching_s:.0f} s: {matching_s / search_s:.1f} times")
 
