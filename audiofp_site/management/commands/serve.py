@@ -3,7 +3,6 @@ import os
 import signal
 import socket
 import sys
-import threading
 import time
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -63,7 +62,7 @@ class Command(BaseCommand):
         address = ipaddress.ip_address(host)
         settings.ALLOWED_HOSTS = web.allowed_hosts(host)
         server = web.create_server(listener)
-        threading.Thread(target=warm_up, daemon=True).start()
+        warm_up()  # before the first search can arrive
 
         name = "127.0.0.1" if address.is_unspecified else f"[{host}]" if ":" in host else host
         url = f"{settings.PUBLIC_URL or f'http://{name}:{port}'}/"
