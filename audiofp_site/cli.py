@@ -1,5 +1,7 @@
 """The entry point of `manage.py` and `audiofp`."""
 
+import atexit
+import gc
 import os
 import sys
 import tempfile
@@ -57,6 +59,10 @@ def run(argv: list[str]) -> None:
     if arguments in (["version"], ["--version"]):
         print(f"AudioFP {__version__}")
         return
+    if arguments[:1] in (["identify"], ["locate"]):
+        # Collecting garbage, during the imports and at exit, would take a third of a short run.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     django.setup()
     # The system's temporary folder is often small, or in memory.
     tempfile.tempdir = str(settings.TEMP_DIR)
