@@ -60,7 +60,7 @@ def run(argv: list[str]) -> None:
         print(f"AudioFP {__version__}")
         return
     if arguments[:1] in (["identify"], ["locate"]):
-        # Collecting garbage, during the imports and at exit, would take a third of a short run.
+        # Collecting garbage, during the imports and at exit, would take a quarter of a short run.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
     django.setup()

@@ -6,13 +6,12 @@ It makes a database of its own: SQLite, or one on the server that AUDIOFP_DATABA
 """
 
 import argparse
-import os
 import random
 import statistics
 import sys
 import time
 
-import django
+from tests.benchmarks.scratch import scratch_database
 
 LIMIT_MS = 200
 REPEATS = 9
@@ -89,15 +88,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tracks", type=int, default=35_000)
     count = parser.parse_args().tracks
-    os.environ["DJANGO_SETTINGS_MODULE"] = "tests.settings"
-    django.setup()
-    from django.test.utils import setup_databases, teardown_databases
-
-    databases = setup_databases(verbosity=0, interactive=False, serialized_aliases=[])
-    try:
+    with scratch_database():
         slowest_ms = max(measure(fill(count)))
-    finally:
-        teardown_databases(databases, verbosity=0)
     sys.exit(slowest_ms >= LIMIT_MS)
 
 

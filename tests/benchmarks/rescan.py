@@ -6,12 +6,11 @@ The files are stand-ins, twelve to a folder: a rescan opens none of them.
 """
 
 import argparse
-import os
 import tempfile
 import time
 from pathlib import Path
 
-import django
+from tests.benchmarks.scratch import scratch_database
 
 
 def fill(root, count):
@@ -45,25 +44,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--files", type=int, default=35_000)
     count = parser.parse_args().files
-    os.environ["DJANGO_SETTINGS_MODULE"] = "tests.settings"
-    django.setup()
-    from django.conf import settings
-    from django.test.utils import setup_databases, teardown_databases
+    with scratch_database(), tempfile.TemporaryDirectory() as root:
+        from django.conf import settings
 
-    from library import watching
+        from library import watching
 
-    databases = setup_databases(verbosity=0, interactive=False, serialized_aliases=[])
-    try:
-        with tempfile.TemporaryDirectory() as root:
-            settings.WATCH_ROOTS, settings.WATCH_SETTLE_S = [Path(root)], 0
-            folder = fill(Path(root).resolve(), count)
-            started, started_cpu = time.perf_counter(), time.process_time()
-            watching.scan(folder)
-            took_s, cpu_s = time.perf_counter() - started, time.process_time() - started_cpu
-            assert not folder.problem and not folder.collection.tracks.exclude(status="ready")
-            print(f"{count:,} unchanged files: {took_s:.1f} s, {cpu_s:.1f} s of it computing")
-    finally:
-        teardown_databases(databases, verbosity=0)
+        settings.WATCH_ROOTS, settings.WATCH_SETTLE_S = [Path(root)], 0
+        folder = fill(Path(root).resolve(), count)
+        started, started_cpu = time.perf_counter(), time.process_time()
+        watching.scan(folder)
+        took_s, cpu_s = time.perf_counter() - started, time.process_time() - started_cpu
+        assert not folder.problem and not folder.collection.tracks.exclude(status="ready")
+        print(f"{count:,} unchanged files: {took_s:.1f} s, {cpu_s:.1f} s of it computing")
 
 
 if __name__ == "__main__":
