@@ -6,8 +6,10 @@ import numpy as np
 
 from library.media.blocks import Block
 
-# Wide stereo loses a few decibels in a plain sum. Only a wiring fault loses this much.
-CANCELLED_POWER_RATIO = 4.0
+# Wide stereo can lose 13 dB in a plain sum for a moment. Only a wiring fault loses 6 dB for long,
+# or 15 dB at all.
+LASTING_POWER_RATIO, SUDDEN_POWER_RATIO = 4.0, 32.0
+MEMORY = 0.97  # from block to block: about half a minute
 # A prime, so that no steady tone is likely to fall between the samples that are compared.
 COMPARED_EVERY = 31
 FADE_SAMPLES = 256
@@ -16,40 +18,54 @@ FADE_SAMPLES = 256
 def to_mono(blocks: Iterable[Block]) -> Iterator[Block]:
     """The mean of the channels, with those inverted that would cancel the rest.
 
-    Polarity is decided block by block, because a compilation can be faulty in one item only.
+    Polarity may change on the way, because a compilation can be faulty in one item only.
     """
-    signs = np.ones(1, np.float32)
+    signs, history = np.ones(1, np.float32), np.zeros((1, 1))
     for block in blocks:
         samples = block.samples
         if len(samples) == 1:
             yield block
             continue
         before = signs if len(signs) == len(samples) else None
-        signs = _polarity(samples, before)
+        covariance = _covariance(samples)
+        if before is None or _cancels(covariance, before, SUDDEN_POWER_RATIO):
+            history = covariance
+        else:
+            history = MEMORY * history + covariance
+        signs = _polarity(history, before)
         mono = _mix(samples, signs)
-        if before is not None and signs is not before:
+        if before is not None and (signs != before).any():
             start = mono[:FADE_SAMPLES]
             fade = np.linspace(1, 0, len(start))
             start += fade * (_mix(samples[:, :FADE_SAMPLES], before) - start)
         yield Block(mono[np.newaxis], block.rate)
 
 
-def _polarity(samples: np.ndarray, before: np.ndarray | None) -> np.ndarray:
-    """+1 or -1 for each channel; `before` itself while that still holds."""
+def _covariance(samples: np.ndarray) -> np.ndarray:
+    """Of the channels, whatever their loudness."""
     compared = samples[:, ::COMPARED_EVERY]
     changes = compared[:, 1:] - compared[:, :-1]  # Blind to a DC offset.
     covariance = changes @ changes.T
-    plain = np.ones(len(samples), np.float32) if before is None or -1 in before else before
-    if covariance.min() >= 0:
-        return plain
-    aligned = np.where(covariance[covariance.diagonal().argmax()] < 0, -plain, plain)
-    aligned *= aligned[0]
+    return covariance / (covariance.trace() or 1)
+
+
+def _polarity(covariance: np.ndarray, before: np.ndarray | None) -> np.ndarray:
+    """+1 or -1 for each channel."""
+    plain, aligned = np.ones(len(covariance), np.float32), _aligned(covariance)
     # A fault, once found, is believed for as long as inverting helps at all.
-    known = before is not None and np.array_equal(aligned, before)
-    needed = 1.0 if known else CANCELLED_POWER_RATIO
-    if aligned @ covariance @ aligned <= needed * covariance.sum():
-        return plain
-    return before if known and before is not None else aligned
+    is_known = before is not None and np.array_equal(aligned, before)
+    return aligned if _cancels(covariance, plain, 1 if is_known else LASTING_POWER_RATIO) else plain
+
+
+def _aligned(covariance: np.ndarray) -> np.ndarray:
+    """The signs that bring each channel into phase with the loudest. The first is +1."""
+    is_opposed = covariance[covariance.diagonal().argmax()] < 0
+    return np.where(is_opposed == is_opposed[0], np.float32(1), np.float32(-1))
+
+
+def _cancels(covariance: np.ndarray, signs: np.ndarray, power_ratio: float) -> bool:
+    aligned = _aligned(covariance)
+    return bool(aligned @ covariance @ aligned > power_ratio * (signs @ covariance @ signs))
 
 
 def _mix(samples: np.ndarray, signs: np.ndarray) -> np.ndarray:

@@ -41,6 +41,12 @@ def test_wide_stereo_is_plainly_averaged():
     assert np.allclose(decoded(sndfile([left, right])), (left + right) / 2, atol=1e-6)
 
 
+def test_a_passage_that_is_wide_on_purpose_is_averaged_as_any_mono_copy_of_it_is():
+    middle, side = audio.music(1, 12, RATE).copy(), audio.music(2, 12, RATE) / 4
+    middle[6 * RATE : 9 * RATE] /= 10
+    assert np.allclose(decoded(sndfile([middle + side, middle - side])), middle, atol=1e-4)
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("subtype", ["FLOAT", "DOUBLE"])
 def test_impossible_samples_are_silenced(subtype):
