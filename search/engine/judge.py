@@ -41,6 +41,11 @@ def score_bonus(score: float) -> float:
     return min(max(score - 10.5, 0) / 2, 2)
 
 
+def look_alike_log_odds(score: float) -> float:
+    """The most that windows of a related piece average. Those of the recording itself get more."""
+    return min(0.6 * (score - 10), 3)
+
+
 def lead_bonus(lead: float, duration_s: float) -> float:
     """For chroma with no peaks to help: a stranger seldom has a lead over the next recording."""
     return min(max(10 * lead * duration_s**0.5 - 1, 0), 2.5)

@@ -20,8 +20,9 @@ RIVAL_SHARE, REPEAT_SHARE = 0.65, 0.85
 MOST_REPEATS = 4
 SHORTEST_FOR_CHROMA_S = 8
 SHORTEST_PART_S = 1.5
-# In log odds: for a chroma match that no peaks bear out, and for picking the best part of a query.
-PEAKS_DISAGREE_PENALTY, PICKED_PART_PENALTY = 1.0, 5.0
+PEAKS_DISAGREE_PENALTY = 1.0  # in log odds, for a chroma match that no peaks bear out
+# For judging part of a query: one picked as the best, or one that the recording's own ends set.
+PICKED_PART_PENALTY, OWN_ENDS_PENALTY = 5.0, 2.0
 
 
 class Match(NamedTuple):
@@ -42,6 +43,10 @@ class Match(NamedTuple):
     def confidence(self) -> float:
         return judge.confidence(self.log_odds)
 
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.start_s
+
     def track_s(self, query_s: float) -> float:
         return self.offset_s + query_s * self.tempo
 
@@ -59,7 +64,7 @@ def run_pass(query: Query, index: Index, how: Pass, deadline: float) -> tuple[li
     matches: list[Match | None]
     if not isinstance(how, ChromaScan):
         places, cut_short = nominate(query, index, how, deadline)
-        candidates = _best_of_each(query, shortlist(query, index, places, SHORTLIST))
+        candidates = best_of_each(query, shortlist(query, index, places, SHORTLIST))
         matches = [weigh(query, index, candidate) for candidate in candidates]
     elif how.alone or query.duration_s >= SHORTEST_FOR_CHROMA_S:
         nominees, cut_short = nominate_by_chroma(query, index, how, deadline)
@@ -87,10 +92,11 @@ def weigh(query: Query, index: Index, candidate: Candidate) -> Match | None:
     middle = candidate.place.middle + lateness_frames(query, candidate)
     place = candidate.place._replace(middle=middle)
     match = _match(query, place, judged[-1][1], log_odds, candidate.score, "landmark")
-    is_short = SHORTEST_PART_S < match.end_s - match.start_s < 0.9 * query.duration_s
+    match = match._replace(is_partial=len(judged) > 1)
+    is_short = SHORTEST_PART_S < match.duration_s < 0.9 * query.duration_s
     if is_short and -1 < log_odds < judge.SURE_LOG_ODDS:
         match = match._replace(log_odds=max(log_odds, _odds_as_a_clip(query, index, match)))
-    return match._replace(is_partial=len(judged) > 1)
+    return match
 
 
 def _odds_as_a_clip(query: Query, index: Index, match: Match) -> float:
@@ -100,10 +106,11 @@ def _odds_as_a_clip(query: Query, index: Index, match: Match) -> float:
     features = peak_features(part, align(part, candidate), Span(0, part.frames))
     if not features:
         return match.log_odds
-    return judge.peak_log_odds(features) - judge.size_penalty(index.seconds()) - PICKED_PART_PENALTY
+    penalty = PICKED_PART_PENALTY if match.is_partial else OWN_ENDS_PENALTY
+    return judge.peak_log_odds(features) - judge.size_penalty(index.seconds()) - penalty
 
 
-def _best_of_each(query: Query, candidates: list[Candidate]) -> list[Candidate]:
+def best_of_each(query: Query, candidates: list[Candidate]) -> list[Candidate]:
     """Aligned. Music repeats itself, so a recording's near-equal places are all tried."""
     repeats: dict[int, list[Candidate]] = {}
     for candidate in candidates:

@@ -1,27 +1,21 @@
 """Every occurrence of the index's recordings in a query of any length."""
 
-import time
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from search.engine import passes as by
-from search.engine.clips import BUDGET_S, SHORTEST_S, Outcome, audible, why_nothing
+from search.engine.clips import SHORTEST_S, Outcome, audible, why_nothing
 from search.engine.judge import POSSIBLE, penalty_for_tries
 from search.engine.matches import Match
 from search.engine.parameters import SAMPLE_RATE
-from search.engine.passes import ChromaScan, Pass
-from search.engine.query import Query
-from search.engine.search import TWIN_SHARE, Result, escalate, stand_behind, unexplained_parts
+from search.engine.passes import SPARSE, Pass
+from search.engine.search import TWIN_SHARE
+from search.engine.sightings import look, look_past
 from search.engine.tape import HOP_S, Tape
 from search.engine.trails import MOST_MISSES, Occurrence, Trail
 from search.engine.types import Floats, Index
 
-# Trails are traced back, so the dear passes need only come round now and then.
-ROTA = (by.WARPED, by.QUIET, None, by.WARPED, by.TWICE_WARPED, None)
-LONG_WINDOWS = 6
 MOST_TRAILS = 8
-BETTER_PLACE = 1.05
 ECHO_SHARE = 0.3
 SHORTEST_REMAINDER_S = 3
 
@@ -40,42 +34,20 @@ def find_occurrences(blocks: Iterable[Floats], index: Index, passes: Sequence[Pa
         is_covered = any(trail.covers(window, number) for trail in trails)
         unexplained = 0 if any(t.is_sure and not t.misses for t in trails) else unexplained + 1
         if (window_sound_s := len(audible(window.samples)) / SAMPLE_RATE) >= SHORTEST_S:
-            sightings, over_budget = _look(tape, window, index, passes, is_covered, unexplained)
+            sightings, over_budget = (
+                look_past(window, index, trails)
+                if is_covered and SPARSE in passes
+                else look(tape, window, index, passes, trails, unexplained)
+            )
             cut_short |= over_budget
             trails += _new_trails(sightings, trails, tape, index)
         sound_s += window_sound_s
         trails, ended = _still_warm(trails)
-        found += [trail.occurrence() for trail in ended]
-    found += [trail.occurrence() for trail in trails]
+        found += _occurrences(ended)
+    found += _occurrences(trails)
     matches = _without_echoes(_beyond_chance(found, windows=duration_s / HOP_S))
     matches.sort(key=lambda match: (match.start_s, -match.score))
     return Outcome(matches, None if matches else why_nothing(duration_s, sound_s), cut_short)
-
-
-def _look(
-    tape: Tape,
-    window: Query,
-    index: Index,
-    allowed: Sequence[Pass],
-    is_covered: bool,
-    unexplained: int,
-) -> Result:
-    """Look as hard as the window deserves. Even a covered one may hold a jingle over the music."""
-    deadline = time.monotonic() + BUDGET_S
-    first = by.SPARSE if is_covered else by.DENSE
-    second = ROTA[(unexplained - 1) % len(ROTA)] if unexplained else None
-    wanted: list[Pass] = [how for how in (first, second) if how and how in allowed]
-    result = escalate(window, index, wanted, deadline)
-    # A pass names each recording once, but a window has room for the same jingle twice.
-    for rest in unexplained_parts(window, [] if is_covered else stand_behind(result.matches)):
-        result.matches.extend(escalate(rest, index, wanted[:1], deadline).matches)
-    is_due = unexplained and unexplained % (LONG_WINDOWS - 2) == 0
-    if not is_due or any(match.confidence >= POSSIBLE for match in result.matches):
-        return result
-    washed_out = [
-        h for h in allowed if isinstance(h, ChromaScan) and (h.alone or h in by.CHROMA[:1])
-    ]
-    return escalate(tape.latest(LONG_WINDOWS), index, washed_out, deadline)
 
 
 def _new_trails(
@@ -87,8 +59,8 @@ def _new_trails(
             continue
         # Another place in a recording that is being followed must fit better than that one.
         same = [t.score for t in trails if t.latest.recording == sighting.recording]
-        fills_window = sighting.end_s - sighting.start_s > 1.4 * HOP_S
-        if not (fills_window and sighting.score < BETTER_PLACE * max(same, default=0)):
+        fills_window = sighting.duration_s > 1.4 * HOP_S
+        if not (fills_window and sighting.score < max(same, default=0)):
             new.append(Trail(sighting))
             new[-1].trace_back(tape, index)
     return new
@@ -99,6 +71,10 @@ def _still_warm(trails: list[Trail]) -> tuple[list[Trail], list[Trail]]:
     warm = [trail for trail in trails if trail.misses <= MOST_MISSES]
     warm = sorted(warm, key=lambda trail: -trail.score)[:MOST_TRAILS]
     return warm, [trail for trail in trails if trail not in warm]
+
+
+def _occurrences(trails: list[Trail]) -> list[Occurrence]:
+    return [trail.occurrence() for trail in trails if not trail.is_look_alike]
 
 
 def _beyond_chance(found: list[Occurrence], windows: float) -> list[Occurrence]:
@@ -134,6 +110,6 @@ def _outside(match: Match, better: Match) -> Match | None:
     """The longer part of `match` that `better` leaves, if that is worth naming."""
     before = match._replace(end_s=min(match.end_s, better.start_s))
     after = match._replace(start_s=max(match.start_s, better.end_s))
-    part = max(before, after, key=lambda each: each.end_s - each.start_s)
-    least_s = min(SHORTEST_REMAINDER_S, (match.end_s - match.start_s) / 2)
-    return part if part.end_s - part.start_s >= least_s else None
+    part = max(before, after, key=lambda each: each.duration_s)
+    least_s = min(SHORTEST_REMAINDER_S, match.duration_s / 2)
+    return part if part.duration_s >= least_s else None

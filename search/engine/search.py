@@ -54,7 +54,7 @@ def stand_behind(found: list[Match]) -> list[Match]:
     """The best match, its twins, and what is heard before or after it."""
     kept = [match for match in found[:1] if match.confidence >= POSSIBLE]
     for match in found[1:]:
-        rivals = [m for m in kept if m.shared_s(match) > (match.end_s - match.start_s) / 2]
+        rivals = [m for m in kept if m.shared_s(match) > match.duration_s / 2]
         is_twin = all(match.score >= TWIN_SHARE * rival.score for rival in rivals)
         if is_twin and match.confidence >= LIKELY:
             kept.append(match)

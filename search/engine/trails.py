@@ -6,18 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from search.engine import parameters as p
-from search.engine.alignment import align, best_run, lateness_frames
+from search.engine.alignment import CLEAR_SCORE, align, best_run, lateness_frames
 from search.engine.confirm import Candidate, is_inside, project, sample, shortlist, weights
-from search.engine.judge import SURE_LOG_ODDS
+from search.engine.judge import SURE_LOG_ODDS, look_alike_log_odds
 from search.engine.matches import Match, weigh
 from search.engine.peaks import frames_of
 from search.engine.query import Query
 from search.engine.tape import HOP_S, Tape
 from search.engine.types import Index
+from search.engine.votes import Place
 
 HEARD_SCORE = 5.0
 # A trail outlasts this many windows of talk or silence.
 MOST_MISSES = 4
+SETTLED_CREDIT = 25  # past this, its windows are no longer judged
 SAME_PLACE_S = 0.25
 CONFIRMED_EVIDENCE = 1.5
 SNAP_TO_START_S = 0.7
@@ -38,12 +40,23 @@ class Trail:
         self.log_odds = sighting.log_odds
         self.misses = 0
         self.score = 0.0  # in the last window followed
+        self._credit = 0.0  # how far the odds of its clear windows exceed a look-alike's
         self._steps: dict[int, NDArray[np.void]] = {}
         self._heard: list[Match] = []
 
     @property
     def is_sure(self) -> bool:
-        return self.log_odds >= SURE_LOG_ODDS
+        return self.log_odds >= SURE_LOG_ODDS and not self.is_look_alike
+
+    @property
+    def is_look_alike(self) -> bool:
+        """Clearly heard, yet mostly doubted: another piece on the same loops or stems."""
+        return self._credit < 0
+
+    def leads_to(self, window: Query, place: Place) -> bool:
+        own = self.latest.place(window)
+        apart_s = abs(place.middle - own.middle) * p.FRAME_S
+        return place.recording == own.recording and apart_s <= SAME_PLACE_S
 
     def absorb(self, sighting: Match) -> bool:
         """Take up a sighting if it lies on this trail."""
@@ -52,7 +65,7 @@ class Trail:
         drift_s = 0.01 * abs(middle_s - self.latest.end_s)
         if sighting.recording != self.latest.recording or apart_s > SAME_PLACE_S + drift_s:
             return False
-        if sighting.end_s - sighting.start_s > 2 * HOP_S:  # longer than a window, and so surer
+        if sighting.duration_s > 2 * HOP_S:  # longer than a window, and so surer
             self.latest, self.misses = sighting, 0
             self.log_odds += max(sighting.log_odds, 0)
         self.log_odds = max(self.log_odds, sighting.log_odds)
@@ -85,9 +98,8 @@ class Trail:
         lateness = lateness_frames(window, aligned)
         self._record(number, window, aligned, lateness)
         self._steer(window, aligned, lateness)
-        is_new = abs(window.end_s - self.first_sighting.end_s) > HOP_S
-        if is_new and not self.is_sure and (match := weigh(window, index, aligned)):
-            self.log_odds += max(match.log_odds, 0)
+        if self._credit < SETTLED_CREDIT and (match := weigh(window, index, aligned)):
+            self._take_verdict(window, match)
 
     def covers(self, window: Query, number: int) -> bool:
         """Whether the recording is heard from one end of the window to the other."""
@@ -116,6 +128,16 @@ class Trail:
             start_s = max(-offset_s / tempo, 0)
         found = (offset_s, tempo, pitch, start_s, end_s, self.log_odds, score)
         return Occurrence(Match(sighting.recording, *found, sighting.method), cells)
+
+    def _take_verdict(self, window: Query, match: Match) -> None:
+        """Noise errs afresh in each window, so odds add up. A look-alike wins a few windows too."""
+        if abs(window.end_s - self.first_sighting.end_s) > HOP_S and self.log_odds < SURE_LOG_ODDS:
+            self.log_odds += max(match.log_odds, 0)
+        else:
+            self.log_odds = max(self.log_odds, match.log_odds)
+        # The judge also doubts a recording that begins or ends within the window.
+        if match.score >= CLEAR_SCORE and (match.is_partial or match.duration_s > HOP_S):
+            self._credit += match.log_odds - look_alike_log_odds(match.score)
 
     def _steer(self, window: Query, aligned: Candidate, lateness: float) -> None:
         _, middle, tempo, pitch = aligned.place

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from search.engine import tape
+from search.engine.fingerprint import fingerprint
+from search.engine.memory import MemoryIndex
 from search.engine.occurrences import find_occurrences
 from search.engine.passes import BY_METHOD
 from tests.audio import with_noise
@@ -32,6 +34,10 @@ def occurrences(index, *parts, method="auto"):
     return [(m.recording, m.start_s, m.end_s, m.track_s(m.start_s)) for m in found]
 
 
+def only(song):
+    return MemoryIndex({1: fingerprint([song])})
+
+
 def near(*rows, within_s=0.8):
     return [pytest.approx(row, abs=within_s) for row in rows]
 
@@ -57,9 +63,29 @@ def test_a_passage_that_repeats_inside_a_song_is_one(index, start_s):
     assert found == near((SONG_WITH_REPEAT, 0, 59 - start_s, start_s))
 
 
-def test_a_jingle_over_a_song_is_found_beside_it(index):
+def test_of_four_nearly_equal_verses_the_one_played_is_named():
+    song = join(*(music(30, 24.01) + music(40 + n, 24.01) / 10 for n in range(4)))
+    index = only(song)
+    for start_s in (1, 25, 49, 73):
+        assert occurrences(index, cut(song, start_s, 22)) == near((1, 0, 22, start_s))
+
+
+@pytest.mark.parametrize("start_s", [0, 46, 92])
+def test_a_song_at_another_speed_is_placed_by_what_follows_its_chorus(start_s):
+    song = join(*(join(music(30, 16), music(31, 30) + 0.6 * music(40 + n, 30)) for n in range(3)))
+    found = occurrences(only(song), faster(cut(song, start_s, 45), 1.04))
+    assert found == near((1, 0, 43.3, start_s))
+
+
+def test_another_piece_on_the_same_backing_is_not_listed():
+    backing = music(50)
+    assert occurrences(only(backing + 0.7 * music(51)), backing + music(52)) == []
+
+
+@pytest.mark.parametrize("gain", [2, 0.7])
+def test_a_jingle_over_a_song_is_found_beside_it(index, gain):
     song = cut(LIBRARY[3], 0, 30) / 2
-    song[15 * RATE : 17 * RATE] += LIBRARY[JINGLE]
+    song[15 * RATE : 17 * RATE] += LIBRARY[JINGLE] * (gain / 2)
     assert occurrences(index, song) == near((3, 0, 30, 0), (JINGLE, 15, 17, 0))
 
 
@@ -93,4 +119,5 @@ def test_memory_does_not_grow_with_the_query(index, monkeypatch):
         tracemalloc.stop()
         return most
 
-    assert most_bytes(6) < most_bytes(2) + LIBRARY[1].nbytes
+    # Three minutes hold both kinds of join, where the most is needed.
+    assert most_bytes(7) < most_bytes(3) + LIBRARY[1].nbytes
