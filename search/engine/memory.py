@@ -35,7 +35,7 @@ class MemoryIndex:
     def seconds(self) -> float:
         return sum(f.duration_s for f in self._fingerprints.values())
 
-    def lookup(self, hashes: Words, budget: int) -> Postings:
+    def lookup(self, hashes: Words, budget: int, deadline: float = np.inf) -> Postings:
         starts = self._hashes.searchsorted(hashes, "left")
         counts = self._hashes.searchsorted(hashes, "right") - starts
         cut_short = bool(counts.sum() > budget)

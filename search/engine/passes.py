@@ -75,7 +75,7 @@ def nominate(
     """The places worth confirming, and whether a budget cut the search for them short."""
     if isinstance(how, SketchScan):
         return scan_sketches(query, index, how.nominees, deadline)
-    votes, cut_short = cast_votes(query, index, how)
+    votes, cut_short = cast_votes(query, index, how, deadline)
     # The true place has more rivals in a larger library.
     nominees = round(how.nominees * max(index.seconds() / SMALL_LIBRARY_S, 1) ** 0.25)
     return count_votes(votes, replace(how, nominees=nominees)), cut_short

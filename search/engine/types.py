@@ -34,7 +34,7 @@ class Postings(NamedTuple):
     asked: Ints  # which of the hashes asked for, by position
     recordings: Ints
     frames: Ints
-    cut_short: bool  # the budget left some out
+    cut_short: bool  # the budget or the deadline left some out
 
 
 class ChromaBlock(NamedTuple):
@@ -53,8 +53,11 @@ class Index(Protocol):
     def seconds(self) -> float:
         """The length of all its recordings together."""
 
-    def lookup(self, hashes: Words, budget: int) -> Postings:
-        """Find sorted, distinct `hashes`. Past `budget` postings, the commonest are left out."""
+    def lookup(self, hashes: Words, budget: int, deadline: float = np.inf) -> Postings:
+        """Find sorted, distinct `hashes`. Past `budget` postings, the commonest are left out.
+
+        An index that is slow to read stops at `deadline`, a value of `time.monotonic`.
+        """
 
     def peaks(self, recordings: Ints, first_ticks: Ints, last_ticks: Ints) -> list[StoredPeaks]:
         """The peaks within each window, ends included. A window may overhang its recording."""

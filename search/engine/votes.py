@@ -81,11 +81,11 @@ def probes(query: Query, effort: Effort) -> Probes:
     return Probes(np.sort(hashes), warps, to_middle, strength[pair])
 
 
-def cast_votes(query: Query, index: Index, effort: Effort) -> tuple[Ints, bool]:
-    """The votes, sorted, and whether the budget left some out."""
+def cast_votes(query: Query, index: Index, effort: Effort, deadline: float) -> tuple[Ints, bool]:
+    """The votes, sorted, and whether the budget or the deadline left some out."""
     asked = probes(query, effort)
     starts = run_starts(asked.hashes)
-    found = index.lookup(asked.hashes[starts].astype(np.uint32), effort.budget)
+    found = index.lookup(asked.hashes[starts].astype(np.uint32), effort.budget, deadline)
     bounds = np.append(starts, len(asked.hashes))
     # A hit says more when its peaks are strong and its hash is rare.
     rows = np.bincount(found.asked, minlength=len(starts))
@@ -101,7 +101,7 @@ def cast_votes(query: Query, index: Index, effort: Effort) -> tuple[Ints, bool]:
 
 def places_voted_for(query: Query, index: Index, effort: Effort, recording: int) -> Ints:
     """For each vote that one recording gets, its frame at the query's middle."""
-    keys = cast_votes(query, index, effort)[0] >> WEIGHT_BITS
+    keys = cast_votes(query, index, effort, np.inf)[0] >> WEIGHT_BITS
     return keys[keys >> WARP_BITS + PLACE_BITS == recording] % 2**PLACE_BITS - PLACE_BIAS
 
 

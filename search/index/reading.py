@@ -1,5 +1,6 @@
 """The index as one search sees it."""
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -41,33 +42,39 @@ class DatabaseIndex:
     def seconds(self) -> float:
         return self._seconds
 
-    def lookup(self, hashes: Words, budget: int) -> Postings:
+    def lookup(self, hashes: Words, budget: int, deadline: float = np.inf) -> Postings:
         hashes = hashes.astype(np.uint32, copy=False)
         catalogue = self._catalogue
         for _ in range(ATTEMPTS):
             try:
                 directories = catalogue.directories or _directories.current()
                 catalogue.directories = directories
-                return self._lookup(directories, hashes, budget)
+                return self._lookup(directories, hashes, budget, deadline)
             except RowsGone:
                 catalogue.directories = None
         raise Refusal("index_damaged", "Part of the index is missing. Run `verify --repair`.")
 
-    def _lookup(self, directories: list[Directory], hashes: Words, budget: int) -> Postings:
+    def _lookup(
+        self, directories: list[Directory], hashes: Words, budget: int, deadline: float
+    ) -> Postings:
         recordings = self._catalogue.recordings
         if not self._shown.any():
             directories = []
         chosen = self._worth_reading(directories, hashes, budget)
         pieces: list[tuple[np.ndarray, ...]] = [(np.empty(0, np.int64),) * 3]
-        for directory in directories:
-            for which, positions in directory.find(hashes[chosen]):
-                numbers = self._catalogue.numbers_at(positions)
-                if not (shown := self._shown.take(numbers)).all():
-                    which, numbers, positions = which[shown], numbers[shown], positions[shown]
-                pieces.append((chosen.take(which), numbers, positions))
+        is_late = False
+        for which, positions in (
+            read for each in directories for read in each.find(hashes[chosen])
+        ):
+            numbers = self._catalogue.numbers_at(positions)
+            if not (shown := self._shown.take(numbers)).all():
+                which, numbers, positions = which[shown], numbers[shown], positions[shown]
+            pieces.append((chosen.take(which), numbers, positions))
+            if is_late := time.monotonic() > deadline:
+                break
         asked, numbers, positions = (np.concatenate(column) for column in zip(*pieces, strict=True))
 
-        cut_short = len(chosen) < len(hashes) or len(asked) > budget
+        cut_short = is_late or len(chosen) < len(hashes) or len(asked) > budget
         if len(asked) > budget:
             kept = _rarest(np.bincount(asked), budget).take(asked)
             asked, numbers, positions = asked[kept], numbers[kept], positions[kept]

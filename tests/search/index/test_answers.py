@@ -7,6 +7,7 @@ import pytest
 
 from search import index
 from search.engine.memory import MemoryIndex
+from search.index import segments
 from tests.search.index import made_up
 from tests.search.index.made_up import ALL_HASHES, expected, fingerprint, found
 
@@ -55,6 +56,15 @@ def test_a_budget_leaves_out_the_commonest_hashes(build, budget):
             kept.add(value)
     assert found(reader, budget=budget) == [row for row in everything if row[0] in kept]
     assert reader.lookup(ALL_HASHES, budget).cut_short == (budget < len(everything))
+
+
+def test_reading_the_database_stops_at_the_deadline_with_what_it_has(monkeypatch):
+    monkeypatch.setattr(segments, "READ_ROWS", 2)
+    everything = expected(made_up.add(fingerprint(1), fingerprint(2)))
+    late = index.reader(None).lookup(ALL_HASHES, 10**6, deadline=0)
+    rows = zip(ALL_HASHES[late.asked], late.recordings, late.frames, strict=True)
+    assert set() < set(rows) < set(everything)
+    assert late.cut_short
 
 
 def test_peak_windows_include_their_ends_and_stay_within_their_recording(build):
