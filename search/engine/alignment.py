@@ -51,8 +51,9 @@ def settle_speed(query: Query, candidate: Candidate) -> Candidate:
     recording, middle, speed, _ = candidate.place
     speeds = speed + np.linspace(-0.0125, 0.0125, 11)
     trials = np.array([(middle + shift, s, s) for s in speeds for shift in range(-6, 7, 2)])
-    best = trials[_scores(query, candidate, trials).argmax()]
-    return candidate._replace(place=Place(recording, *best.tolist()))
+    scores = _scores(query, candidate, trials)
+    place = Place(recording, *trials[scores.argmax()].tolist())
+    return Candidate(place, candidate.peaks, float(scores.max()))
 
 
 def lateness_frames(query: Query, candidate: Candidate) -> float:

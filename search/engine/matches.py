@@ -59,16 +59,21 @@ class Match(NamedTuple):
         return max(min(self.end_s, other.end_s) - max(self.start_s, other.start_s), 0)
 
 
-def run_pass(query: Query, index: Index, how: Pass, deadline: float) -> tuple[list[Match], bool]:
-    """At most one match for each recording, sure or not, and whether a budget ran out."""
+def run_pass(
+    query: Query, index: Index, how: Pass, deadline: float, weakest: float = WEAKEST_SCORE
+) -> tuple[list[Match], bool]:
+    """At most one match for each recording, sure or not, and whether a budget ran out.
+
+    Peaks that score below `weakest` as nominated are not worth aligning and judging.
+    """
     matches: list[Match | None]
     if not isinstance(how, ChromaScan):
         places, cut_short = nominate(query, index, how, deadline)
-        candidates = best_of_each(query, shortlist(query, index, places, SHORTLIST))
+        candidates = best_of_each(query, shortlist(query, index, places, SHORTLIST), weakest)
         matches = [weigh(query, index, candidate) for candidate in candidates]
     elif how.alone or query.duration_s >= SHORTEST_FOR_CHROMA_S:
         nominees, cut_short = nominate_by_chroma(query, index, how, deadline)
-        matches = [_weigh_chroma(query, index, nominee, how) for nominee in nominees[:2]]
+        matches = [_weigh_chroma(query, index, each, how, weakest) for each in nominees[:2]]
         if how.alone and len(nominees) > 1 and (best := matches[0]):
             lead = nominees[1].differing_share - nominees[0].differing_share
             bonus = judge.lead_bonus(lead, query.duration_s)
@@ -110,11 +115,11 @@ def _odds_as_a_clip(query: Query, index: Index, match: Match) -> float:
     return judge.peak_log_odds(features) - judge.size_penalty(index.seconds()) - penalty
 
 
-def best_of_each(query: Query, candidates: list[Candidate]) -> list[Candidate]:
+def best_of_each(query: Query, candidates: list[Candidate], weakest: float) -> list[Candidate]:
     """Aligned. Music repeats itself, so a recording's near-equal places are all tried."""
     repeats: dict[int, list[Candidate]] = {}
     for candidate in candidates:
-        if candidate.score >= max(RIVAL_SHARE * candidates[0].score, WEAKEST_SCORE):
+        if candidate.score >= max(RIVAL_SHARE * candidates[0].score, weakest):
             same = repeats.setdefault(candidate.place.recording, [])
             is_new = all(abs(candidate.place.middle - c.place.middle) > 6 for c in same)
             if not same or (is_new and candidate.score >= REPEAT_SHARE * same[0].score):
@@ -125,12 +130,15 @@ def best_of_each(query: Query, candidates: list[Candidate]) -> list[Candidate]:
     ]
 
 
-def _weigh_chroma(query: Query, index: Index, nominee: ChromaNominee, how: ChromaScan) -> Match:
+def _weigh_chroma(
+    query: Query, index: Index, nominee: ChromaNominee, how: ChromaScan, weakest: float
+) -> Match:
     features = chroma_features(nominee.clip, nominee.stored, nominee.place.tempo)
     log_odds = judge.chroma_log_odds(features) - judge.size_penalty(index.seconds())
     log_odds -= judge.penalty_for_tries(len(how.speeds))
     (candidate,) = shortlist(query, index, [nominee.place], 1)
-    by_peaks = weigh(query, index, align(query, settle_speed(query, candidate)))
+    candidate = settle_speed(query, candidate)
+    by_peaks = candidate.score >= weakest and weigh(query, index, align(query, candidate))
     # Where the peaks agree, they place the clip more finely.
     if by_peaks and by_peaks.log_odds > -3:
         log_odds = log_odds if how.alone else max(log_odds, by_peaks.log_odds)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from search.engine.judge import CERTAIN, LIKELY, POSSIBLE
-from search.engine.matches import Match, run_pass
+from search.engine.matches import WEAKEST_SCORE, Match, run_pass
 from search.engine.passes import QUICK, WARPED, Pass, in_order
 from search.engine.query import Query
 from search.engine.types import Index
@@ -32,7 +32,13 @@ def search(query: Query, index: Index, passes: Sequence[Pass], deadline: float) 
     return Result(matches, cut_short)
 
 
-def escalate(query: Query, index: Index, passes: Sequence[Pass], deadline: float) -> Result:
+def escalate(
+    query: Query,
+    index: Index,
+    passes: Sequence[Pass],
+    deadline: float,
+    weakest: float = WEAKEST_SCORE,
+) -> Result:
     """Try pass after pass until one is certain. Returns each recording's best, sure or not."""
     found: list[Match] = []
     cut_short = False
@@ -40,7 +46,7 @@ def escalate(query: Query, index: Index, passes: Sequence[Pass], deadline: float
     while left:
         if time.monotonic() > deadline:
             return Result(_best_first(found), True)
-        matches, over_budget = run_pass(query, index, left.pop(0), deadline)
+        matches, over_budget = run_pass(query, index, left.pop(0), deadline, weakest)
         found += matches
         cut_short |= over_budget
         certain = [match for match in found if match.confidence >= CERTAIN]

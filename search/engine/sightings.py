@@ -18,7 +18,12 @@ from search.engine.types import Index
 from search.engine.votes import Effort
 
 # Trails are traced back, so the dear passes need only come round now and then.
-ROTA = (by.WARPED, by.QUIET, None, by.WARPED, by.TWICE_WARPED, None)
+ROTA = (by.WARPED, by.QUIET, None, by.WARPED, by.TWICE_WARPED, by.DENSE)
+EVERY_WINDOW = replace(
+    by.DENSE, ranks=24, pairs_per_peak=8, slack=0.15, nominees=40, most_pairs=1800
+)
+# Chance seldom scores this. What is heard and scores less has other windows in which to do better.
+WEAKEST_SCORE = 3.6
 LONG_WINDOWS = 6
 OVER_MUSIC_SCORE = 7.0
 UNALIGNED_SHARE = 0.93  # of its score, a place has this much before it is aligned
@@ -33,12 +38,11 @@ def look_past(window: Query, index: Index, trails: list[Trail]) -> Result:
     promising = [
         candidate
         for candidate in shortlist(window, index, places, SHORTLIST)
-        if candidate.score >= OVER_MUSIC_SCORE
-        and candidate.score >= UNALIGNED_SHARE * to_beat.get(candidate.place.recording, 0)
+        if candidate.score >= UNALIGNED_SHARE * to_beat.get(candidate.place.recording, 0)
     ]
     matches = [
         weigh(window, index, candidate)
-        for candidate in best_of_each(window, promising)
+        for candidate in best_of_each(window, promising, OVER_MUSIC_SCORE)
         if candidate.score > to_beat.get(candidate.place.recording, 0)
     ]
     return Result([match for match in matches if match], cut_short)
@@ -54,20 +58,20 @@ def look(
 ) -> Result:
     """`unexplained` counts the windows in a row in which no sure trail was heard."""
     deadline = time.monotonic() + BUDGET_S
-    wanted: list[Pass] = [_at_their_speeds(by.DENSE, trails)] if by.DENSE in allowed else []
+    wanted: list[Pass] = [_at_their_speeds(EVERY_WINDOW, trails)] if by.DENSE in allowed else []
     if unexplained and (second := ROTA[(unexplained - 1) % len(ROTA)]) and second in allowed:
         wanted.append(second)
-    result = escalate(window, index, wanted, deadline)
+    result = escalate(window, index, wanted, deadline, WEAKEST_SCORE)
     # A pass names each recording once, but a window has room for the same jingle twice.
     for rest in unexplained_parts(window, stand_behind(result.matches)):
-        result.matches.extend(escalate(rest, index, wanted[:1], deadline).matches)
+        result.matches.extend(escalate(rest, index, wanted[:1], deadline, WEAKEST_SCORE).matches)
     is_due = unexplained and unexplained % (LONG_WINDOWS - 2) == 0
     if not is_due or any(match.confidence >= POSSIBLE for match in result.matches):
         return result
     washed_out = [
         h for h in allowed if isinstance(h, ChromaScan) and (h.alone or h in by.CHROMA[:1])
     ]
-    return escalate(tape.latest(LONG_WINDOWS), index, washed_out, deadline)
+    return escalate(tape.latest(LONG_WINDOWS), index, washed_out, deadline, WEAKEST_SCORE)
 
 
 def _at_their_speeds(how: Effort, trails: list[Trail]) -> Effort:
@@ -75,4 +79,6 @@ def _at_their_speeds(how: Effort, trails: list[Trail]) -> Effort:
     best = max(trails, key=lambda trail: trail.score, default=None)
     if not best or best.misses:
         return how
-    return replace(how, warps=tuple({*how.warps, (best.latest.tempo, best.latest.pitch)}))
+    return replace(
+        how, warps=tuple(dict.fromkeys([*how.warps, (best.latest.tempo, best.latest.pitch)]))
+    )

@@ -13,22 +13,26 @@ from search.engine.types import Floats
 HOP_FRAMES, MARGIN_FRAMES = 125, 32
 HOP_S = HOP_FRAMES * p.FRAME_S
 HELD_WINDOWS = 120
+PREPARED_WINDOWS = 6  # keep their spectrograms: few trails are traced back further
 
 
 class Tape:
     def __init__(self) -> None:
         self._held: dict[int, tuple[Floats, float]] = {}
+        self._prepared: dict[int, Query] = {}
         self.windows = range(0)  # the numbers of those held
 
     def play(self, blocks: Iterable[Floats]) -> Iterator[tuple[int, Query]]:
         for number, piece in enumerate(pieces(blocks, HOP_FRAMES, MARGIN_FRAMES)):
             self._held[number] = (piece.samples.copy(), piece.first_frame * p.FRAME_S)
             self._held.pop(number - HELD_WINDOWS, None)
+            self._prepared[number] = Query(*self._held[number])
+            self._prepared.pop(number - PREPARED_WINDOWS, None)
             self.windows = range(max(number + 1 - HELD_WINDOWS, 0), number + 1)
             yield number, self.window(number)
 
     def window(self, number: int) -> Query:
-        return Query(*self._held[number])
+        return self._prepared.get(number) or Query(*self._held[number])
 
     def latest(self, count: int) -> Query:
         """The last `count` windows as one."""
