@@ -14,7 +14,6 @@ from search.engine.votes import Place
 
 SHORTLIST = 8
 JUDGED_RECORDINGS = 3
-WEAKEST_SCORE = 2.5
 # Shares of the best score, below which another recording or another place in one is not looked at.
 RIVAL_SHARE, REPEAT_SHARE = 0.65, 0.85
 MOST_REPEATS = 4
@@ -60,7 +59,7 @@ class Match(NamedTuple):
 
 
 def run_pass(
-    query: Query, index: Index, how: Pass, deadline: float, weakest: float = WEAKEST_SCORE
+    query: Query, index: Index, how: Pass, deadline: float, weakest: float
 ) -> tuple[list[Match], bool]:
     """At most one match for each recording, sure or not, and whether a budget ran out.
 

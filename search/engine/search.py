@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from search.engine.judge import CERTAIN, LIKELY, POSSIBLE
-from search.engine.matches import WEAKEST_SCORE, Match, run_pass
+from search.engine.matches import Match, run_pass
 from search.engine.passes import QUICK, WARPED, Pass, in_order
 from search.engine.query import Query
 from search.engine.types import Index
 
+WEAKEST_SCORE = 2.5
 # Another copy of a recording scores nearly as well. A remix, or a piece on the same loop, does not.
 TWIN_SHARE = 0.75
 SHORTEST_REST_S = 1.0

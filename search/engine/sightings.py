@@ -23,7 +23,7 @@ EVERY_WINDOW = replace(
     by.DENSE, ranks=24, pairs_per_peak=8, slack=0.15, nominees=40, most_pairs=1800
 )
 # Chance seldom scores this. What is heard and scores less has other windows in which to do better.
-WEAKEST_SCORE = 3.6
+WEAKEST_WINDOW_SCORE = 3.6
 LONG_WINDOWS = 6
 OVER_MUSIC_SCORE = 7.0
 UNALIGNED_SHARE = 0.93  # of its score, a place has this much before it is aligned
@@ -58,20 +58,24 @@ def look(
 ) -> Result:
     """`unexplained` counts the windows in a row in which no sure trail was heard."""
     deadline = time.monotonic() + BUDGET_S
+
+    def run(query: Query, passes: Sequence[Pass]) -> Result:
+        return escalate(query, index, passes, deadline, WEAKEST_WINDOW_SCORE)
+
     wanted: list[Pass] = [_at_their_speeds(EVERY_WINDOW, trails)] if by.DENSE in allowed else []
     if unexplained and (second := ROTA[(unexplained - 1) % len(ROTA)]) and second in allowed:
         wanted.append(second)
-    result = escalate(window, index, wanted, deadline, WEAKEST_SCORE)
+    result = run(window, wanted)
     # A pass names each recording once, but a window has room for the same jingle twice.
     for rest in unexplained_parts(window, stand_behind(result.matches)):
-        result.matches.extend(escalate(rest, index, wanted[:1], deadline, WEAKEST_SCORE).matches)
+        result.matches.extend(run(rest, wanted[:1]).matches)
     is_due = unexplained and unexplained % (LONG_WINDOWS - 2) == 0
     if not is_due or any(match.confidence >= POSSIBLE for match in result.matches):
         return result
     washed_out = [
         h for h in allowed if isinstance(h, ChromaScan) and (h.alone or h in by.CHROMA[:1])
     ]
-    return escalate(tape.latest(LONG_WINDOWS), index, washed_out, deadline, WEAKEST_SCORE)
+    return run(tape.latest(LONG_WINDOWS), washed_out)
 
 
 def _at_their_speeds(how: Effort, trails: list[Trail]) -> Effort:
