@@ -9,14 +9,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from search.engine import parameters as p
-from search.engine.chroma import chroma_bits, pitch_classes
 from search.engine.clips import search_clip
 from search.engine.explanation import explain
 from search.engine.fingerprint import fingerprint
-from search.engine.hashes import pair_up
+from search.engine.fingerprint.chroma import chroma_bits, pitch_classes
+from search.engine.fingerprint.hashes import pair_up
+from search.engine.fingerprint.peaks import bins_of, frames_of
 from search.engine.memory import MemoryIndex
 from search.engine.passes import AUTO
-from search.engine.peaks import bins_of, frames_of
 from search.engine.query import Query
 from tests.audio import cut, music, with_noise
 

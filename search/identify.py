@@ -17,7 +17,7 @@ from library.models import Track, User
 from search import index
 from search.engine import explanation, passes
 from search.engine.clips import search_clip
-from search.engine.judge import level_name
+from search.engine.confirm.judge import level_name
 from search.engine.matches import Match
 from search.engine.occurrences import find_occurrences
 from search.engine.parameters import SAMPLE_RATE

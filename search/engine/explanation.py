@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from search.engine import parameters as p
-from search.engine.confirm import is_inside, project, sample, shortlist
+from search.engine.confirm.score import is_inside, project, sample, shortlist
 from search.engine.matches import Match
+from search.engine.nominate.votes import places_voted_for
 from search.engine.passes import DENSE
 from search.engine.query import Query
 from search.engine.types import Index
-from search.engine.votes import places_voted_for
 
 SHOWN_RANKS = 16
 CONFIRMED_EVIDENCE = 1.0

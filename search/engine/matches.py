@@ -2,22 +2,20 @@
 
 from typing import NamedTuple
 
-from search.engine import judge
 from search.engine import parameters as p
-from search.engine.alignment import Span, align, lateness_frames, settle_speed, spans
-from search.engine.confirm import Candidate, shortlist
-from search.engine.features import chroma_features, peak_features
-from search.engine.passes import ChromaNominee, ChromaScan, Pass, nominate, nominate_by_chroma
+from search.engine.confirm import judge
+from search.engine.confirm.alignment import Span, align, lateness_frames, settle_speed, spans
+from search.engine.confirm.features import chroma_features, peak_features
+from search.engine.confirm.score import Candidate, shortlist
+from search.engine.nominate import Harmony, Nomination, Pass
 from search.engine.query import Query
-from search.engine.types import Index
-from search.engine.votes import Place
+from search.engine.types import Index, Place
 
 SHORTLIST = 8
 JUDGED_RECORDINGS = 3
 # Shares of the best score, below which another recording or another place in one is not looked at.
 RIVAL_SHARE, REPEAT_SHARE = 0.65, 0.85
 MOST_REPEATS = 4
-SHORTEST_FOR_CHROMA_S = 8
 SHORTEST_PART_S = 1.5
 PEAKS_DISAGREE_PENALTY = 1.0  # in log odds, for a chroma match that no peaks bear out
 # For judging part of a query: one picked as the best, or one that the recording's own ends set.
@@ -65,21 +63,11 @@ def run_pass(
 
     Peaks that score below `weakest` as nominated are not worth aligning and judging.
     """
-    matches: list[Match | None]
-    if not isinstance(how, ChromaScan):
-        places, cut_short = nominate(query, index, how, deadline)
-        candidates = best_of_each(query, shortlist(query, index, places, SHORTLIST), weakest)
-        matches = [weigh(query, index, candidate) for candidate in candidates]
-    elif how.alone or query.duration_s >= SHORTEST_FOR_CHROMA_S:
-        nominees, cut_short = nominate_by_chroma(query, index, how, deadline)
-        matches = [_weigh_chroma(query, index, each, how, weakest) for each in nominees[:2]]
-        if how.alone and len(nominees) > 1 and (best := matches[0]):
-            lead = nominees[1].differing_share - nominees[0].differing_share
-            bonus = judge.lead_bonus(lead, query.duration_s)
-            matches[0] = best._replace(log_odds=best.log_odds + bonus)
-    else:
-        return [], False
-    return [match for match in matches if match], cut_short
+    nomination = how.nominate(query, index, deadline)
+    candidates = best_of_each(query, shortlist(query, index, nomination.places, SHORTLIST), weakest)
+    matches = [weigh(query, index, candidate) for candidate in candidates]
+    matches += _by_harmony(query, index, nomination, weakest)
+    return [match for match in matches if match], nomination.cut_short
 
 
 def weigh(query: Query, index: Index, candidate: Candidate) -> Match | None:
@@ -129,20 +117,30 @@ def best_of_each(query: Query, candidates: list[Candidate], weakest: float) -> l
     ]
 
 
+def _by_harmony(query: Query, index: Index, nomination: Nomination, weakest: float) -> list[Match]:
+    harmonies = nomination.harmonies[:2]
+    matches = [_weigh_chroma(query, index, each, nomination, weakest) for each in harmonies]
+    if nomination.harmony_alone and len(harmonies) > 1:
+        lead = harmonies[1].differing_share - harmonies[0].differing_share
+        bonus = judge.lead_bonus(lead, query.duration_s)
+        matches[0] = matches[0]._replace(log_odds=matches[0].log_odds + bonus)
+    return matches
+
+
 def _weigh_chroma(
-    query: Query, index: Index, nominee: ChromaNominee, how: ChromaScan, weakest: float
+    query: Query, index: Index, nominee: Harmony, how: Nomination, weakest: float
 ) -> Match:
     features = chroma_features(nominee.clip, nominee.stored, nominee.place.tempo)
     log_odds = judge.chroma_log_odds(features) - judge.size_penalty(index.seconds())
-    log_odds -= judge.penalty_for_tries(len(how.speeds))
+    log_odds -= judge.penalty_for_tries(how.speeds)
     (candidate,) = shortlist(query, index, [nominee.place], 1)
     candidate = settle_speed(query, candidate)
     by_peaks = candidate.score >= weakest and weigh(query, index, align(query, candidate))
     # Where the peaks agree, they place the clip more finely.
     if by_peaks and by_peaks.log_odds > -3:
-        log_odds = log_odds if how.alone else max(log_odds, by_peaks.log_odds)
+        log_odds = log_odds if how.harmony_alone else max(log_odds, by_peaks.log_odds)
         return by_peaks._replace(log_odds=log_odds, method="chroma")
-    log_odds -= 0 if how.alone else PEAKS_DISAGREE_PENALTY
+    log_odds -= 0 if how.harmony_alone else PEAKS_DISAGREE_PENALTY
     return _match(query, nominee.place, Span(0, query.frames), log_odds, 0, "chroma")
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from search.engine import parameters as p
-from search.engine.alignment import best_run
 from search.engine.arrays import largest, ranges, run_starts
-from search.engine.hashes import stored_hashes
+from search.engine.confirm.alignment import best_run
+from search.engine.fingerprint.hashes import stored_hashes
 from search.engine.types import Index, Ints, StoredPeaks
 
 # Another encoding keeps four in five of the strong peaks. Two pieces on one drum loop keep few.

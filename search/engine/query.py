@@ -6,8 +6,8 @@ import numpy as np
 
 from search.engine import parameters as p
 from search.engine.arrays import sliding_mean
-from search.engine.peaks import find_peaks, salience
-from search.engine.spectrogram import levels, magnitudes
+from search.engine.fingerprint.peaks import find_peaks, salience
+from search.engine.fingerprint.spectrogram import levels, magnitudes
 from search.engine.types import Floats, StoredPeaks
 
 QUERY_RANKS = 36

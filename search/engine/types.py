@@ -28,6 +28,15 @@ class Fingerprint:
     sketch: Words  # the strongest peaks; as long as `chroma`
 
 
+class Place(NamedTuple):
+    """One way to lay a query on a recording."""
+
+    recording: int
+    middle: float  # the recording's frame at the query's middle
+    tempo: float = 1.0
+    pitch: float = 1.0
+
+
 class Postings(NamedTuple):
     """Where some hashes occur: three arrays of one length, in no particular order."""
 

@@ -21,13 +21,13 @@ from degrade import RATE, degrade, excerpt, not_music, warp, wow
 from library.media.decode import decode
 from search.engine import parameters as p
 from search.engine import passes
-from search.engine.alignment import align, settle_speed, spans
-from search.engine.confirm import shortlist
-from search.engine.features import chroma_features, peak_features
+from search.engine.confirm.alignment import align, settle_speed, spans
+from search.engine.confirm.features import chroma_features, peak_features
+from search.engine.confirm.score import shortlist
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
 from search.engine.query import Query
-from search.engine.votes import Place
+from search.engine.types import Place
 from tests.audio import music
 
 SYNTHETIC_TRACKS = 12

@@ -36,7 +36,7 @@ from audiofp_site import schema
 from library import tracks
 from library.models import Collection, User
 from search import index
-from search.engine.scans import warm_up
+from search.engine.nominate.scans import warm_up
 from search.identify import identify
 from search.index.tables import on_postgresql, query
 from search.indexing import index_track

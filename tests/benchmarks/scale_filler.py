@@ -13,10 +13,10 @@ from django.db.models import Sum
 
 from library.models import Collection, Track
 from search import index
-from search.engine import hashes
 from search.engine import parameters as p
-from search.engine.peaks import frames_of
-from search.engine.sketch import sketch
+from search.engine.fingerprint import hashes
+from search.engine.fingerprint.peaks import frames_of
+from search.engine.fingerprint.sketch import sketch
 from search.engine.types import Fingerprint
 from search.index import layout, merging, segments, upkeep, writing
 from search.models import Recording, Segment

@@ -17,7 +17,7 @@ from judge_examples import is_held_out
 from torch import nn
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
-from search.engine.judge import WEIGHTS_FILE
+from search.engine.confirm.judge import WEIGHTS_FILE
 
 BATCH = 192
 # A place this like the true one is a repeat, an edit or a twin: neither right nor wrong.

@@ -56,7 +56,7 @@ class Command(BaseCommand):
         os._exit(0)
 
     def serve_site(self, listener: socket.socket) -> None:
-        from search.engine.scans import warm_up
+        from search.engine.nominate.scans import warm_up
 
         host, port = listener.getsockname()[:2]
         address = ipaddress.ip_address(host)

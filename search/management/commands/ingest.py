@@ -18,7 +18,7 @@ from library.models import Collection, Track
 from library.text import clean
 from library.walking import Found
 from search import importing
-from search.engine.scans import warm_up
+from search.engine.nominate.scans import warm_up
 
 tqdm.monitor_interval = 0  # Its thread would be running when the workers are forked.
 

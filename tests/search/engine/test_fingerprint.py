@@ -5,12 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import ShortTimeFFT
 
-from search.engine import chroma
 from search.engine import parameters as p
 from search.engine.arrays import sliding
-from search.engine.fingerprint import fingerprint
-from search.engine.peaks import find_peaks, salience
-from search.engine.spectrogram import levels, magnitudes
+from search.engine.fingerprint import chroma, fingerprint
+from search.engine.fingerprint.peaks import find_peaks, salience
+from search.engine.fingerprint.spectrogram import levels, magnitudes
 from tests.audio import with_noise
 from tests.search.engine.sounds import music
 

@@ -3,10 +3,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from search.engine import tape
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
-from search.engine.occurrences import find_occurrences
+from search.engine.occurrences import find_occurrences, windows
 from search.engine.passes import BY_METHOD
 from tests.audio import with_noise
 from tests.search.engine.sounds import (
@@ -110,7 +109,7 @@ def test_silence_is_called_silence(index):
 
 
 def test_memory_does_not_grow_with_the_query(index, monkeypatch):
-    monkeypatch.setattr(tape, "HELD_WINDOWS", 10)
+    monkeypatch.setattr(windows, "HELD_WINDOWS", 10)
 
     def most_bytes(minutes):
         tracemalloc.start()

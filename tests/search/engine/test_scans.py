@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from search.engine import parameters as p
-from search.engine import scans
-from search.engine.kernels import differing_bits, sum_rows
+from search.engine.nominate import scans
+from search.engine.nominate.kernels import differing_bits, sum_rows
 from search.engine.query import Query
 from tests.audio import with_noise
 from tests.search.engine.sounds import LIBRARY, cut

@@ -4,15 +4,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
-from search.engine import clips, matches, passes
-from search.engine.alignment import align
-from search.engine.confirm import shortlist
+from search.engine import clips, passes
+from search.engine.confirm.alignment import align
+from search.engine.confirm.judge import CERTAIN
+from search.engine.confirm.score import shortlist
 from search.engine.fingerprint import fingerprint
-from search.engine.judge import CERTAIN
 from search.engine.memory import MemoryIndex
+from search.engine.nominate.votes import Effort
 from search.engine.parameters import FRAME_S
 from search.engine.query import Query
-from search.engine.votes import Place
+from search.engine.types import Place
 from tests.audio import with_noise
 from tests.search.engine.sounds import (
     LIBRARY,
@@ -68,8 +69,8 @@ def test_an_audience_tape_is_found(index, method):
 
 
 def test_a_clear_clip_needs_only_the_first_pass(index, monkeypatch):
-    tried, nominate = [], matches.nominate
-    monkeypatch.setattr(matches, "nominate", lambda *args: tried.append(args[2]) or nominate(*args))
+    tried, nominate = [], Effort.nominate
+    monkeypatch.setattr(Effort, "nominate", lambda *args: tried.append(args[0]) or nominate(*args))
     assert find(index, cut(LIBRARY[1], 5, 5)).matches
     assert tried == [passes.SPARSE]
 

@@ -5,81 +5,81 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from search.engine.clips import SHORTEST_S, Outcome, audible, why_nothing
-from search.engine.judge import POSSIBLE, penalty_for_tries
+from search.engine.confirm.judge import POSSIBLE, penalty_for_tries
 from search.engine.matches import Match
+from search.engine.occurrences.discovery import look, look_past
+from search.engine.occurrences.following import MOST_MISSES, Follower, Occurrence
+from search.engine.occurrences.windows import HOP_S, Windows
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.passes import SPARSE, Pass
 from search.engine.search import TWIN_SHARE
-from search.engine.sightings import look, look_past
-from search.engine.tape import HOP_S, Tape
-from search.engine.trails import MOST_MISSES, Occurrence, Trail
 from search.engine.types import Floats, Index
 
-MOST_TRAILS = 8
+MOST_FOLLOWERS = 8
 ECHO_SHARE = 0.3
 SHORTEST_REMAINDER_S = 3
 
 
 def find_occurrences(blocks: Iterable[Floats], index: Index, passes: Sequence[Pass]) -> Outcome:
-    tape = Tape()
-    trails: list[Trail] = []
+    windows = Windows()
+    followers: list[Follower] = []
     found: list[Occurrence] = []
     unexplained = 0  # windows in a row
     duration_s = sound_s = 0.0
     cut_short = False
-    for number, window in tape.play(blocks):
+    for number, window in windows.read(blocks):
         duration_s = window.end_s
-        for trail in trails:
-            trail.follow(number, window, index)
-        is_covered = any(trail.covers(window, number) for trail in trails)
-        unexplained = 0 if any(t.is_sure and not t.misses for t in trails) else unexplained + 1
+        for follower in followers:
+            follower.follow(number, window, index)
+        is_covered = any(follower.covers(window, number) for follower in followers)
+        unexplained = 0 if any(t.is_sure and not t.misses for t in followers) else unexplained + 1
         if (window_sound_s := len(audible(window.samples)) / SAMPLE_RATE) >= SHORTEST_S:
-            sightings, over_budget = (
-                look_past(window, index, trails)
+            matches, over_budget = (
+                look_past(window, index, followers)
                 if is_covered and SPARSE in passes
-                else look(tape, window, index, passes, trails, unexplained)
+                else look(windows, window, index, passes, followers, unexplained)
             )
             cut_short |= over_budget
-            trails += _new_trails(sightings, trails, tape, index)
+            followers += _new_followers(matches, followers, windows, index)
         sound_s += window_sound_s
-        trails, ended = _still_warm(trails)
+        followers, ended = _still_warm(followers)
         found += _occurrences(ended)
-    found += _occurrences(trails)
-    matches = _without_echoes(_beyond_chance(found, windows=duration_s / HOP_S))
+    found += _occurrences(followers)
+    matches = _without_echoes(_beyond_chance(found, tries=duration_s / HOP_S))
     matches.sort(key=lambda match: (match.start_s, -match.score))
     return Outcome(matches, None if matches else why_nothing(duration_s, sound_s), cut_short)
 
 
-def _new_trails(
-    sightings: list[Match], trails: list[Trail], tape: Tape, index: Index
-) -> list[Trail]:
+def _new_followers(
+    matches: list[Match], followers: list[Follower], windows: Windows, index: Index
+) -> list[Follower]:
     new = []
-    for sighting in sightings:
-        if sighting.confidence < POSSIBLE or any(trail.absorb(sighting) for trail in trails):
+    for match in matches:
+        if match.confidence < POSSIBLE or any(follower.absorb(match) for follower in followers):
             continue
         # Another place in a recording that is being followed must fit better than that one.
-        same = [t.score for t in trails if t.latest.recording == sighting.recording]
-        fills_window = sighting.duration_s > 1.4 * HOP_S
-        if not (fills_window and sighting.score < max(same, default=0)):
-            new.append(Trail(sighting))
-            new[-1].trace_back(tape, index)
+        same = [t.score for t in followers if t.latest.recording == match.recording]
+        fills_window = match.duration_s > 1.4 * HOP_S
+        if not (fills_window and match.score < max(same, default=0)):
+            new.append(Follower(match))
+            new[-1].trace_back(windows, index)
     return new
 
 
-def _still_warm(trails: list[Trail]) -> tuple[list[Trail], list[Trail]]:
-    """The trails to go on with, and those that have ended."""
-    warm = [trail for trail in trails if trail.misses <= MOST_MISSES]
-    warm = sorted(warm, key=lambda trail: -trail.score)[:MOST_TRAILS]
-    return warm, [trail for trail in trails if trail not in warm]
+def _still_warm(followers: list[Follower]) -> tuple[list[Follower], list[Follower]]:
+    """The followers to go on with, and those that have ended."""
+    warm = [follower for follower in followers if follower.misses <= MOST_MISSES]
+    warm = sorted(warm, key=lambda follower: -follower.score)[:MOST_FOLLOWERS]
+    return warm, [follower for follower in followers if follower not in warm]
 
 
-def _occurrences(trails: list[Trail]) -> list[Occurrence]:
-    return [trail.occurrence() for trail in trails if not trail.is_look_alike]
+def _occurrences(followers: list[Follower]) -> list[Occurrence]:
+    return [follower.occurrence() for follower in followers if not follower.is_look_alike]
 
 
-def _beyond_chance(found: list[Occurrence], windows: float) -> list[Occurrence]:
+def _beyond_chance(found: list[Occurrence], tries: float) -> list[Occurrence]:
     """A day holds 20,000 windows, so one of them must say far more than a lone clip has to."""
-    penalty = penalty_for_tries(windows)
+    penalty = penalty_for_tries(tries)
     lowered = [Occurrence(m._replace(log_odds=m.log_odds - penalty), cells) for m, cells in found]
     return [occurrence for occurrence in lowered if occurrence.match.confidence >= POSSIBLE]
 

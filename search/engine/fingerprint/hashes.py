@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from search.engine import parameters as p
-from search.engine.peaks import bins_of, frames_of
+from search.engine.fingerprint.peaks import bins_of, frames_of
 from search.engine.types import Floats, Ints, StoredPeaks, Words
 
 GAP_BITS = 6

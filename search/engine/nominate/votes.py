@@ -1,4 +1,4 @@
-"""Nomination: look up the query's pairs, and let each hit vote for a recording and an offset."""
+"""Look up the query's pairs, and let each hit vote for a recording and an offset."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,38 +7,43 @@ import numpy as np
 
 from search.engine import parameters as p
 from search.engine.arrays import largest, ranges, run_starts
-from search.engine.hashes import cells, pack, pair_up
-from search.engine.peaks import bins_of, frames_of
+from search.engine.fingerprint.hashes import cells, pack, pair_up
+from search.engine.fingerprint.peaks import bins_of, frames_of
+from search.engine.nominate import Nomination
 from search.engine.query import Query
-from search.engine.types import Floats, Index, Ints
+from search.engine.types import Floats, Index, Ints, Place
 
-# A vote is one integer, so that one sort counts them: recording, warp, place, weight.
+# A vote is one integer, so that one sort brings together the votes for each place:
+#
+#   | recording: 25 bits | warp: 10 | frame at the query's middle + PLACE_BIAS: 23 | weight: 5 |
+#
+# The bias keeps the frame positive when the query begins before the recording does.
 WEIGHT_BITS, PLACE_BITS, WARP_BITS = 5, 23, 10
 PLACE_BIAS = 2**20
+SMALL_LIBRARY_S = 20 * 3600
+
+Warps = tuple[tuple[float, float], ...]  # (tempo, pitch)
 
 
-class Place(NamedTuple):
-    """One way to lay a query on a recording."""
-
-    recording: int
-    middle: float  # the recording's frame at the query's middle
-    tempo: float = 1.0
-    pitch: float = 1.0
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Effort:
-    """How hard one pass looks."""
+    """A pass by hashes, and how hard it looks."""
 
     ranks: int  # peaks a second
     pairs_per_peak: int
     slack: float  # a value this near its cell's edge is also tried in the next cell
-    warps: tuple[tuple[float, float], ...]  # (tempo, pitch)
+    warps: Warps
     nominees: int
     budget: int  # postings
     most_pairs: int  # the strongest are kept
     reach_frames: int = 1000  # from the query's middle: further off, a warp's error adds up
     quiet: bool = False  # use the query's quiet peaks
+
+    def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
+        votes, cut_short = cast_votes(query, index, self, deadline)
+        # The true place has more rivals in a larger library.
+        nominees = round(self.nominees * max(index.seconds() / SMALL_LIBRARY_S, 1) ** 0.25)
+        return Nomination(count_votes(votes, self.warps, nominees), cut_short=cut_short)
 
 
 class Probes(NamedTuple):
@@ -105,7 +110,7 @@ def places_voted_for(query: Query, index: Index, effort: Effort, recording: int)
     return keys[keys >> WARP_BITS + PLACE_BITS == recording] % 2**PLACE_BITS - PLACE_BIAS
 
 
-def count_votes(votes: Ints, effort: Effort) -> list[Place]:
+def count_votes(votes: Ints, warps: Warps, nominees: int) -> list[Place]:
     """The places with the most weight within a frame either way, best first."""
     if not len(votes):
         return []
@@ -120,11 +125,11 @@ def count_votes(votes: Ints, effort: Effort) -> list[Place]:
 
     places: list[Place] = []
     taken: set[int] = set()
-    for key in keys[largest(weight, 2 * effort.nominees)].tolist():
+    for key in keys[largest(weight, 2 * nominees)].tolist():
         if key in taken:
             continue
         taken.update(range(key - 2, key + 3))
         rest, middle = divmod(key, 2**PLACE_BITS)
         recording, warp = divmod(rest, 2**WARP_BITS)
-        places.append(Place(recording, middle - PLACE_BIAS, *effort.warps[warp]))
-    return places[: effort.nominees]
+        places.append(Place(recording, middle - PLACE_BIAS, *warps[warp]))
+    return places[:nominees]

@@ -1,15 +1,15 @@
-"""Confirmation: lay a nominee's stored peaks on the query's spectrogram, and see what is there."""
+"""Lay a nominee's stored peaks on the query's spectrogram, and see what is there."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from search.engine import parameters as p
 from search.engine.arrays import largest
-from search.engine.peaks import bins_of, frames_of
+from search.engine.fingerprint.peaks import bins_of, frames_of
 from search.engine.query import Query
-from search.engine.types import PEAK, Floats, Index, StoredPeaks
-from search.engine.votes import Place
+from search.engine.types import PEAK, Floats, Index, Place, StoredPeaks
 
 MARGIN_FRAMES = 8
 MOST_WARP = 0.135
@@ -46,7 +46,7 @@ def sample(image: Floats, frames: Floats, columns: Floats) -> Floats:
     return upper + (lower - upper) * down
 
 
-def shortlist(query: Query, index: Index, places: list[Place], count: int) -> list[Candidate]:
+def shortlist(query: Query, index: Index, places: Sequence[Place], count: int) -> list[Candidate]:
     """Score every nominee where it stands, and keep the best."""
     if not places:
         return []

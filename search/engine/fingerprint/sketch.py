@@ -7,7 +7,7 @@ peak lies, its frequency in half bins, and whether it is among the very stronges
 import numpy as np
 
 from search.engine import parameters as p
-from search.engine.peaks import bins_of, frames_of
+from search.engine.fingerprint.peaks import bins_of, frames_of
 from search.engine.types import StoredPeaks, Words
 
 SLOT_FRAMES = 2

@@ -6,18 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from search.engine import parameters as p
-from search.engine.alignment import CLEAR_SCORE, align, best_run, lateness_frames
-from search.engine.confirm import Candidate, is_inside, project, sample, shortlist, weights
-from search.engine.judge import SURE_LOG_ODDS, look_alike_log_odds
+from search.engine.confirm.alignment import CLEAR_SCORE, align, best_run, lateness_frames
+from search.engine.confirm.judge import SURE_LOG_ODDS, look_alike_log_odds
+from search.engine.confirm.score import Candidate, is_inside, project, sample, shortlist, weights
+from search.engine.fingerprint.peaks import frames_of
 from search.engine.matches import Match, weigh
-from search.engine.peaks import frames_of
+from search.engine.occurrences.windows import HOP_S, Windows
 from search.engine.query import Query
-from search.engine.tape import HOP_S, Tape
-from search.engine.types import Index
-from search.engine.votes import Place
+from search.engine.types import Index, Place
 
 HEARD_SCORE = 5.0
-# A trail outlasts this many windows of talk or silence.
+# A follower outlasts this many windows of talk or silence.
 MOST_MISSES = 4
 SETTLED_CREDIT = 25  # past this, its windows are no longer judged
 SAME_PLACE_S = 0.25
@@ -33,11 +32,11 @@ class Occurrence(NamedTuple):
     cells: NDArray[np.int64]  # where in the query's spectrogram its peaks were confirmed
 
 
-class Trail:
-    def __init__(self, sighting: Match) -> None:
-        self.first_sighting = self.latest = sighting
-        self.sighted_until_s = sighting.end_s
-        self.log_odds = sighting.log_odds
+class Follower:
+    def __init__(self, match: Match) -> None:
+        self.first_match = self.latest = match
+        self.found_until_s = match.end_s
+        self.log_odds = match.log_odds
         self.misses = 0
         self.score = 0.0  # in the last window followed
         self._credit = 0.0  # how far the odds of its clear windows exceed a look-alike's
@@ -58,28 +57,28 @@ class Trail:
         apart_s = abs(place.middle - own.middle) * p.FRAME_S
         return place.recording == own.recording and apart_s <= SAME_PLACE_S
 
-    def absorb(self, sighting: Match) -> bool:
-        """Take up a sighting if it lies on this trail."""
-        middle_s = (sighting.start_s + sighting.end_s) / 2
-        apart_s = abs(sighting.track_s(middle_s) - self.latest.track_s(middle_s))
+    def absorb(self, match: Match) -> bool:
+        """Take up a match if it lies on this follower."""
+        middle_s = (match.start_s + match.end_s) / 2
+        apart_s = abs(match.track_s(middle_s) - self.latest.track_s(middle_s))
         drift_s = 0.01 * abs(middle_s - self.latest.end_s)
-        if sighting.recording != self.latest.recording or apart_s > SAME_PLACE_S + drift_s:
+        if match.recording != self.latest.recording or apart_s > SAME_PLACE_S + drift_s:
             return False
-        if sighting.duration_s > 2 * HOP_S:  # longer than a window, and so surer
-            self.latest, self.misses = sighting, 0
-            self.log_odds += max(sighting.log_odds, 0)
-        self.log_odds = max(self.log_odds, sighting.log_odds)
-        self.sighted_until_s = max(self.sighted_until_s, sighting.end_s)
+        if match.duration_s > 2 * HOP_S:  # longer than a window, and so surer
+            self.latest, self.misses = match, 0
+            self.log_odds += max(match.log_odds, 0)
+        self.log_odds = max(self.log_odds, match.log_odds)
+        self.found_until_s = max(self.found_until_s, match.end_s)
         return True
 
-    def trace_back(self, tape: Tape, index: Index) -> None:
-        """Follow the trail from the present window to where it begins."""
-        present, *earlier = reversed(tape.windows)
-        self.follow(present, tape.window(present), index)
+    def trace_back(self, windows: Windows, index: Index) -> None:
+        """Follow the follower from the present window to where it begins."""
+        present, *earlier = reversed(windows.numbers)
+        self.follow(present, windows.get(present), index)
         state = self.latest, self.misses, self.score
         for number in earlier:
-            window = tape.window(number)
-            if window.end_s > self.first_sighting.start_s + HOP_S:
+            window = windows.get(number)
+            if window.end_s > self.first_match.start_s + HOP_S:
                 self.misses = 0
             self.follow(number, window, index)
             if self.misses >= MOST_MISSES or self.latest.track_s(window.start_s) < 0:
@@ -110,13 +109,13 @@ class Trail:
 
     def occurrence(self) -> Occurrence:
         steps = self._heard_steps()
-        sighting = self.first_sighting._replace(log_odds=self.log_odds)
+        match = self.first_match._replace(log_odds=self.log_odds)
         evidence = steps["evidence"] * steps["weight"]
         score = float(evidence.sum() / np.sqrt((steps["weight"] ** 2).sum() + 1))
         confirmed = steps[steps["evidence"] > CONFIRMED_EVIDENCE]
         cells = (confirmed["query_s"] * 4).astype(int) * p.BINS + confirmed["column"].astype(int)
         if score < HEARD_SCORE or not self._heard:  # known by its chroma alone
-            return Occurrence(sighting._replace(end_s=self.sighted_until_s), cells)
+            return Occurrence(match._replace(end_s=self.found_until_s), cells)
         start_s, end_s = steps["query_s"][[0, -1]].tolist()
         track_start_s, track_end_s = steps["track_s"][[0, -1]].tolist()
         tempo, pitch = np.median([(m.tempo, m.pitch) for m in self._heard], axis=0).tolist()
@@ -127,11 +126,11 @@ class Trail:
         if track_start_s < SNAP_TO_START_S:
             start_s = max(-offset_s / tempo, 0)
         found = (offset_s, tempo, pitch, start_s, end_s, self.log_odds, score)
-        return Occurrence(Match(sighting.recording, *found, sighting.method), cells)
+        return Occurrence(Match(match.recording, *found, match.method), cells)
 
     def _take_verdict(self, window: Query, match: Match) -> None:
         """Noise errs afresh in each window, so odds add up. A look-alike wins a few windows too."""
-        if abs(window.end_s - self.first_sighting.end_s) > HOP_S and self.log_odds < SURE_LOG_ODDS:
+        if abs(window.end_s - self.first_match.end_s) > HOP_S and self.log_odds < SURE_LOG_ODDS:
             self.log_odds += max(match.log_odds, 0)
         else:
             self.log_odds = max(self.log_odds, match.log_odds)

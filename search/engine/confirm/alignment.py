@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from search.engine.arrays import ranges
-from search.engine.confirm import MOST_WARP, Candidate, is_inside, project, sample, weights
+from search.engine.confirm.score import MOST_WARP, Candidate, is_inside, project, sample, weights
+from search.engine.fingerprint.peaks import bins_of, frames_of
 from search.engine.parameters import LOW_BIN
-from search.engine.peaks import bins_of, frames_of
 from search.engine.query import Query
-from search.engine.votes import Place
+from search.engine.types import Place
 
 Trials = NDArray[np.float64]  # rows of (middle, tempo, pitch)
 TEMPO_SWEEP = np.linspace(0.88, 1.12, 25)

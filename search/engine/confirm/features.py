@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from search.engine import parameters as p
-from search.engine.alignment import Span
 from search.engine.arrays import largest
-from search.engine.confirm import Candidate, is_inside, project, sample, weights
-from search.engine.peaks import bins_of, frames_of
+from search.engine.confirm.alignment import Span
+from search.engine.confirm.score import Candidate, is_inside, project, sample, weights
+from search.engine.fingerprint.peaks import bins_of, frames_of
 from search.engine.query import Query
 from search.engine.types import Floats, Words
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from search.engine.features import Features
+from search.engine.confirm.features import Features
 from search.engine.types import Floats
 
 WEIGHTS_FILE = Path(__file__).with_name("judge_weights.npz")

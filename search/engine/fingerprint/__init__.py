@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from search.engine import parameters as p
-from search.engine.chroma import chroma_bits, pitch_classes
-from search.engine.hashes import stored_hashes
-from search.engine.peaks import find_peaks, salience
-from search.engine.sketch import sketch
-from search.engine.spectrogram import levels, magnitudes, pieces
+from search.engine.fingerprint.chroma import chroma_bits, pitch_classes
+from search.engine.fingerprint.hashes import stored_hashes
+from search.engine.fingerprint.peaks import find_peaks, salience
+from search.engine.fingerprint.sketch import sketch
+from search.engine.fingerprint.spectrogram import levels, magnitudes, pieces
 from search.engine.types import Fingerprint, Floats
 
 PIECE_FRAMES = 768

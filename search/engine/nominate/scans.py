@@ -1,7 +1,8 @@
-"""Nomination by trying every offset of every recording, for clips whose hashes did not survive."""
+"""Try every offset of every recording, for clips whose hashes did not survive."""
 
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,19 @@ from numpy.typing import NDArray
 
 from search.engine import parameters as p
 from search.engine.arrays import largest
+from search.engine.fingerprint.chroma import chroma_bits, pitch_classes
+from search.engine.nominate import Harmony, Nomination
 from search.engine.query import Query
-from search.engine.types import ChromaBlock, Index, Words
-from search.engine.votes import Place
+from search.engine.types import ChromaBlock, Index, Place, Words
 
 WORDS_AT_ONCE = 2**18
 TRIAL_S = 0.15  # a scan runs this long before its pace is believed
 GROUP = 32  # of this many neighbouring offsets, only the best is kept
 SKETCH_QUERY_FRAMES = 256
 EVIDENCE_SCALE = 16  # to whole numbers, which add several times faster
+SHORTEST_FOR_CHROMA_S = 8
+FEWEST_CHROMA_WORDS = 4
+HITS_PER_NOMINEE = 4  # the best hits are often repeats within one recording
 
 
 class Hit(NamedTuple):
@@ -32,11 +37,47 @@ class Scan(NamedTuple):
     cut_short: bool
 
 
+@dataclass(frozen=True)
+class SketchScan:
+    nominees: int = 150
+
+    def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
+        places, cut_short = scan_sketches(query, index, self.nominees, deadline)
+        return Nomination(places, cut_short=cut_short)
+
+
+@dataclass(frozen=True)
+class ChromaScan:
+    speeds: tuple[float, ...]
+    nominees: int = 4
+    alone: bool = False  # as the only method: for any length, and with no help from the peaks
+
+    def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
+        """The best place in each of the best recordings."""
+        if not self.alone and query.duration_s < SHORTEST_FOR_CHROMA_S:
+            return Nomination()
+        found, cut_short = [], False
+        for speed in self.speeds:
+            clip = chroma_bits(pitch_classes(query.magnitude, speed))
+            if len(clip) < FEWEST_CHROMA_WORDS or cut_short:
+                break
+            hits, cut_short = scan_chroma(clip, index, HITS_PER_NOMINEE * self.nominees, deadline)
+            for hit in hits:
+                middle = hit.position * p.CHROMA_HOP_FRAMES + query.middle * speed
+                place = Place(hit.recording, middle, speed, speed)
+                found.append(Harmony(place, clip, hit.bits[: len(clip)]))
+        best: dict[int, Harmony] = {}
+        for harmony in sorted(found, key=lambda harmony: harmony.differing_share):
+            best.setdefault(harmony.place.recording, harmony)
+        harmonies = list(best.values())[: self.nominees]
+        return Nomination((), harmonies, cut_short, len(self.speeds), self.alone)
+
+
 def scan_sketches(
     query: Query, index: Index, count: int, deadline: float
 ) -> tuple[list[Place], bool]:
     """Sum the query's evidence at the sketched peaks, as confirmation does, at every offset."""
-    from search.engine.kernels import sum_rows  # Numba is slow to import
+    from search.engine.nominate.kernels import sum_rows  # Numba is slow to import
 
     first = max(query.frames - SKETCH_QUERY_FRAMES, 0) // 2
     rows = _rows(query.evidence[first : first + SKETCH_QUERY_FRAMES])
@@ -55,7 +96,7 @@ def scan_sketches(
 
 def scan_chroma(clip: Words, index: Index, count: int, deadline: float) -> Scan:
     """The offsets at which the fewest chroma bits differ."""
-    from search.engine.kernels import differing_bits
+    from search.engine.nominate.kernels import differing_bits
 
     def scores(block: ChromaBlock, start: int, stop: int) -> NDArray:
         bits = _frozen(block.bits[start : stop + len(clip) - 1])
@@ -68,7 +109,7 @@ def scan_chroma(clip: Words, index: Index, count: int, deadline: float) -> Scan:
 
 def warm_up() -> None:
     """Load the kernels, compiling them if their cache is cold."""
-    from search.engine.kernels import differing_bits, sum_rows
+    from search.engine.nominate.kernels import differing_bits, sum_rows
 
     nothing = _frozen(np.zeros(0, np.uint32))
     differing_bits(nothing, nothing, np.zeros(0, np.uint32))
