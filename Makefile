@@ -7,9 +7,9 @@ BIN := .venv/bin
 run: .venv/installed
 	exec $(BIN)/python manage.py serve $(ARGS)
 
-# make test ARGS="tests/search -x"
-test: .venv/installed
-	$(BIN)/python -m pytest $(ARGS)
+# make test ARGS="tests/search -x"; ARGS="-n 0" runs them in one process
+test: .venv/test-installed
+	$(BIN)/python -m pytest -n auto --maxprocesses 6 --dist worksteal $(ARGS)
 
 lint: .venv/lint-installed
 	$(BIN)/ruff check .
@@ -21,6 +21,10 @@ lint: .venv/lint-installed
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("AudioFP needs Python 3.11 or newer. Name one: make run PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --disable-pip-version-check -r requirements.txt
+	touch $@
+
+.venv/test-installed: .venv/installed tests/requirements.txt
+	$(BIN)/python -m pip install --disable-pip-version-check -r tests/requirements.txt
 	touch $@
 
 .venv/lint-installed: .venv/installed pyproject.toml
