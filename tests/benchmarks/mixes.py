@@ -1,13 +1,16 @@
 #!/usr/bin/env python3
 """Hour-long mixes of library music, jingles, talk and unknown music, and a scorer for them.
 
-    mixes.py make CORPUS OUT [--seed N] [--count N]
+    mixes.py make CORPUS OUT [--seed N] [--count N] [--sounds FOLDER]
     manage.py ingest CORPUS/library OUT/jingles
     manage.py identify --all --json OUT/*.mp3 > answers.jsonl
     mixes.py score OUT answers.jsonl
 
 An occurrence is right if it names the track, and all four of its times are within 1.5 s. Where
 two pieces cross-fade, an end may lie anywhere in the fade.
+
+With --sounds, a folder as for field.py, the same hours are heard from phone to phone: through a
+loudspeaker, a room, noise at 10 dB and a microphone. Each hour has another room and noise.
 """
 
 import argparse
@@ -15,6 +18,7 @@ import json
 import subprocess
 from pathlib import Path
 
+import field
 import numpy as np
 from clips import RATE, RAW, Clip, ffmpeg, rms, speech
 from corpus import duration
@@ -77,7 +81,7 @@ def programme(rng, corpus, unknown, jingles):
                 yield audio, {"filename": name, "track": [0, len(audio) / RATE], "tempo": 1}, False
 
 
-def make_mix(rng, pieces, path):
+def make_mix(rng, pieces):
     mix, truths, at, last, may_fade = (
         np.zeros((HOUR_S + 200) * RATE, np.float32),
         [],
@@ -98,13 +102,25 @@ def make_mix(rng, pieces, path):
             span = [at / RATE, (at + len(audio)) / RATE]
             truths.append(last := truth | {"query": span, "fades": [fade / RATE, 0]})
         at, may_fade = at + len(audio), fades
-    mix = mix[:at] + rng.standard_normal(at, np.float32) * LOUDNESS / 30
+    return mix[:at] + rng.standard_normal(at, np.float32) * LOUDNESS / 30, truths
+
+
+def through_a_room(mix, sounds, seed, number):
+    """It draws its own random numbers, so that the programme is that of the plain mix."""
+    order = np.random.default_rng(seed).permutation
+    rooms, noise = (np.roll(order(field.files(sounds / k)), -number) for k in ("rooms", "noise"))
+    clip = Clip(mix, np.random.default_rng([seed, number]), sounds)
+    heard = field.phone_to_phone(clip, sounds / "devices", [rooms[0]], [noise[0]]).audio
+    return heard * (LOUDNESS / rms(heard))
+
+
+def save(mix, truths, path):
     encode = ["ffmpeg", "-v", "error", "-y", *RAW, "-i", "-", "-b:a", "64k", path]
     subprocess.run(encode, input=mix.astype("<f4").tobytes(), check=True)
     path.with_suffix(".json").write_text(json.dumps(truths))
 
 
-def make(corpus, out, seed, count):
+def make(corpus, out, seed, count, sounds):
     rng = np.random.default_rng(seed)
     (out / "jingles").mkdir(parents=True, exist_ok=True)
     outsiders = list(rng.permutation(sorted((corpus / "outsiders").iterdir())))
@@ -115,7 +131,10 @@ def make(corpus, out, seed, count):
         jingles.append((f"jingle-{seed}-{number}.wav", audio))
         wavfile.write(out / "jingles" / jingles[-1][0], RATE, audio.astype(np.float32))
     for number in range(count):
-        make_mix(rng, programme(rng, corpus, outsiders, jingles), out / f"mix-{number}.mp3")
+        mix, truths = make_mix(rng, programme(rng, corpus, outsiders, jingles))
+        if sounds:
+            mix = through_a_room(mix, sounds, seed, number)
+        save(mix, truths, out / f"mix-{number}.mp3")
 
 
 def is_right(truth, match):
@@ -159,6 +178,7 @@ if __name__ == "__main__":
     making.add_argument("out", type=Path)
     making.add_argument("--seed", type=int, default=1)
     making.add_argument("--count", type=int, default=4)
+    making.add_argument("--sounds", type=Path)
     making.set_defaults(run=make)
     scoring.add_argument("out", type=Path)
     scoring.add_argument("answers", type=Path)
