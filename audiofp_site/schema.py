@@ -3,6 +3,7 @@
 import logging
 import pkgutil
 import sqlite3
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -21,19 +22,28 @@ logger = logging.getLogger(__name__)
 
 Migration = tuple[str, str]
 OWN_APPS = ("library", "search")
-ADVISORY_LOCK_ID = int.from_bytes(b"audiofp")
+# Not the lock of release 1.0, which a pooler's connection may still hold.
+ADVISORY_LOCK_ID = int.from_bytes(b"audiofp2")
+LOCK_POLL_S = 0.5
 
 
 def bring_up_to_date() -> None:
     """Runs before nearly every command, so it compares names and loads no migration."""
-    with locked(settings.DATA_DIR / "schema.lock"), _other_machines_waiting():
-        applied = applied_migrations()
-        refuse_if_newer(applied, "This library")
-        if known_migrations() <= applied:
+    with locked(settings.DATA_DIR / "schema.lock"):
+        if _is_current():
             return
-        if applied and connection.vendor == "sqlite":
-            logger.info("Upgrading the database. A copy from before is in %s", _copy_sqlite())
-        call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+        with _other_machines_waiting():
+            if _is_current():
+                return
+            if applied_migrations() and connection.vendor == "sqlite":
+                logger.info("Upgrading the database. A copy from before is in %s", _copy_sqlite())
+            call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+
+
+def _is_current() -> bool:
+    applied = applied_migrations()
+    refuse_if_newer(applied, "This library")
+    return known_migrations() <= applied
 
 
 def applied_migrations() -> set[Migration]:
@@ -64,15 +74,23 @@ def refuse_if_newer(applied: Iterable[Migration], subject: str) -> None:
 
 @contextmanager
 def _other_machines_waiting() -> Iterator[None]:
+    """The lock belongs to a transaction, since a pooler hands a session's lock on to others.
+
+    That transaction has a connection of its own, so that each migration can commit.
+    """
     if connection.vendor != "postgresql":
         yield
         return
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_lock(%s)", [ADVISORY_LOCK_ID])
-        try:
-            yield
-        finally:
-            cursor.execute("SELECT pg_advisory_unlock(%s)", [ADVISORY_LOCK_ID])
+    with closing(connection.copy()) as holder, holder.cursor() as cursor:
+        holder.set_autocommit(False)
+        # Those who wait hold no connection of a pool, which the one who migrates may need.
+        try_lock = "SELECT pg_try_advisory_xact_lock(%s)"
+        while not cursor.execute(try_lock, [ADVISORY_LOCK_ID]).fetchone()[0]:
+            holder.rollback()
+            time.sleep(LOCK_POLL_S)
+        cursor.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
+        yield
+        holder.rollback()
 
 
 def _copy_sqlite() -> Path:

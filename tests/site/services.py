@@ -1,4 +1,4 @@
-"""Throwaway servers on loopback: PostgreSQL, Redis, nginx."""
+"""Throwaway servers on loopback: PostgreSQL, PgBouncer, Redis, nginx."""
 
 import os
 import shutil
@@ -67,6 +67,22 @@ class PostgreSQL:
     def control(self, *arguments):
         command = [self.pg_ctl, "--silent", "--pgdata", self.folder, *arguments]
         subprocess.run(command, user=self.user, cwd=self.folder, check=True)
+
+
+@contextmanager
+def pgbouncer(database, connections):
+    """In transaction mode, and taking its connections in turn, as under load."""
+    port, folder = free_port(), Path(database.folder)
+    (folder / "users.txt").write_text('"audiofp" ""')
+    (folder / "pgbouncer.ini").write_text(
+        f"[databases]\npostgres = host=127.0.0.1 port={database.port}\n"
+        f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+        f"auth_type = trust\nauth_file = {folder}/users.txt\npool_mode = transaction\n"
+        f"default_pool_size = {connections}\nserver_round_robin = 1\n"
+    )
+    command = [find_program("pgbouncer"), "--quiet", folder / "pgbouncer.ini"]
+    with running(command, port, user=database.user):
+        yield f"postgres://audiofp@127.0.0.1:{port}/postgres"
 
 
 @contextmanager
