@@ -4,21 +4,19 @@ import contextlib
 import logging
 import os
 import socket
-import threading
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import timedelta
 from pathlib import Path
 
 import psutil
 from django.conf import settings
-from django.db import Error as DatabaseError
-from django.db import connection
 from django.db.models import F
 from django.utils import timezone
 
 from library import queue
 from library.errors import Refusal
+from library.heartbeats import beating
 from library.models import Track
 from library.models.tracks import TrackQuerySet
 
@@ -49,21 +47,11 @@ def held(track: Track) -> TrackQuerySet:
     return Track.objects.filter(pk=track.pk, status=Track.Status.INDEXING, claim=track.claim)
 
 
-@contextlib.contextmanager
-def heartbeat(track: Track) -> Iterator[None]:
+def heartbeat(track: Track) -> contextlib.AbstractContextManager[None]:
     """Show other machines that this process lives, even during one long read."""
-    done = threading.Event()
-
-    def beat() -> None:
-        while not done.wait(settings.HEARTBEAT_TIMEOUT_S / 4):
-            with contextlib.suppress(DatabaseError), contextlib.closing(connection):
-                held(track).update(heartbeat_at=timezone.now())
-
-    threading.Thread(target=beat, daemon=True).start()
-    try:
-        yield
-    finally:
-        done.set()
+    return beating(
+        lambda: held(track).update(heartbeat_at=timezone.now()), settings.HEARTBEAT_TIMEOUT_S / 4
+    )
 
 
 def fail(track: Track, reason: Refusal) -> None:

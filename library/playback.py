@@ -3,6 +3,8 @@
 import hashlib
 import logging
 import tempfile
+import threading
+from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any, BinaryIO, cast
@@ -20,6 +22,7 @@ from django_q.tasks import async_task
 
 from library import ranges, storage
 from library.errors import Refusal
+from library.heartbeats import beating
 from library.models import Track
 from library.text import clean
 
@@ -114,24 +117,31 @@ class _Withdrawn(Exception):
 
 
 class _Lease:
-    """One worker's hold on a conversion. It runs out unless the work goes on."""
+    """One worker's hold on a conversion. It runs out unless the worker lives."""
 
     def __init__(self, track: Track) -> None:
         self._row = Track.objects.filter(
             pk=track.pk, sha256=track.sha256, conversion=Track.Conversion.QUEUED
         )
         self._until: datetime | None = track.conversion_lease
+        self._lock = threading.RLock()
 
     def update(self, **fields: Any) -> bool:
-        return bool(self._row.filter(conversion_lease=self._until).update(**fields))
+        with self._lock:
+            return bool(self._row.filter(conversion_lease=self._until).update(**fields))
 
     def renew(self) -> None:
         until = timezone.now() + LEASE
         if self._until and until - self._until < LEASE / 20:
             return
-        if not self.update(conversion_lease=until):
-            raise _Withdrawn
-        self._until = until
+        with self._lock:
+            if not self.update(conversion_lease=until):
+                raise _Withdrawn
+            self._until = until
+
+    def keep(self) -> None:
+        with suppress(_Withdrawn):  # The work finds that out for itself.
+            self.renew()
 
 
 def convert(track_id: int) -> None:
@@ -145,7 +155,11 @@ def convert(track_id: int) -> None:
     name = ""
     try:
         lease.renew()
-        with track.open() as source, tempfile.TemporaryFile(dir=settings.TEMP_DIR) as copy:
+        with (
+            beating(lease.keep, LEASE.total_seconds() / 4),
+            track.open() as source,
+            tempfile.TemporaryFile(dir=settings.TEMP_DIR) as copy,
+        ):
             suffix = convert_for_browsers(
                 source, copy, max_duration_s=settings.MAX_DURATION_S, still_wanted=lease.renew
             )

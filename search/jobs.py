@@ -16,6 +16,7 @@ from django.utils import timezone
 from django_q.tasks import async_task
 
 from library.errors import Refusal
+from library.heartbeats import beating
 from library.media.probe import probe
 from library.models import User
 from search.identify import identify
@@ -89,7 +90,10 @@ def _claim(user_id: int) -> Search | None:
 
 
 def _search(job: Search) -> dict[str, Any]:
-    with job.clip.open("rb") as file:
+    def show_life() -> None:
+        _attempt(job).update(heartbeat_at=timezone.now())
+
+    with beating(show_life, LOST_AFTER.total_seconds() / 4), job.clip.open("rb") as file:
         duration_s = probe(file).duration_s
         size_bytes = file.size
 

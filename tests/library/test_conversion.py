@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import pytest
 from django.core.files.base import ContentFile
 from django.utils import timezone
@@ -5,6 +7,7 @@ from django.utils import timezone
 from library import playback, storage, tracks
 from library.models import Track
 from tests.library.media.files import decoded, encode, near, passage, place_s
+from tests.site.running import wait_for
 
 
 @pytest.fixture
@@ -72,3 +75,18 @@ def test_a_track_deleted_at_the_last_moment_leaves_no_file(
     playback.request_conversion(track)
     run_tasks()
     assert [path for path in media_root.rglob("*") if path.is_file()] == []
+
+
+def test_the_lease_lasts_while_a_slow_store_takes_the_copy(transactional_db, track, monkeypatch):
+    monkeypatch.setattr(playback, "LEASE", timedelta(seconds=0.2))
+    save = storage.save
+
+    def save_slowly(*arguments):
+        held_until = Track.objects.get().conversion_lease + playback.LEASE
+        wait_for(lambda: Track.objects.get().conversion_lease > held_until, "a renewal")
+        return save(*arguments)
+
+    monkeypatch.setattr(storage, "save", save_slowly)
+    playback.request_conversion(track)
+    playback.convert(track.pk)
+    assert Track.objects.get().conversion == "ready"

@@ -12,6 +12,7 @@ from library.errors import Refusal
 from search import jobs, searches
 from search.models import Search
 from tests.api import clip_of, stored_files
+from tests.site.running import wait_for
 
 
 @pytest.fixture
@@ -113,3 +114,17 @@ def test_a_job_whose_recording_is_gone_fails_with_a_reason(ann, run_tasks):
     default_storage.delete(job.clip.name)
     run_tasks()
     assert (status(job), job.error_code) == ("failed", "missing_file")
+
+
+def test_a_job_shows_life_while_it_waits_for_a_slow_store(transactional_db, ann, monkeypatch):
+    monkeypatch.setattr(jobs, "LOST_AFTER", timedelta(seconds=0.2))
+    job, probe = searches.start_job(ann, clip_of(1)), jobs.probe
+
+    def probe_slowly(file):
+        claimed_at = Search.objects.get().heartbeat_at
+        wait_for(lambda: Search.objects.get().heartbeat_at > claimed_at, "a heartbeat")
+        return probe(file)
+
+    monkeypatch.setattr(jobs, "probe", probe_slowly)
+    jobs.run_next(ann.pk)
+    assert status(job) == "done"
