@@ -3,6 +3,7 @@
 import difflib
 import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from django.conf import settings
@@ -16,7 +17,7 @@ SHORTEST_SECRET_KEY = 50
 
 @register()
 def check_settings(**kwargs: Any) -> list[CheckMessage]:
-    return [*unknown_variables(), *doubtful_values()]
+    return [*unknown_variables(), *doubtful_values(), *unusable_proxies(), *unwritable_media()]
 
 
 def unknown_variables() -> Iterator[CheckMessage]:
@@ -53,4 +54,27 @@ def doubtful_values() -> Iterator[CheckMessage]:
             "The secret key is short. Logins and the setup link are only as safe as it is.",
             hint="Make one with: python3 -c 'import secrets; print(secrets.token_urlsafe(50))'",
             id="audiofp.W005",
+        )
+
+
+def unusable_proxies() -> Iterator[CheckMessage]:
+    for entry in settings.TRUSTED_PROXIES:
+        from audiofp_site.serving.proxies import networks  # Most commands need no web server.
+
+        if not networks(entry):
+            yield Warning(
+                f"{entry} in AUDIOFP_TRUSTED_PROXY is no address or network, and is ignored.",
+                hint="Write it like 10.0.0.2 or 172.16.0.0/12. Host names are not looked up.",
+                id="audiofp.W006",
+            )
+
+
+def unwritable_media() -> Iterator[CheckMessage]:
+    media = Path(settings.MEDIA_ROOT)
+    nearest = next(filter(os.path.exists, [media, *media.parents]))
+    if not settings.S3_BUCKET and not os.access(nearest, os.W_OK):
+        yield Warning(
+            f"The media folder {media} cannot be written, so uploads will fail.",
+            hint=f"Check its owner. Under systemd, add ReadWritePaths={media} to the unit.",
+            id="audiofp.W007",
         )

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import multiprocessing
 import os
 import sys
 import tempfile
@@ -35,6 +36,11 @@ NEEDING_AN_ACCOUNT = {"serve", "token"}
 
 
 def main() -> None:
+    if sys.platform == "win32":
+        sys.exit("Error: AudioFP does not run on Windows itself. Use WSL, or the container.")
+    # django-q forks, but makes its locks for the default method, which on macOS and from Python
+    # 3.14 is another. Those locks have names, and stopping the workers would leave them behind.
+    multiprocessing.set_start_method("fork", force=True)
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "audiofp_site.settings")
     # Work is spread over processes and requests; BLAS threads on top of those only contend.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):

@@ -19,6 +19,11 @@ def text(name: str, default: str = "") -> str:
     return os.environ.get(f"AUDIOFP_{name}", "").strip() or default
 
 
+def words(name: str, default: str = "") -> list[str]:
+    """Separated by commas or spaces."""
+    return text(name, default).replace(",", " ").split()
+
+
 def number(name: str, default: int) -> int:
     value = text(name, str(default))
     if not value.isdecimal() or int(value) < 1:

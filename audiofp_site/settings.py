@@ -31,7 +31,7 @@ if PUBLIC_URL:
     CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"]
 FORCE_SCRIPT_NAME = _public.path or None
 SESSION_COOKIE_PATH = CSRF_COOKIE_PATH = _public.path or "/"
-TRUSTED_PROXY = env.text("TRUSTED_PROXY", "127.0.0.1" if PUBLIC_URL else "")
+TRUSTED_PROXIES = env.words("TRUSTED_PROXY", "127.0.0.1, ::1" if PUBLIC_URL else "")
 if _public.scheme == "https":
     SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
     SECURE_SSL_HOST = _public.netloc
@@ -124,14 +124,17 @@ DATABASES: dict[str, Any] = {
 if _url := env.url("DATABASE_URL", "postgres://user:password@host/name", "postgres", "postgresql"):
     DATABASES["default"] = dj_database_url.parse(_url, conn_max_age=600, conn_health_checks=True)
     DATABASES["default"].setdefault("OPTIONS", {}).setdefault("connect_timeout", 10)
+    # Such a cursor outlives its transaction, and a pooler gives the next one another connection.
+    DATABASES["default"]["DISABLE_SERVER_SIDE_CURSORS"] = True
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 WEB_THREADS = env.number("WEB_THREADS", 32)
 REDIS_URL = env.url("REDIS_URL", "redis://host:6379/0", "redis", "rediss", "unix")
 WORKERS = env.number("WORKERS", min(os.cpu_count() or 1, 4))
+_database_broker = {"orm": "default", "broker_class": "library.broker.OrderedBroker"}
 Q_CLUSTER: dict[str, Any] = {
     "name": "audiofp",
-    **({"redis": REDIS_URL} if REDIS_URL else {"orm": "default"}),
+    **({"redis": REDIS_URL} if REDIS_URL else _database_broker),
     "workers": WORKERS,
     "queue_limit": 1,
     "bulk": 1,
@@ -189,13 +192,11 @@ S3_BUCKET = env.text("S3_BUCKET")
 _s3_endpoint = env.url("S3_ENDPOINT", "https://s3.example.org", "http", "https")
 if S3_BUCKET:
     STORAGES["default"] = {
-        "BACKEND": "storages.backends.s3.S3Storage",
+        "BACKEND": "library.s3.Storage",
         "OPTIONS": {
             "bucket_name": S3_BUCKET,
             "endpoint_url": _s3_endpoint or None,
             "file_overwrite": False,
-            # Otherwise a file that is read is held in memory whole.
-            "max_memory_size": 8 * 2**20,
         },
     }
 FILE_UPLOAD_TEMP_DIR = TEMP_DIR

@@ -10,6 +10,7 @@ from pathlib import Path
 def locked(path: Path, *, shared: bool = False, wait: bool = True) -> Iterator[None]:
     """Raises BlockingIOError if the lock is taken and `wait` is false."""
     mode = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
-    with path.open("a") as file:
+    # NFS grants a shared lock only to a reader, and an exclusive one only to a writer.
+    with path.open("a+") as file:
         fcntl.flock(file, mode if wait else mode | fcntl.LOCK_NB)
         yield

@@ -1,20 +1,16 @@
 """HTTP range requests, which players need in order to seek and Django does not answer."""
 
 import re
-from collections.abc import Iterator
-from contextlib import closing
 from typing import Any, BinaryIO
 
-from django.http import FileResponse, HttpRequest, HttpResponse, StreamingHttpResponse
+from django.http import FileResponse, HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
 from django.utils.cache import get_conditional_response
 
 from library.media.source import Span
 
 CHUNK_BYTES = 2**18
-# Streaming from S3 holds a server thread, and a paused player would hold it for ever.
-# A player that is given less than the rest of the file asks again.
-S3_OPEN_RANGE_BYTES = 8 * 2**20
+REMOTE_BLOCK_BYTES = 2 * 2**20
 
 
 class _Body(Span):
@@ -24,14 +20,21 @@ class _Body(Span):
         self._file.close()
 
 
+class RemoteBody(_Body):
+    """Part of a file in S3, which `serve` fetches as the client takes it."""
+
+    _file: Any
+
+    def fetch(self, position: int, size: int) -> bytes:
+        return self._file.fetch(self.start + position, size)
+
+
 def respond(
     request: HttpRequest, file: BinaryIO, content_type: str, etag: str | None
 ) -> HttpResponseBase:
     """The file, or the part of it that was asked for. Takes over closing it."""
-    # Reading a django-storages file fetches all of it, so go to the S3 object behind it.
-    s3_object = getattr(file, "obj", None)
-    size = s3_object.content_length if s3_object else file.seek(0, 2)
-    asked = _asked_range(request, size, etag, S3_OPEN_RANGE_BYTES if s3_object else size)
+    size = file.seek(0, 2)
+    asked = _asked_range(request, size, etag)
     part = range(size) if asked is None else asked
 
     if conditional := get_conditional_response(request, etag=etag):
@@ -45,11 +48,9 @@ def respond(
     if request.method == "HEAD" or not part:
         file.close()
         response = HttpResponse(content_type=content_type)
-    elif s3_object:
-        file.close()
-        response = StreamingHttpResponse(_fetch(s3_object, part), content_type=content_type)
     else:
-        response = FileResponse(_Body(file, part.start, part.stop), content_type=content_type)
+        body = RemoteBody if hasattr(file, "fetch") else _Body
+        response = FileResponse(body(file, part.start, part.stop), content_type=content_type)
         response.block_size = CHUNK_BYTES
     response["Accept-Ranges"] = "bytes"
     response["Content-Length"] = len(part)
@@ -59,9 +60,7 @@ def respond(
     return response
 
 
-def _asked_range(
-    request: HttpRequest, size: int, etag: str | None, open_range_bytes: int
-) -> range | None:
+def _asked_range(request: HttpRequest, size: int, etag: str | None) -> range | None:
     """Empty if it lies outside the file. None if there is none to honour, as with several."""
     header = request.headers.get("Range", "").strip()
     found = re.fullmatch(r"bytes=([0-9]{0,30})-([0-9]{0,30})", header, re.IGNORECASE)
@@ -71,10 +70,5 @@ def _asked_range(
     if first and last:
         return range(int(first), min(int(last) + 1, size)) if int(first) <= int(last) else None
     if first:
-        return range(int(first), min(int(first) + open_range_bytes, size))
+        return range(int(first), size)
     return range(max(size - int(last), 0), size) if last else None
-
-
-def _fetch(s3_object: Any, part: range) -> Iterator[bytes]:
-    with closing(s3_object.get(Range=f"bytes={part.start}-{part.stop - 1}")["Body"]) as body:
-        yield from body.iter_chunks(CHUNK_BYTES)

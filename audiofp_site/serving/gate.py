@@ -16,9 +16,9 @@ from django.contrib.sessions.backends.db import SessionStore
 from django.db import Error as DatabaseError
 from django.db import close_old_connections
 from django.http import parse_cookie
-from waitress.channel import HTTPChannel
 from waitress.parser import HTTPRequestParser
 
+from audiofp_site.serving.sending import SendingChannel
 from library import people, storage
 from library.errors import Refusal
 
@@ -92,7 +92,7 @@ class GatedParser(HTTPRequestParser):
         return consumed
 
 
-class GatedChannel(HTTPChannel):
+class GatedChannel(SendingChannel):
     """After a rejection, reads and drops whatever the client still sends.
 
     Closing with unread data resets the connection, and a client that is still sending would see

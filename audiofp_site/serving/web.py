@@ -10,6 +10,7 @@ from django.conf import settings
 from django.core.servers.basehttp import get_internal_wsgi_application
 from django.urls import reverse
 
+from audiofp_site.serving import proxies
 from audiofp_site.serving.gate import IN_MEMORY_BYTES, GatedChannel
 from library.errors import Refusal
 
@@ -34,12 +35,8 @@ def allowed_hosts(listening_on: str) -> list[str]:
 
 
 def create_server(listener: socket.socket) -> Any:
-    proxy = {
-        "trusted_proxy": settings.TRUSTED_PROXY,
-        "trusted_proxy_headers": {"x-forwarded-for", "x-forwarded-proto"},
-    }
     server = waitress.create_server(
-        get_internal_wsgi_application(),
+        proxies.behind(settings.TRUSTED_PROXIES, get_internal_wsgi_application()),
         sockets=[listener],
         ident="AudioFP",
         threads=settings.WEB_THREADS,
@@ -50,7 +47,7 @@ def create_server(listener: socket.socket) -> Any:
         max_request_body_size=2**62,  # The gate holds the real limit, and names it.
         url_scheme=urlsplit(settings.PUBLIC_URL).scheme or "http",
         url_prefix=settings.FORCE_SCRIPT_NAME or "",
-        **(proxy if settings.TRUSTED_PROXY else {}),
+        clear_untrusted_proxy_headers=False,  # `proxies` does.
     )
     server.channel_class = GatedChannel
     reverse("healthz")  # Imports every view now, so that the first visitor does not wait for it.

@@ -1,12 +1,10 @@
-import io
 import os
 
 import pytest
 from django.core.files.base import ContentFile
-from django.core.files.storage import default_storage
 from django.http import Http404
 
-from library import playback, ranges, storage, tracks
+from library import playback, tracks
 from library.models import Track
 
 DATA = bytes(range(250)) * 4
@@ -99,35 +97,3 @@ def test_a_lost_copy_is_forgotten(rf, track):
     track.refresh_from_db()
     assert body(playback.serve_audio(rf.get("/"), track)) == DATA
     assert Track.objects.values_list("converted", "conversion").get() == ("", "")
-
-
-@pytest.fixture
-def s3(settings):
-    moto = pytest.importorskip("moto.server", reason="the local S3 server is moto[server]")
-    server = moto.ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    options = {
-        "endpoint_url": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-        "bucket_name": "playback",
-        "region_name": "us-east-1",
-        "access_key": "test",
-        "secret_key": "test",
-    }
-    default = {"BACKEND": "storages.backends.s3.S3Storage", "OPTIONS": options}
-    settings.STORAGES = settings.STORAGES | {"default": default}
-    default_storage.bucket.create()
-    yield default_storage.connection.meta.client
-    server.stop()
-
-
-def test_s3_is_asked_only_for_the_range(rf, s3, monkeypatch):
-    monkeypatch.setattr(ranges, "S3_OPEN_RANGE_BYTES", 100)
-    track = Track(file=storage.save("uploads", io.BytesIO(DATA)))
-    fetched = []
-    s3.meta.events.register(
-        "before-send.s3.GetObject", lambda request, **_: fetched.append(request.headers["Range"])
-    )
-    response = playback.serve_audio(rf.get("/", headers={"Range": "bytes=500-"}), track)
-    assert (response["Content-Range"], body(response)) == ("bytes 500-599/1000", DATA[500:600])
-    assert fetched == [b"bytes=500-599"]
-    assert body(playback.serve_original(rf.get("/"), track)) == DATA
