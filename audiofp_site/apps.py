@@ -1,4 +1,5 @@
-from django.apps import AppConfig
+from django.apps import AppConfig, apps
+from django.db.models.signals import post_migrate
 
 
 class SiteConfig(AppConfig):
@@ -6,3 +7,6 @@ class SiteConfig(AppConfig):
 
     def ready(self) -> None:
         from audiofp_site import checks  # noqa: F401
+        from audiofp_site.upkeep import track_ids
+
+        post_migrate.connect(track_ids.after_migrating, sender=apps.get_app_config("search"))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from django.apps import apps
+from django.apps.registry import Apps
 from django.db.models import Model
 
 from library.models import Track
@@ -14,14 +15,14 @@ INDEX = "index.dump"
 SECRET_KEY = "secret_key"
 MEDIA = "media/"
 
-# Not sessions, login attempts or queued tasks: they pass, and a task is code to run.
-APPS = ("contenttypes", "auth", "admin", "library", "search")
+# Sessions, login attempts and queued tasks pass, and a task is code to run.
+LEFT_OUT_APPS = ("sessions", "axes", "django_q")
 FILE_FIELDS = ("file", "cover", "converted")
 
 
-def models() -> list[type[Model]]:
-    configs = map(apps.get_app_config, APPS)
-    return [model for app in configs for model in app.get_models(include_auto_created=True)]
+def models(registry: Apps = apps) -> list[type[Model]]:
+    every_model = registry.get_models(include_auto_created=True)
+    return [model for model in every_model if model._meta.app_label not in LEFT_OUT_APPS]
 
 
 def stored_names() -> Iterator[str]:

@@ -1,4 +1,3 @@
-import io
 import json
 import os
 import shutil
@@ -8,16 +7,15 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from django.conf import settings
-from django.core import serializers
 from django.core.files.storage import default_storage
 from django.db import connection, transaction
 from django.utils import timezone
 
 from audiofp_site import __version__, schema
-from audiofp_site.upkeep import archive
+from audiofp_site.upkeep import archive, rows
 from library.errors import Refusal
 from library.models import Track, User
 from search import index
@@ -60,8 +58,7 @@ def _write(bundle: zipfile.ZipFile) -> dict[str, Any]:
     _add_files(bundle, archive.stored_names())
     with _snapshot():
         missing = _add_files(bundle, archive.stored_names())
-        with io.TextIOWrapper(_member(bundle, archive.ROWS, packed=True), "utf-8") as rows:
-            _write_rows(rows)
+        rows.write(_member(bundle, archive.ROWS, packed=True))
         with _member(bundle, archive.INDEX) as dump:
             index.dump(dump)
         manifest = {
@@ -109,14 +106,6 @@ def _add_files(bundle: zipfile.ZipFile, names: Iterable[str]) -> list[str]:
             with file, _member(bundle, archive.MEDIA + name) as member:
                 shutil.copyfileobj(file, member, 2**20)
     return missing
-
-
-def _write_rows(stream: IO[str]) -> None:
-    for model in archive.models():
-        rows = model._base_manager.order_by("pk").iterator(500)
-        # Many-to-many links go as tables of their own, which spares a query for each row.
-        columns = [field.name for field in model._meta.concrete_fields]
-        serializers.serialize("jsonl", rows, fields=columns, stream=stream)
 
 
 def _member(bundle: zipfile.ZipFile, name: str, *, packed: bool = False) -> Any:

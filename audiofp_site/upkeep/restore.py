@@ -1,16 +1,18 @@
 """Until one transaction commits, the library that is here stays exactly as it was."""
 
-import io
 import json
+import logging
 import shutil
+import tempfile
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from django.apps import apps
 from django.conf import settings
-from django.core import serializers
 from django.core.exceptions import SuspiciousFileOperation, ValidationError
 from django.core.files import File
 from django.core.files.storage import default_storage
@@ -20,12 +22,14 @@ from django.core.serializers.base import DeserializationError
 from django.db import DataError, IntegrityError, connection, transaction
 
 from audiofp_site import environment, schema
-from audiofp_site.upkeep import archive
+from audiofp_site.upkeep import archive, migrating, rows, track_ids
 from library import storage
 from library.errors import Refusal
 from library.models import Track, User
-from search import index
 
+logger = logging.getLogger(__name__)
+
+Members = tuple[IO[bytes], IO[bytes]]  # the rows, and the index
 LONGEST_TEXT_BYTES = 2**24
 DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError),
@@ -45,9 +49,11 @@ def restore(path: Path, *, replace: bool = False) -> None:
         )
     try:
         with zipfile.ZipFile(path) as bundle:
-            _check_release(json.loads(_text(bundle, archive.MANIFEST)))
-            _check_members(bundle)
-            _load(bundle)
+            applied = _migrations(json.loads(_text(bundle, archive.MANIFEST)))
+            for name in bundle.namelist():
+                validate_file_name(name, allow_relative_path=True)
+            with _database(bundle, applied) as database:
+                _load(bundle, database)
     except DAMAGE as error:
         reason = str(error).partition("\n")[0][:200] or type(error).__name__
         raise Refusal(
@@ -62,43 +68,55 @@ def _text(bundle: zipfile.ZipFile, name: str) -> str:
     return bundle.read(name).decode()
 
 
-def _check_release(manifest: dict[str, Any]) -> None:
-    if manifest["format"] != archive.FORMAT:
+def _migrations(manifest: dict[str, Any]) -> set[schema.Migration]:
+    if manifest["format"] > archive.FORMAT:
         raise Refusal("newer_release", "This backup is in a newer format. Upgrade AudioFP.")
-    theirs = {(app, name) for app, name in manifest["migrations"]}
-    schema.refuse_if_newer(theirs, "This backup")
-    if any(app in schema.OWN_APPS for app, _ in schema.known_migrations() - theirs):
-        raise Refusal(
-            "older_release",
-            f"This backup has the tables of an older release, {manifest['release']!a}. "
-            "Restore it with that release, then upgrade.",
-        )
+    applied = {(app, name) for app, name in manifest["migrations"]}
+    schema.refuse_if_newer(applied, "This backup")
+    if not applied & schema.known_migrations():
+        raise ValueError("it names no migration")
+    return applied
 
 
-def _check_members(bundle: zipfile.ZipFile) -> None:
-    for name in bundle.namelist():
-        validate_file_name(name, allow_relative_path=True)
+def _check_room(bundle: zipfile.ZipFile, is_behind: bool) -> None:
     members = bundle.infolist()
     if settings.S3_BUCKET:
         members = [member for member in members if not member.filename.startswith(archive.MEDIA)]
     needed_bytes = sum(member.file_size for member in members)
+    if is_behind:  # for the migrated copy
+        needed_bytes += sum(bundle.getinfo(n).file_size for n in (archive.ROWS, archive.INDEX))
     if needed_bytes > shutil.disk_usage(settings.DATA_DIR).free:
         needed_mb = needed_bytes // 2**20
         raise Refusal("disk_full", f"This backup needs {needed_mb:,} MB, more than is free.")
 
 
-def _load(bundle: zipfile.ZipFile) -> None:
+@contextmanager
+def _database(bundle: zipfile.ZipFile, applied: set[schema.Migration]) -> Iterator[Members]:
+    """The archive's rows and index, for this release's tables."""
+    is_behind = migrating.is_behind(applied)
+    _check_room(bundle, is_behind)
+    with bundle.open(archive.ROWS) as old_rows, bundle.open(archive.INDEX) as old_dump:
+        if not is_behind:
+            yield old_rows, old_dump
+            return
+        logger.info("This backup is from an earlier release, so a copy of it is migrated first")
+        with tempfile.TemporaryDirectory(dir=settings.TEMP_DIR) as name:
+            folder = Path(name)
+            migrating.migrate(old_rows, old_dump, applied, into=folder)
+            with (
+                (folder / archive.ROWS).open("rb") as new_rows,
+                (folder / archive.INDEX).open("rb") as new_dump,
+            ):
+                yield new_rows, new_dump
+
+
+def _load(bundle: zipfile.ZipFile, database: Members) -> None:
     secret_key = _text(bundle, archive.SECRET_KEY)
     written: list[str] = []
     try:
         with transaction.atomic():
             old_names = set(archive.stored_names())
-            _empty_tables()
-            _load_rows(bundle)
-            with bundle.open(archive.INDEX) as dump:
-                index.load_dump(dump)
-                if dump.read(1):  # The checksum is compared only at a member's end.
-                    raise ValueError("the index goes on after its end")
+            rows.replace(*database)
             _load_files(bundle, written)
             _reset_sequences()  # Last, because PostgreSQL cannot roll it back.
             storage.remove_on_commit(old_names - set(archive.stored_names()))
@@ -108,26 +126,11 @@ def _load(bundle: zipfile.ZipFile) -> None:
     environment.store_secret_key(settings.DATA_DIR, secret_key)
 
 
-def _empty_tables() -> None:
-    tables = [model._meta.db_table for model in apps.get_models(include_auto_created=True)]
-    connection.ops.execute_sql_flush(connection.ops.sql_flush(no_style(), tables))
-
-
-def _load_rows(bundle: zipfile.ZipFile) -> None:
-    models = archive.models()
-    with io.TextIOWrapper(bundle.open(archive.ROWS), "utf-8") as rows:
-        lines = iter(lambda: rows.readline(LONGEST_TEXT_BYTES), "")
-        for row in serializers.deserialize("jsonl", lines):
-            if type(row.object) not in models:
-                raise ValueError(f"{row.object._meta.label} does not belong in a backup")
-            row.save(force_insert=True)
-    connection.check_constraints()
-
-
 def _reset_sequences() -> None:
     with connection.cursor() as cursor:
         for statement in connection.ops.sequence_reset_sql(no_style(), archive.models()):
             cursor.execute(statement)
+    track_ids.reserve(apps)
 
 
 def _load_files(bundle: zipfile.ZipFile, written: list[str]) -> None:

@@ -8,11 +8,11 @@ import struct
 from collections.abc import Iterator
 from typing import IO
 
-from django.db import transaction
+from django.db import connection, transaction
 
 from library.errors import Refusal
 from search.index import chroma_cache
-from search.index.tables import CHROMA, KEY_END, TABLES, Row
+from search.index.tables import CHROMA, KEY_END, TABLES, Row, Table
 
 MAGIC = b"AudioFP index 1\n"
 ROW_HEAD = struct.Struct("<qI")  # key, and the length of the blob that follows
@@ -35,15 +35,21 @@ def load_dump(file: IO[bytes]) -> None:
             "bad_backup", "The backup's index is not in a format that this release reads."
         )
     clear()
-    for table in TABLES:
+    for table in _existing_tables():
         table.insert(_rows(file))
 
 
 def clear() -> None:
     """Empty the raw tables, which Django's flush does not know."""
-    for table in TABLES:
+    for table in _existing_tables():
         table.delete(0, KEY_END)
     chroma_cache.drop()
+
+
+def _existing_tables() -> list[Table]:
+    """An earlier release's dump is loaded into that release's tables, which may be fewer."""
+    names = connection.introspection.table_names()
+    return [table for table in TABLES if table.name in names]
 
 
 def _rows(file: IO[bytes]) -> Iterator[Row]:

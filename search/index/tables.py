@@ -95,4 +95,5 @@ FINGERPRINTS = Table("search_fingerprint")  # by segment and row: sorted entries
 DIRECTORIES = Table("search_directory")  # by segment and row: the first hash of each row from it on
 PEAKS = Table("search_peaks")  # by place on the timeline: about four seconds of peaks
 CHROMA = Table("search_chroma")  # by a recording's first block: its chroma bits, then its sketch
+# In the order of a dump, so a new one goes last.
 TABLES = (FINGERPRINTS, DIRECTORIES, PEAKS, CHROMA)

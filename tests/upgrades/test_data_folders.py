@@ -1,0 +1,55 @@
+"""A release's data folder, opened by today's commands and workers."""
+
+import json
+
+import requests
+
+from tests.site.running import PATIENCE_S, Site, wait_for
+from tests.upgrades import released
+from tests.upgrades.released import clip, every_release
+
+# The sweep makes up for most lost tasks, so a running site alone would hide an unreadable one.
+CHECK_TASKS = """
+import inspect
+from django.utils.module_loading import import_string
+from django_q.models import OrmQ, Schedule
+for task in (queued.task for queued in OrmQ.objects.all()):
+    inspect.signature(import_string(task["func"])).bind(*task["args"], **task["kwargs"])
+    print(task["func"])
+for schedule in Schedule.objects.all():
+    inspect.signature(import_string(schedule.func)).bind()
+    print("every", schedule.minutes, schedule.func)
+"""
+
+
+@every_release()
+def test_a_data_folder_opens_whole_and_its_queued_work_gets_done(release, tmp_path):
+    ids = release.ids
+    with Site(tmp_path, administrator=False, DATABASE_URL="") as site:
+        release.unpack_data_folder(site.data_dir)
+        answer = json.loads(site.run("identify", "--json", clip(tmp_path, released.GONE)).stdout)
+        assert [match["track"]["id"] for match in answer["matches"]] == [ids["gone"]]
+        assert set(site.run("shell", "--no-imports", "-c", CHECK_TASKS).stdout.splitlines()) >= {
+            "library.playback.convert",
+            "search.jobs.run_next",
+            "search.tasks.find_duplicates",
+            "search.tasks.index_next",
+            "search.tasks.sweep",
+            "every 1 search.tasks.sweep",
+        }
+
+        def request(method, path, token, **files):
+            headers = {"Authorization": f"Bearer {token}"}
+            url = f"{site.url}/api/v1/{path}"
+            return requests.request(method, url, headers=headers, files=files, timeout=PATIENCE_S)
+
+        site.start().token = release.tokens["keeper"]
+        release.assert_is_whole(request, tmp_path)
+        site.wait_until_ready(ids["waiting"])
+        assert site.search(clip(tmp_path, released.WAITING))[0]["track"]["id"] == ids["waiting"]
+        wait_for(lambda: site.track(ids["unconverted"])["conversion"] == "ready", "the conversion")
+        job = wait_for(
+            lambda: site.api("GET", f"searches/{ids['job']}/").json()["answer"], "the job"
+        )
+        assert [match["track"]["id"] for match in job["matches"]] == [ids["edited"]]
+        assert "ERROR" not in site.output

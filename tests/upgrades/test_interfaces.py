@@ -1,0 +1,52 @@
+import copy
+
+import pytest
+
+from tests.upgrades import interfaces
+from tests.upgrades.compatibility import breaks
+from tests.upgrades.released import FOLDER, Release, every_release
+
+FIRST = Release(FOLDER / "1.0.0").interfaces()
+TRACK = "openapi components schemas Track"
+REMOVED = object()
+
+
+@every_release()
+def test_the_api_the_flags_and_the_functions_of_a_release_are_all_there(release):
+    assert breaks(release.interfaces(), interfaces.describe()) == []
+
+
+def changed(path, value):
+    described = holder = copy.deepcopy(FIRST)
+    *parents, last = path.split()
+    for key in parents:
+        holder = holder[key]
+    if value is REMOVED:
+        del holder[last]
+    else:
+        holder[last] = value
+    return described
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "complaint"),
+    [
+        ("openapi paths /api/v1/tracks/ post", REMOVED, "POST /api/v1/tracks/ no longer exists"),
+        ("openapi paths /api/v1/tracks/ get parameters", [], "ordering no longer exists"),
+        (f"{TRACK} properties artist", REMOVED, "artist no longer exists"),
+        (f"{TRACK} properties artist type", "array", "artist no longer is string"),
+        (f"{TRACK} properties artist nullable", True, "artist now may be null"),
+        (f"{TRACK} required", [], "no longer always has id"),
+        ("commands verify", REMOVED, "verify no longer exists"),
+        ("commands ingest --workers type", "text", "--workers no longer is integer"),
+        ("commands identify --method choices", ["auto"], "no longer has the value 'chroma'"),
+        ("commands ingest --collection required", True, "ingest now requires --collection"),
+        ("functions search.jobs.run_next user_id position", 1, "no longer is at position 0"),
+    ],
+)
+def test_a_removal_or_a_change_of_type_is_noticed(path, value, complaint):
+    assert any(line.endswith(complaint) for line in breaks(FIRST, changed(path, value)))
+
+
+def test_an_addition_is_allowed():
+    assert breaks(FIRST, changed(f"{TRACK} properties mood", {"type": "string"})) == []
