@@ -183,6 +183,7 @@ CONTENT_SECURITY_POLICY = {
 STATIC_URL = f"{_public.path}/static/"
 # Served from where they lie, so that there is no collectstatic step to forget.
 WHITENOISE_USE_FINDERS = True
+WHITENOISE_MIMETYPES = {".webmanifest": "application/manifest+json"}
 MEDIA_ROOT = Path(env.text("MEDIA_DIR", str(DATA_DIR / "media"))).expanduser().resolve()
 STORAGES: dict[str, Any] = {
     "default": {"BACKEND": "django.core.files.storage.FileSystemStorage"},

@@ -1,6 +1,7 @@
 """Behind a real nginx, with TLS and a subpath."""
 
 import re
+from urllib.parse import urljoin
 
 import pytest
 import requests
@@ -47,6 +48,8 @@ def test_login_upload_and_seeking(proxied, tmp_path):
     assert all(link.startswith("/music/") for link in links)
     assets = [link for link in links if "/static/" in link]
     assert {browser.get(link).status_code for link in assets} == {200}
+    [manifest] = [link for link in assets if link.endswith(".webmanifest")]
+    assert urljoin(manifest, browser.get(manifest).json()["start_url"]) == "/music/"
 
     song = audio.write(tmp_path / "song.wav", audio.music(1, 40)).read_bytes()
     uploaded = browser.post("/music/api/v1/tracks/", files={"file": ("song.wav", song)})
