@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from django.db import connection
@@ -27,6 +28,12 @@ def query(sql: str, *parameters: Any) -> list[Any]:
     # Django's own cursor speaks text, and would send every blob as hexadecimal.
     with connection.cursor() as ours, connection.wrap_database_errors:
         return psycopg.Cursor(ours.connection).execute(sql, parameters, binary=True).fetchall()
+
+
+@cache
+def joins_blobs() -> bool:
+    """Up to 3.36, SQLite's `group_concat` ends at the first zero byte."""
+    return on_postgresql() or query("SELECT hex(group_concat(x'610062', ''))") == [("610062",)]
 
 
 def key_list(keys: Ints) -> str:
@@ -59,7 +66,11 @@ class Table:
 
     def joined(self, keys: Ints) -> bytes | None:
         """The blobs of `keys` end to end, or None if any is gone."""
-        [(found, data)] = query(self.joined_sql(), key_list(keys))
+        if joins_blobs():
+            [(found, data)] = query(self.joined_sql(), key_list(keys))
+        else:
+            rows = query(f"SELECT data FROM {self._each_key()}", key_list(keys))
+            found, data = len(rows), b"".join([blob for (blob,) in rows])
         return (data or b"") if found == len(keys) else None
 
     def joined_sql(self) -> str:

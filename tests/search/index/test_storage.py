@@ -1,14 +1,15 @@
 """What the tables cost to read and to keep."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from django.db import transaction
+from django.db import connection, transaction
 
 from library.models import Track
 from search import index
-from search.index import chroma_cache, layout, reading
+from search.index import chroma_cache, layout, reading, tables
 from search.index.tables import FINGERPRINTS, TABLES, Table, key_list, on_postgresql, query
 from search.models import Segment
 from tests.search.index.made_up import ALL_HASHES, add, assert_holds, chroma_of, fingerprint
@@ -63,6 +64,28 @@ def test_the_budget_bounds_the_bytes_read(monkeypatch):
     assert postings.cut_short
     assert set(postings.recordings) == {rare_id}
     assert len(rows_read) < 10
+
+
+@committing
+@pytest.mark.skipif(on_postgresql(), reason="It is SQLite's fault")
+def test_look_ups_work_where_group_concat_stops_at_a_zero_byte(monkeypatch):
+    class UpToSqlite336:
+        joined = b""
+
+        def step(self, blob, separator):
+            self.joined += blob
+
+        def finalize(self):
+            return self.joined.partition(b"\0")[0]
+
+    prints = add(fingerprint(1), fingerprint(2))
+    with closing(connection.copy()) as old_sqlite:
+        old_sqlite.ensure_connection()
+        old_sqlite.connection.create_aggregate("group_concat", 2, UpToSqlite336)
+        monkeypatch.setattr(tables, "connection", old_sqlite)
+        monkeypatch.setattr(tables, "joins_blobs", tables.joins_blobs.__wrapped__)
+        assert_holds(index.reader(None), prints)
+    monkeypatch.undo()
 
 
 def test_a_store_that_is_rolled_back_leaves_nothing_even_in_the_caches():
