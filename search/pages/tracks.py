@@ -20,7 +20,9 @@ def track(request: Request, pk: int) -> HttpResponse:
     shown = get_object_or_404(tracks, pk=pk)
     overlaps = duplicates.visible_overlaps(request.user, shown)
     start = StartForm(request.GET)
-    can_play = shown.status == Track.Status.READY and not shown.missing
+    # It goes on playing while it is indexed again, and if that fails.
+    is_indexed = shown.status == Track.Status.READY or shown.indexed_at is not None
+    can_play = is_indexed and not shown.missing
     is_playable = playback.is_playable(shown)
     if can_play and not is_playable and not shown.conversion:
         playback.request_conversion(shown)

@@ -93,6 +93,23 @@ def test_a_video_is_uploaded_and_plays_with_its_picture(page, tmp_path):
     assert_accessible(page)
 
 
+def test_a_video_plays_on_while_it_is_indexed_again(page, site, tmp_path):
+    video = tmp_path / "Encore.webm"
+    video.write_bytes(encode("webm", "libopus", picture="libvpx"))
+    site.wait_until_ready(track_id := site.upload(video))
+    queue_for_later = "update(status='queued', due_at='2999-01-01T00:00Z')"
+    site.run("shell", "-c", f"Track.objects.filter(pk={track_id}).{queue_for_later}")
+    page.goto(f"/tracks/{track_id}/")
+    expect(page.get_by_text("Waiting to be indexed")).to_be_visible()
+    page.locator("video").evaluate("video => { video.loop = true; }")
+    press_and_hear(button(page, "Play"))
+
+    site.api("POST", f"tracks/{track_id}/cancel/")
+
+    expect(page.get_by_text("Waiting to be indexed")).to_be_hidden()
+    expect(page.locator("video")).to_have_js_property("paused", False)
+
+
 def test_upload_and_delete_in_the_admin(page, site, tmp_path):
     page.goto("/admin/library/track/add/")
     song = audio.write(tmp_path / "Through admin.wav", audio.music(714, 5))

@@ -2,7 +2,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 from django.utils import timezone
-from pytest_django.asserts import assertContains, assertRedirects
+from pytest_django.asserts import assertContains, assertNotContains, assertRedirects
 
 from library import people
 from library.models import Collection, Track
@@ -100,6 +100,14 @@ def test_a_failed_reindex_does_not_claim_that_the_track_is_out_of_the_search(cli
     old = add_row("Old", status="failed", indexed_at=timezone.now())
     assertContains(client.get(new.get_absolute_url()), "cannot be searched")
     assertContains(client.get(old.get_absolute_url()), "could not be indexed again")
+
+
+def test_the_player_stays_while_a_track_is_indexed_again(client, add_row):
+    for status in ("queued", "indexing", "failed"):
+        new = add_row("New", status=status, playable_type="audio/wav")
+        old = add_row("Old", status=status, playable_type="audio/wav", indexed_at=timezone.now())
+        assertNotContains(client.get(new.get_absolute_url()), "<audio controls")
+        assertContains(client.get(old.get_absolute_url()), "<audio controls")
 
 
 def test_other_peoples_tracks_are_left_alone(client, add_row, make_user):
