@@ -61,7 +61,6 @@ def find(paths: Iterable[Path], on_problem: Callable[[Path, Refusal], None]) -> 
 def plan(files: list[Found], collection: Collection) -> tuple[list[Result], list[Found]]:
     """The results that are known already, and the files to work on, in the order to take them."""
     claims.requeue_lost()
-    indexing.requeue_old_formats()
     inventory = ingest.Inventory(collection)
     known, to_do, to_retry = [], [], []
     for found in files:

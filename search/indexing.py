@@ -12,7 +12,7 @@ from django.db import connection, transaction
 from django.db.models import Q
 from django.utils import timezone
 
-from library import claims, queue, storage
+from library import claims, storage
 from library.errors import Refusal
 from library.media.browsers import confirmed_type
 from library.media.decode import decode
@@ -21,13 +21,14 @@ from library.media.waveform import Waveform
 from library.models import Track
 from search import index
 from search.engine.fingerprint import fingerprint
-from search.engine.parameters import FORMAT_VERSION, SAMPLE_RATE
+from search.engine.parameters import SAMPLE_RATE
 from search.engine.types import Fingerprint, Floats
 from search.models import Overlap, Recording
 
 logger = logging.getLogger(__name__)
 
 PROGRESS_EVERY_S = 1.0
+REBUILD_TURN_S = 45
 # Remote storage fetches a whole file before it yields a byte.
 SLOWEST_FETCH_BYTES_PER_S = 2 * 2**20
 STDERR = 2
@@ -61,12 +62,19 @@ def index_track(track_id: int) -> bool:
     return True
 
 
-def requeue_old_formats() -> None:
-    """Search ignores fingerprints of another format, so these tracks are read again."""
-    old = Recording.objects.exclude(format_version=FORMAT_VERSION)
-    ready = Track.objects.filter(status=Track.Status.READY, missing=False, recording__in=old)
-    if count := ready.update(**queue.afresh(Track.Priority.UPGRADE)):
-        logger.info("%d tracks are queued for fingerprint format %d", count, FORMAT_VERSION)
+def rebuild_for_a_turn() -> None:
+    """After a change of fingerprint format. The next sweep goes on from here."""
+    deadline, has_worked = time.monotonic() + REBUILD_TURN_S, False
+    try:
+        for _ in index.rebuild():
+            has_worked = True
+            if time.monotonic() > deadline:
+                break
+    except Refusal as refusal:
+        logger.error("%s", refusal)
+    if has_worked:
+        left, total = index.backlog().tracks, Recording.objects.count()
+        logger.info("The index is rebuilt for %d of %d tracks", total - left, total)
 
 
 def drop_outdated_recordings() -> None:

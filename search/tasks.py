@@ -11,7 +11,7 @@ from django_q.tasks import async_task
 from library import claims, queue, watching
 from library.locks import locked
 from search import duplicates, index, searches
-from search.indexing import drop_outdated_recordings, index_track, requeue_old_formats
+from search.indexing import drop_outdated_recordings, index_track, rebuild_for_a_turn
 
 logger = logging.getLogger(__name__)
 
@@ -41,8 +41,8 @@ def recover() -> None:
 
 def sweep() -> None:
     """The one periodic job."""
-    _each(requeue_old_formats, drop_outdated_recordings, recover, searches.sweep)
-    _one_at_a_time(watching.scan_folders, index.maintain)
+    _each(drop_outdated_recordings, recover, searches.sweep)
+    _one_at_a_time(watching.scan_folders, rebuild_for_a_turn, index.maintain)
     find_duplicates()
 
 

@@ -2,8 +2,21 @@
 
 from search.index.checking import check, statistics
 from search.index.dumps import clear, dump, load_dump
+from search.index.formats.rebuilding import backlog, needed_bytes, rebuild
 from search.index.reading import reader
 from search.index.upkeep import maintain
 from search.index.writing import store
 
-__all__ = ["check", "clear", "dump", "load_dump", "maintain", "reader", "statistics", "store"]
+__all__ = [
+    "backlog",
+    "check",
+    "clear",
+    "dump",
+    "load_dump",
+    "maintain",
+    "needed_bytes",
+    "reader",
+    "rebuild",
+    "statistics",
+    "store",
+]

@@ -1,7 +1,7 @@
 """Which recordings exist and who may see them: kept by each process, checked by each search."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from django.db.models import QuerySet
@@ -14,21 +14,23 @@ from search.index import layout
 from search.index.segments import Directory
 from search.index.tables import on_postgresql, query
 
-COLUMNS = np.dtype(
-    [(name, "i8") for name in ("id", "track_id", "first_block", "blocks", "chroma_words", "stamp")]
-    + [("duration_s", "f8")]
-)
-CURRENT = f"FROM search_recording WHERE format_version = {FORMAT_VERSION}"
+WHOLE_NUMBERS = "id track_id format_version first_block blocks postings chroma_words stamp"
+COLUMNS = np.dtype([*((name, "i8") for name in WHOLE_NUMBERS.split()), ("duration_s", "f8")])
 Mask = NDArray[np.bool_]
 
 
 @dataclass(eq=False)
 class Catalogue:
-    """The recordings of the current format, in order of id, which is their order in time too."""
+    """The recordings in order of id, which is their order in time too."""
 
     recordings: NDArray[np.void]
     owners: NDArray[np.int32]  # for each block, its recording's number here, or one past the last
     directories: list[Directory] | None = None
+
+    @cached_property
+    def outdated(self) -> Mask:
+        """Which of them have the postings and the sketch of another format."""
+        return self.recordings["format_version"] != FORMAT_VERSION
 
     def numbers_at(self, positions: Ints) -> NDArray[np.int32]:
         return self.owners.take(positions >> layout.BLOCK_BITS, mode="clip")
@@ -37,14 +39,16 @@ class Catalogue:
 def visible(collections: QuerySet[Collection] | None) -> tuple[Catalogue, Mask]:
     """The catalogue as of now, and which of its recordings lie in `collections`.
 
-    Adding a recording changes the revision, and dropping one lowers the sum of the ids. Tracks
-    move without the index's knowledge, so the ids of hidden ones are read every time.
+    Adding a recording changes the revision, dropping one lowers the sum of the ids, and a rebuild
+    changes the sum of the formats. Tracks move without the index's knowledge, so the ids of hidden
+    ones are read every time.
     """
-    [(next_block, revision, id_sum, hidden)] = query(
-        "SELECT max(next_block), max(revision),"
-        f" (SELECT sum(id) {CURRENT}), ({_hidden_tracks_sql(collections)}) FROM search_timeline"
+    [(next_block, revision, id_sum, format_sum, hidden)] = query(
+        "SELECT (SELECT max(next_block) FROM search_timeline),"
+        " (SELECT max(revision) FROM search_timeline),"
+        f" sum(id), sum(format_version), ({_hidden_tracks_sql(collections)}) FROM search_recording"
     )
-    catalogue = _load(next_block or 0, revision, id_sum)
+    catalogue = _load(next_block or 0, revision, id_sum, format_sum)
     if not hidden:
         return catalogue, np.ones(len(catalogue.recordings), bool)
     return catalogue, np.isin(catalogue.recordings["track_id"], _parse_ids(hidden), invert=True)
@@ -68,8 +72,10 @@ def _parse_ids(text: str) -> Ints:
 @lru_cache(maxsize=1)
 def _load(next_block: int, *version: int) -> Catalogue:
     # A recording added since `next_block` was read may be of a track that is not known as hidden.
-    sql = f"SELECT {', '.join(COLUMNS.names or ())} {CURRENT} AND first_block < %s ORDER BY id"
+    names = ", ".join(COLUMNS.names or ())
+    sql = f"SELECT {names} FROM search_recording WHERE first_block < %s ORDER BY id"
     recordings = np.array(query(sql, next_block), COLUMNS)
+    recordings["stamp"] += FORMAT_VERSION - 1  # A cached sketch of another format is of no use.
     first_blocks, blocks = recordings["first_block"], recordings["blocks"]
     owners = np.full((first_blocks + blocks).max(initial=0) + 1, len(recordings), np.int32)
     owners[layout.spans(first_blocks, blocks)] = np.repeat(np.arange(len(recordings)), blocks)

@@ -8,9 +8,9 @@ from django.db.models import Sum
 
 from library import tracks
 from library.models import Track
+from search.engine.parameters import FORMAT_VERSION
 from search.engine.types import Ints
-from search.index import layout, segments
-from search.index.chroma_cache import WORD_BYTES
+from search.index import layout, merging, segments
 from search.index.segments import Directory, RowsGone
 from search.index.tables import CHROMA, DIRECTORIES, FINGERPRINTS, KEY_END, PEAKS, query
 from search.models import Recording, Segment, Timeline
@@ -19,7 +19,8 @@ from search.models import Recording, Segment, Timeline
 def check(repair: bool = False) -> list[str]:
     """What is wrong, a line each. Repair drops bad rows and queues their tracks for indexing.
 
-    Rows of deleted tracks that await a merge are not a fault.
+    Rows of deleted tracks that await a merge are not a fault. Postings of another format are not
+    looked at, since the rebuild replaces them.
     """
     problems = []
     for segment_id in _stray_segment_ids():
@@ -75,7 +76,8 @@ def _count_postings() -> tuple[Ints, list[Segment]]:
     counts: dict[Segment, Ints | None] = {}
     while True:
         # A segment that a merge replaces while it is read gives way to its successor.
-        searched = list(Segment.objects.filter(state__in=segments.SEARCHED))
+        current = Segment.objects.filter(format_version=FORMAT_VERSION)
+        searched = list(current.filter(state__in=segments.SEARCHED))
         counts = {each: counts[each] if each in counts else _count(each) for each in searched}
         damaged = [segment for segment, count in counts.items() if count is None]
         still = Segment.objects.filter(pk__in=[each.pk for each in damaged])
@@ -117,7 +119,8 @@ def _count(segment: Segment) -> Ints | None:
 
 def _fault(recording: Recording, postings: Ints) -> str | None:
     first, end = recording.first_block, recording.first_block + recording.blocks
-    if (found := postings[first:end].sum()) != recording.postings:
+    found = postings[first:end].sum()
+    if recording.format_version == FORMAT_VERSION and found != recording.postings:
         return f"{found} of its {recording.postings} fingerprints"
     [(peak_rows, chroma_bytes)] = query(
         f"SELECT count(*), (SELECT length(data) FROM {CHROMA.name} WHERE id = %s)"
@@ -128,7 +131,7 @@ def _fault(recording: Recording, postings: Ints) -> str | None:
     )
     if peak_rows != recording.blocks * layout.BLOCK_PEAK_ROWS:
         return "peaks missing"
-    whole_bytes = 2 * recording.chroma_words * WORD_BYTES
+    whole_bytes = layout.chroma_bytes(recording.chroma_words)
     return None if chroma_bytes == whole_bytes else "chroma bits missing"
 
 
@@ -136,15 +139,7 @@ def _fault(recording: Recording, postings: Ints) -> str | None:
 def _retire(damaged: Segment) -> None:
     """Put an empty segment in its place, and call off any merge that reads it."""
     Timeline.objects.select_for_update().first()
-    merge = Segment.objects.filter(
-        state=Segment.State.BUILDING,
-        first_block__lte=damaged.first_block,
-        end_block__gte=damaged.end_block,
-    ).first()
-    if merge:
-        # A changed `next_hash` turns away the step that another process may be preparing.
-        Segment.objects.filter(pk=merge.pk).update(state=Segment.State.RETIRED, next_hash=-1)
-        merge.sources().update(state=Segment.State.LIVE)
+    merging.call_off(damaged)
     Segment.objects.filter(pk=damaged.pk).update(state=Segment.State.RETIRED)
     empty = segments.begin(damaged.first_block, damaged.end_block, damaged.live_blocks)
     segments.append(empty, np.empty(0, layout.ENTRY), layout.HASH_END)

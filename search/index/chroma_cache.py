@@ -15,12 +15,14 @@ import numpy as np
 from django.conf import settings
 from numpy.typing import NDArray
 
+from search.engine.parameters import FORMAT_VERSION
 from search.engine.types import ChromaBlock, Words
-from search.index.layout import BLOCK_CHROMA_WORDS
+from search.index.formats import deriving
+from search.index.layout import BLOCK_CHROMA_WORDS, WORD_BYTES
 from search.index.tables import CHROMA
 
 FILES = ("chroma.words", "sketch.words")  # in the order of a row's two halves
-WORD_BYTES = 4
+SKETCH_HALF = 1
 FETCH_RECORDINGS = 64
 LONGEST_GAP_WORDS = 4096  # scanning a gap this long costs less than starting a new block
 SPARE_BYTES = 2**24
@@ -80,10 +82,15 @@ def _cached(words: Words, recordings: NDArray[np.void]) -> NDArray[np.bool_]:
 
 def _fill(file: BinaryIO, half: int, recordings: NDArray[np.void]) -> None:
     stamps = dict(recordings[["first_block", "stamp"]].tolist())
+    outdated = recordings[recordings["format_version"] != FORMAT_VERSION]
+    to_derive = dict(outdated[["first_block", "blocks"]].tolist()) if half == SKETCH_HALF else {}
     written = []
     for at in range(0, len(recordings), FETCH_RECORDINGS):
         rows = CHROMA.get(recordings["first_block"][at : at + FETCH_RECORDINGS])
         for block, data in rows.items():
+            if block in to_derive:
+                peaks = deriving.stored_peaks(block, to_derive[block])
+                data = deriving.with_new_sketch(data, peaks)
             file.seek((block * BLOCK_CHROMA_WORDS + 1) * WORD_BYTES)
             file.write(np.frombuffer(data, "<u4").reshape(2, -1)[half].data)
             written.append(block)

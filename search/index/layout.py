@@ -16,6 +16,7 @@ HASH_END = 1 << HASH_BITS
 BLOCK_BITS = 9
 BLOCK_FRAMES = 1 << BLOCK_BITS
 BLOCK_CHROMA_WORDS = BLOCK_FRAMES // CHROMA_HOP_FRAMES
+WORD_BYTES = 4
 BLOCK_PEAK_ROWS = 4
 PEAK_ROW_TICKS = BLOCK_FRAMES * TICKS_PER_FRAME // BLOCK_PEAK_ROWS
 
@@ -34,6 +35,11 @@ def hashes_of(entries: Entries) -> Words:
 
 def positions_of(entries: Entries) -> Ints:
     return entries.view("<i8") & (1 << POSITION_BITS) - 1
+
+
+def chroma_bytes(words: int) -> int:
+    """The length of a recording's row of chroma bits and sketch."""
+    return 2 * words * WORD_BYTES
 
 
 def first_key(segment_id: int) -> int:

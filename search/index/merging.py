@@ -8,12 +8,14 @@ Its record holds all of a merge's progress, and any process can take the next st
 import math
 import shutil
 from collections.abc import Callable
+from itertools import groupby
 
 import numpy as np
 from django.db import connection, transaction
 from django.db.models import QuerySet, Sum
 from numpy.typing import NDArray
 
+from search.engine.parameters import FORMAT_VERSION
 from search.index import layout, segments
 from search.index.segments import Directory
 from search.index.tables import CHROMA, PEAKS, on_postgresql
@@ -40,9 +42,30 @@ def plan(choose: Callable[[], list[Segment]]) -> bool:
     return True
 
 
+def call_off(source: Segment) -> None:
+    """Under the timeline's lock, give up any merge that reads this segment."""
+    merge = Segment.objects.filter(
+        state=Segment.State.BUILDING,
+        first_block__lte=source.first_block,
+        end_block__gte=source.end_block,
+    ).first()
+    if merge:
+        # A changed `next_hash` turns away the step that another process may be preparing.
+        Segment.objects.filter(pk=merge.pk).update(state=Segment.State.RETIRED, next_hash=-1)
+        merge.sources().update(state=Segment.State.LIVE)
+
+
 def outgrown() -> list[Segment]:
+    """Neighbours that are due a merge. None reaches across a segment that awaits a rebuild."""
+    searched = Segment.objects.filter(state__in=segments.SEARCHED)
+    for format_version, neighbours in groupby(searched, lambda segment: segment.format_version):
+        if format_version == FORMAT_VERSION and (sources := _outgrown_among(list(neighbours))):
+            return sources
+    return []
+
+
+def _outgrown_among(searched: list[Segment]) -> list[Segment]:
     """The latest segments, back to the earliest that its successors have caught up with."""
-    searched = list(Segment.objects.filter(state__in=segments.SEARCHED))
     later_rows, count, room_rows = 0, 0, _room_rows()
     for seen, segment in enumerate(reversed(searched), 1):
         if segment.state != Segment.State.LIVE or later_rows + segment.rows > room_rows:
@@ -56,7 +79,7 @@ def outgrown() -> list[Segment]:
 def stale() -> list[Segment]:
     """One segment that is worth rewriting for its dead rows."""
     room_rows = _room_rows()
-    for segment in Segment.objects.filter(state=Segment.State.LIVE):
+    for segment in Segment.objects.filter(state=Segment.State.LIVE, format_version=FORMAT_VERSION):
         live_share = _live_blocks(segment.first_block, segment.end_block) / segment.live_blocks
         tolerated = MOST_DEAD_SHARE if segment.rows > CHEAP_ROWS else 0
         if 1 - live_share > tolerated and live_share * segment.rows <= room_rows:
@@ -72,12 +95,21 @@ def _room_rows() -> float:
     return free_bytes / 2 / (layout.ROW_ENTRIES * layout.ENTRY.itemsize)
 
 
-def _recordings(first_block: int, end_block: int) -> QuerySet[Recording]:
+def recordings_in(first_block: int, end_block: int) -> QuerySet[Recording]:
     return Recording.objects.filter(first_block__gte=first_block, first_block__lt=end_block)
 
 
 def _live_blocks(first_block: int, end_block: int) -> int:
-    return _recordings(first_block, end_block).aggregate(sum=Sum("blocks"))["sum"] or 0
+    return recordings_in(first_block, end_block).aggregate(sum=Sum("blocks"))["sum"] or 0
+
+
+def alive(first_block: int, end_block: int) -> NDArray[np.bool_]:
+    """For each of these blocks, whether a recording owns it."""
+    places = list(recordings_in(first_block, end_block).values_list("first_block", "blocks"))
+    first_blocks, blocks = np.array(places, np.int64).reshape(-1, 2).T
+    owned = np.zeros(end_block - first_block, bool)
+    owned[layout.spans(first_blocks - first_block, blocks)] = True
+    return owned
 
 
 class Merge:
@@ -86,11 +118,7 @@ class Merge:
     def __init__(self, target: Segment) -> None:
         self._directories = [Directory.load(source) for source in target.sources()]
         self._rows = sum(len(directory.first_hashes) for directory in self._directories)
-        recordings = _recordings(target.first_block, target.end_block)
-        places = np.array(list(recordings.values_list("first_block", "blocks")), np.int64)
-        first_blocks, blocks = places.reshape(-1, 2).T
-        self._alive = np.zeros(target.end_block - target.first_block, bool)
-        self._alive[layout.spans(first_blocks - target.first_block, blocks)] = True
+        self._alive = alive(target.first_block, target.end_block)
 
     def step(self, target: Segment) -> bool:
         """Write the next stretch of hashes. False means that another process just did."""
@@ -100,7 +128,7 @@ class Merge:
         with transaction.atomic():
             if not segments.append(target, entries, end_hash):
                 return False
-            _drop_dead_blocks(target.first_block + first, self._alive[first:end])
+            drop_dead_blocks(target.first_block + first, self._alive[first:end])
             if end_hash == layout.HASH_END:
                 target.sources().update(state=Segment.State.RETIRED)
                 if not target.live_blocks:
@@ -143,8 +171,8 @@ class Merge:
         return len(self._alive) * int(rows) // max(self._rows, 1)
 
 
-def _drop_dead_blocks(first_block: int, alive: NDArray[np.bool_]) -> None:
-    edges = first_block + np.flatnonzero(np.diff(alive, prepend=True, append=True))
+def drop_dead_blocks(first_block: int, owned: NDArray[np.bool_]) -> None:
+    edges = first_block + np.flatnonzero(np.diff(owned, prepend=True, append=True))
     for first, end in edges.reshape(-1, 2).tolist():
         PEAKS.delete(first * layout.BLOCK_PEAK_ROWS, end * layout.BLOCK_PEAK_ROWS)
         CHROMA.delete(first, end)

@@ -8,9 +8,11 @@ from django.db.models import QuerySet
 
 from library.errors import Refusal
 from library.models import Collection
+from search.engine.parameters import FORMAT_VERSION
 from search.engine.types import PEAK, ChromaBlock, Index, Ints, Postings, StoredPeaks, Words
 from search.index import chroma_cache, layout
 from search.index.catalogue import Catalogue, Mask, visible
+from search.index.formats import bridging
 from search.index.segments import Directories, Directory, RowsGone
 from search.index.tables import PEAKS
 from search.models import Recording
@@ -23,19 +25,26 @@ MOST_READ_PER_VISIBLE = 4
 ATTEMPTS = 8
 
 _directories = Directories()
+_bridge = bridging.Bridge(_directories)
 
 
 def reader(collections: QuerySet[Collection] | None, *, without: Recording | None = None) -> Index:
     """The recordings now in `collections`, or in the whole library if that is None."""
     catalogue, shown = visible(collections)
+    reaches_all = _bridge.reaches_all(catalogue)
+    if not reaches_all:
+        reaches_all = bridging.rebuild_until_in_reach()
+        catalogue, shown = visible(collections)
     if without is not None:
         shown &= catalogue.recordings["id"] != without.pk
-    return DatabaseIndex(catalogue, shown)
+    return DatabaseIndex(catalogue, shown, reaches_all)
 
 
 class DatabaseIndex:
-    def __init__(self, catalogue: Catalogue, shown: Mask) -> None:
+    def __init__(self, catalogue: Catalogue, shown: Mask, reaches_all: bool = True) -> None:
         self._catalogue = catalogue
+        self._reaches_all = reaches_all
+        self._derived, self._is_derived = _bridge.span(catalogue)
         self._shown = np.append(shown, False)  # the last stands for the owner of dead blocks
         self._seconds = float(catalogue.recordings["duration_s"].sum(where=shown))
 
@@ -58,16 +67,15 @@ class DatabaseIndex:
         self, directories: list[Directory], hashes: Words, budget: int, deadline: float
     ) -> Postings:
         recordings = self._catalogue.recordings
-        if not self._shown.any():
-            directories = []
-        chosen = self._worth_reading(directories, hashes, budget)
+        sources = self._sources(directories)
+        chosen = self._worth_reading([directory for directory, _ in sources], hashes, budget)
         pieces: list[tuple[np.ndarray, ...]] = [(np.empty(0, np.int64),) * 3]
         is_late = False
-        for which, positions in (
-            read for each in directories for read in each.find(hashes[chosen])
+        for which, positions, speaks_for in (
+            (*read, mask) for each, mask in sources for read in each.find(hashes[chosen])
         ):
             numbers = self._catalogue.numbers_at(positions)
-            if not (shown := self._shown.take(numbers)).all():
+            if not (shown := speaks_for.take(numbers)).all():
                 which, numbers, positions = which[shown], numbers[shown], positions[shown]
             pieces.append((chosen.take(which), numbers, positions))
             if is_late := time.monotonic() > deadline:
@@ -75,11 +83,24 @@ class DatabaseIndex:
         asked, numbers, positions = (np.concatenate(column) for column in zip(*pieces, strict=True))
 
         cut_short = is_late or len(chosen) < len(hashes) or len(asked) > budget
+        cut_short |= not self._reaches_all
         if len(asked) > budget:
             kept = _rarest(np.bincount(asked), budget).take(asked)
             asked, numbers, positions = asked[kept], numbers[kept], positions[kept]
         positions -= (recordings["first_block"] * layout.BLOCK_FRAMES).take(numbers)
         return Postings(asked, recordings["id"].take(numbers), positions, cut_short)
+
+    def _sources(self, directories: list[Directory]) -> list[tuple[Directory, Mask]]:
+        """The segments to read, each with the recordings whose postings count there."""
+        stored = self._shown & ~np.append(self._is_derived, False)
+        # An old segment keeps the rows of the recordings that have been rebuilt out of it.
+        old = stored & np.append(self._catalogue.outdated, False)
+        sources = [
+            (each, stored if each.format_version == FORMAT_VERSION else old) for each in directories
+        ]
+        if self._derived:
+            sources.append((self._derived, self._shown & ~stored))
+        return [(directory, mask) for directory, mask in sources if mask.any()]
 
     def _worth_reading(self, directories: list[Directory], hashes: Words, budget: int) -> Ints:
         """Which hashes to read: all but those too common to have a chance within the budget."""

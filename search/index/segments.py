@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from search.engine.parameters import FORMAT_VERSION
 from search.engine.types import Ints, Words
 from search.index import layout
 from search.index.layout import ROW_ENTRIES, Entries
@@ -25,6 +26,7 @@ def begin(first_block: int, end_block: int, live_blocks: int) -> Segment:
         first_block=first_block,
         end_block=end_block,
         live_blocks=live_blocks,
+        format_version=FORMAT_VERSION,
         stamp=secrets.randbits(63),
     )
 
@@ -57,6 +59,7 @@ class Directory:
 
     first_key: int
     first_hashes: Words
+    format_version: int
 
     @classmethod
     def load(cls, segment: Segment) -> "Directory":
@@ -67,7 +70,7 @@ class Directory:
         first_hashes = np.frombuffer(data, "<u4")
         if len(first_hashes) != segment.rows:
             raise RowsGone(segment)
-        return cls(key, first_hashes)
+        return cls(key, first_hashes, segment.format_version)
 
     def estimate(self, hashes: Words) -> Ints:
         """The postings of each hash, to within one row's worth."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from django.db import connection, transaction
 
+from search.engine.parameters import FORMAT_VERSION
 from search.index import layout, merging, segments
 from search.index.merging import Merge
 from search.index.segments import RowsGone
@@ -53,11 +54,12 @@ def _vacuum() -> None:
 def merge_steps() -> Iterator[None]:
     """Work until nothing is due, pausing between transactions. The newest merge goes first."""
     merges: dict[int, Merge] = {}
+    current = Segment.objects.filter(format_version=FORMAT_VERSION)
     while True:
         merging.plan(merging.outgrown)
         if retired := Segment.objects.filter(state=Segment.State.RETIRED).last():
             _drop_some_rows(retired)
-        elif target := Segment.objects.filter(state=Segment.State.BUILDING).last():
+        elif target := current.filter(state=Segment.State.BUILDING).last():
             try:
                 _advance(target, merges)
             except RowsGone:
@@ -105,12 +107,16 @@ def _shrink_steps() -> Iterator[None]:
         query("PRAGMA wal_checkpoint(PASSIVE)")
 
 
-def _take_turns(steps: Iterator[None]) -> bool:
-    """Run the steps to their end, and tell whether there were any."""
-    any_step, turn_began = False, time.monotonic()
+def in_turns(steps: Iterator[None]) -> Iterator[None]:
+    """The same steps, with a gap now and then for SQLite's other writers."""
+    turn_began = time.monotonic()
     for _ in steps:
-        any_step = True
+        yield
         if not on_postgresql() and time.monotonic() - turn_began > WRITING_TURN_S:
             time.sleep(PAUSE_S)
             turn_began = time.monotonic()
-    return any_step
+
+
+def _take_turns(steps: Iterator[None]) -> bool:
+    """Run the steps to their end, and tell whether there were any."""
+    return bool(list(in_turns(steps)))

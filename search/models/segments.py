@@ -22,6 +22,7 @@ class Segment(models.Model):
         RETIRED = "retired"
 
     state = models.CharField(max_length=8, choices=State, default=State.BUILDING)
+    format_version = models.PositiveSmallIntegerField()
     first_block = models.BigIntegerField()
     end_block = models.BigIntegerField()
     live_blocks = models.BigIntegerField(help_text="Those that had a recording when it was begun.")

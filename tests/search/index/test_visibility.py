@@ -68,13 +68,6 @@ def test_indexing_again_replaces_the_recording_under_a_new_id():
     assert_holds(index.reader(None), {recording.pk: again})
 
 
-def test_another_format_is_never_compared():
-    old, current = add(fingerprint(1)), add(fingerprint(2))
-    assert_holds(index.reader(None), old | current)
-    Recording.objects.filter(pk__in=old).update(format_version=0)
-    assert_holds(index.reader(None), current)
-
-
 def test_a_recording_can_be_left_out():
     itself, other = add(fingerprint(1)), add(fingerprint(2))
     assert_holds(index.reader(None, without=Recording.objects.get(pk__in=itself)), other)
