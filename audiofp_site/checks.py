@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.core.checks import CheckMessage, Warning, register
@@ -54,6 +55,13 @@ def doubtful_values() -> Iterator[CheckMessage]:
             "The secret key is short. Logins and the setup link are only as safe as it is.",
             hint="Make one with: python3 -c 'import secrets; print(secrets.token_urlsafe(50))'",
             id="audiofp.W005",
+        )
+    issuer = urlsplit(settings.OIDC_ISSUER)
+    if issuer.scheme == "http" and issuer.hostname not in ("localhost", "127.0.0.1", "::1"):
+        yield Warning(
+            "AUDIOFP_OIDC_ISSUER is plain HTTP, so whoever is on the way can log in as anyone.",
+            hint="Use the provider's https address.",
+            id="audiofp.W008",
         )
 
 

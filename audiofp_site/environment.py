@@ -52,6 +52,11 @@ def url(name: str, example: str, *schemes: str) -> str:
     return value
 
 
+def both_or_neither(first: str, second: str) -> None:
+    if bool(text(first)) != bool(text(second)):
+        raise ImproperlyConfigured(f"Set both AUDIOFP_{first} and AUDIOFP_{second}, or neither.")
+
+
 def public_url() -> SplitResult:
     """The site's address as a browser writes it: lower case, no default port, no last slash."""
     example = "https://example.org or https://example.org/music"

@@ -158,6 +158,15 @@ AUTH_PASSWORD_VALIDATORS = [
 LOGIN_URL = "login"
 LOGIN_REDIRECT_URL = "search"
 LOGOUT_REDIRECT_URL = "login"
+OIDC_ISSUER = env.url("OIDC_ISSUER", "https://id.example.org/realms/home", "https", "http")
+OIDC_CLIENT_ID = env.text("OIDC_CLIENT_ID")
+OIDC_CLIENT_SECRET = env.text("OIDC_CLIENT_SECRET")
+OIDC_NAME = env.text("OIDC_NAME", "single sign-on")
+OIDC_SCOPES = env.words("OIDC_SCOPES")
+OIDC_GROUP = env.text("OIDC_GROUP")
+OIDC_ADMIN_GROUP = env.text("OIDC_ADMIN_GROUP")
+OIDC_GROUPS_CLAIM = env.text("OIDC_GROUPS_CLAIM", "groups")
+env.both_or_neither("OIDC_ISSUER", "OIDC_CLIENT_ID")
 # A stranger's guesses lock out only the stranger's address, and only for a while.
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
 AXES_FAILURE_LIMIT = 10

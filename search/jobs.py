@@ -20,6 +20,7 @@ from library.heartbeats import beating
 from library.media.probe import probe
 from library.models import User
 from search.identify import identify
+from search.metrics import tally
 from search.models import Search
 
 logger = logging.getLogger(__name__)
@@ -46,7 +47,9 @@ def run_next(user_id: int) -> None:
     if job is None:
         return
     try:
-        _report(job, status=Search.Status.DONE, progress=1, answer=_search(job))
+        with tally.counting("job", unless=(Withdrawn,)) as counted:
+            counted.answer = _search(job)
+            _report(job, status=Search.Status.DONE, progress=1, answer=counted.answer)
         logger.info("Search %s is done", job.pk)
     except Withdrawn:
         logger.info("Search %s was stopped", job.pk)

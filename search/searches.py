@@ -18,6 +18,7 @@ from library.models import User
 from library.text import clean
 from search import fair_share, jobs
 from search.identify import identify
+from search.metrics import tally
 from search.models import Search
 
 CLIP_FOLDER = "clips"
@@ -40,11 +41,13 @@ def search_clip(
 ) -> Search:
     """Search at once. A quick try goes into the history only if it is the answer."""
     search = _new_search(user, file, method)
-    with fair_share.turn(user):
-        answer = identify(file, query=search.query, user=user, method=method, quick=quick)
+    with tally.counting("clip", unless=(Refusal,) if quick else ()) as counted:
+        with fair_share.turn(user):
+            answer = identify(file, query=search.query, user=user, method=method, quick=quick)
+        is_final = not quick or any(match["level"] == "certain" for match in answer["matches"])
+        counted.answer = answer if is_final else None
     search.answer = answer
-    is_certain = any(match["level"] == "certain" for match in answer["matches"])
-    if remember and (is_certain or not quick):
+    if remember and is_final:
         _save(search, file if keep_clip else None)
     return search
 
@@ -58,11 +61,11 @@ def search_recording(user: User, file: File, method: str = "auto") -> Search:
 
     search = _new_search(user, file, method, every_occurrence=True)
     try:
-        with fair_share.turn(user):
+        with tally.counting("recording", unless=(_NeedsAJob,)) as counted, fair_share.turn(user):
             # The header may be silent or wrong about the length, so the decoding is watched too.
             stop_if_long(probe(file).duration_s or 0)
             file.seek(0)
-            search.answer = identify(
+            search.answer = counted.answer = identify(
                 file,
                 query=search.query,
                 user=user,

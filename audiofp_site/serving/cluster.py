@@ -18,6 +18,7 @@ from django_q.conf import Conf
 from django_q.models import OrmQ
 from django_q.tasks import async_task
 
+from audiofp_site.serving.supervisor import PULSE
 from library import claims
 
 logger = logging.getLogger(__name__)
@@ -44,7 +45,8 @@ class WatchfulSentinel(Sentinel):
 
     def status(self) -> Any:
         """django-q calls this on every round of its guard loop."""
-        self.line.send(b".")
+        busy = sum(worker.timer.value != IDLE for worker in self.pool)
+        self.line.send(PULSE.pack(busy))
         self.wedged_for_s = self.wedged_for_s + Conf.GUARD_CYCLE if self.looks_wedged() else 0
         if self.wedged_for_s > 2 * settings.HEARTBEAT_TIMEOUT_S:
             self.give_up("The workers are wedged.")

@@ -4,19 +4,24 @@ import logging
 import os
 import signal
 import socket
+import struct
 import subprocess
 import sys
 import threading
 import time
+import uuid
 from contextlib import suppress
 
 from django.conf import settings
+from django.db import Error as DatabaseError
 from django.db import close_old_connections
 
+from search.metrics import clusters
 from search.tasks import recover
 
 logger = logging.getLogger(__name__)
 
+PULSE = struct.Struct("I")  # how many workers are busy
 RECOVER_EVERY_S = 5
 WATCH_EVERY_S = 0.25
 LONGEST_START_S = 120
@@ -34,10 +39,14 @@ class Supervisor(threading.Thread):
     def __init__(self) -> None:
         super().__init__(name="supervisor", daemon=True)
         self.stopping = threading.Event()
+        self.cluster_id = uuid.uuid4()
+        self.busy_workers: int | None = None  # None if no pulse has come since the last report.
 
     def stop(self) -> None:
         self.stopping.set()
         self.join()
+        close_old_connections()
+        clusters.withdraw(self.cluster_id)
 
     def run(self) -> None:
         threading.Thread(target=self.recover_lost_work, daemon=True).start()
@@ -58,10 +67,17 @@ class Supervisor(threading.Thread):
         while not self.stopping.is_set():
             try:
                 close_old_connections()
+                self.report_workers()
                 recover()
             except Exception as error:  # The database or the broker is away, for now.
                 logger.warning("Could not look for lost work: %s", error)
             self.stopping.wait(min(RECOVER_EVERY_S, settings.HEARTBEAT_TIMEOUT_S / 2))
+
+    def report_workers(self) -> None:
+        busy, self.busy_workers = self.busy_workers, None
+        if busy is not None and not self.stopping.is_set():
+            with suppress(DatabaseError):  # `recover` matters more, and logs what is wrong.
+                clusters.report(self.cluster_id, busy)
 
     def run_cluster(self) -> str:
         line, far_end = socket.socketpair()
@@ -82,7 +98,8 @@ class Supervisor(threading.Thread):
         patience_s: float = LONGEST_START_S
         while not self.stopping.wait(WATCH_EVERY_S) and cluster.poll() is None:
             try:
-                line.recv(4096)
+                for (busy,) in PULSE.iter_unpack(line.recv(1024 * PULSE.size)):
+                    self.busy_workers = busy
                 patience_s = 4 * settings.HEARTBEAT_TIMEOUT_S
             except BlockingIOError:
                 # Counted, not read off a clock, so that a suspended machine is not a silence.

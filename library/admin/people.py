@@ -1,6 +1,8 @@
 from typing import Any
 
 from django import forms
+from django.conf import settings
+from django.contrib import admin
 from django.contrib.auth import admin as auth_admin
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
@@ -10,9 +12,15 @@ from django.utils.html import format_html_join
 
 from library import people
 from library.admin.site import LibraryAdmin, staff_member
-from library.models import Token, User
+from library.models import Identity, Token, User
 
 OWN_RIGHTS = ["is_active", "is_staff", "is_superuser"]
+
+
+class IdentityInline(admin.TabularInline):
+    model = Identity
+    fields = ["issuer", "subject"]
+    extra = 0
 
 
 class UserAdmin(LibraryAdmin, auth_admin.UserAdmin):
@@ -37,6 +45,9 @@ class UserAdmin(LibraryAdmin, auth_admin.UserAdmin):
 
     def may_use(self, user: User) -> bool:
         return user.is_superuser
+
+    def get_inlines(self, request: HttpRequest, obj: Any) -> Any:
+        return [IdentityInline] if obj and settings.OIDC_ISSUER else []
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
         return [*self.readonly_fields, *(OWN_RIGHTS if obj == request.user else [])]

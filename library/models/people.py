@@ -20,6 +20,24 @@ class User(AbstractUser):
                     self.memberships.create(collection=collection, role=collection.newcomer_role)
 
 
+class Identity(models.Model):
+    """Who an account is at an OpenID Connect provider."""
+
+    user = models.ForeignKey(User, models.CASCADE, related_name="identities")
+    issuer = models.CharField(max_length=500)
+    subject = models.CharField(max_length=255)
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    class Meta:
+        verbose_name = "single sign-on"
+        constraints = [
+            models.UniqueConstraint(fields=["issuer", "subject"], name="one_account_each")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.subject} at {self.issuer}"
+
+
 class Collection(models.Model):
     # Not unique: a refusal would tell of someone else's private collection.
     name = models.CharField(max_length=100)

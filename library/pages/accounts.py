@@ -1,7 +1,8 @@
 """Ways in (login, first-run setup, invitations) and a person's own account."""
 
-from typing import Any
+from typing import Any, cast
 
+from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth import login
 from django.contrib.auth import views as auth_views
@@ -15,7 +16,7 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 from library import people
-from library.models import User
+from library.models import Identity, User
 from library.pages.forms import NameForm, NewAccountForm, PasswordForm
 from library.pages.requests import Request, posted, refusals_as_messages
 
@@ -35,6 +36,11 @@ class Password(SuccessMessageMixin, auth_views.PasswordChangeView):
     template_name = "accounts/password.html"
     success_url = reverse_lazy("account")
     success_message = "Your password is changed."
+
+    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
+        own = Identity.objects.filter(user=cast(User, self.request.user))
+        here = {settings.OIDC_ISSUER.rstrip("/") + end for end in ("", "/")}
+        return super().get_context_data(is_connected=own.filter(issuer__in=here).exists(), **kwargs)
 
 
 @login_not_required

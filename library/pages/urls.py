@@ -1,7 +1,7 @@
 from django.contrib.auth.views import LogoutView
 from django.urls import include, path
 
-from library.pages import accounts, bulk, changes, collections, listing
+from library.pages import accounts, bulk, changes, collections, listing, sign_on
 
 collection_patterns = [
     path("", collections.detail, name="collection"),
@@ -20,6 +20,10 @@ collection_patterns = [
 urlpatterns = [
     path("accounts/login/", accounts.Login.as_view(), name="login"),
     path("accounts/logout/", LogoutView.as_view(), name="logout"),
+    path("accounts/oidc/", sign_on.start, name="sign-on"),
+    path("accounts/oidc/callback/", sign_on.callback, name="sign-on-callback"),
+    path("account/connect/", sign_on.connect, name="sign-on-connect"),
+    path("account/disconnect/", sign_on.disconnect, name="sign-on-disconnect"),
     path("setup/<slug:secret>/", accounts.setup, name="setup"),
     path("invitations/<slug:secret>/", accounts.invitation, name="invitation"),
     path("account/", accounts.Password.as_view(), name="account"),

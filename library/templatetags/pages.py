@@ -4,6 +4,7 @@ import random
 from typing import Any
 
 from django import template
+from django.conf import settings
 from django.forms.utils import flatatt
 from django.templatetags.static import static
 from django.urls import reverse
@@ -119,3 +120,9 @@ def _bars(levels: bytes) -> str:
 @register.inclusion_tag("partials/stalled.html")
 def stalled_notice() -> dict[str, bool]:
     return {"stalled": health.indexing_stalled()}
+
+
+@register.simple_tag
+def sign_on_name() -> str:
+    """What the pages call single sign-on. Empty if there is none."""
+    return settings.OIDC_NAME if settings.OIDC_ISSUER else ""

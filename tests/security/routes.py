@@ -57,6 +57,12 @@ def admin_pages(model, users, readers, editors, told_no, argument):
 
 PAGES = [
     Row("healthz", "GET", EVERYONE),
+    Row("metrics", "GET", ADMINISTRATOR, ACCOUNTS),
+    # No provider is set here. tests/library/sign_on/ has one.
+    Row("sign-on", "GET", NO_ONE),
+    Row("sign-on-callback", "GET", NO_ONE),
+    Row("sign-on-connect", "POST", NO_ONE),
+    Row("sign-on-disconnect", "POST", NO_ONE),
     Row("login", "GET POST", EVERYONE),
     Row("setup", "GET POST", NO_ONE, arguments="setup_secret"),
     Row("invitation", "GET POST", EVERYONE, arguments="invitation_secret"),

@@ -6,7 +6,7 @@ from library import people
 from library.models import Label
 from tests.security.routes import EVERYONE, STAFF, TABLE
 
-OPEN_TO_ALL = {"healthz", "login", "setup", "invitation"}
+OPEN_TO_ALL = {"healthz", "login", "setup", "invitation", "sign-on", "sign-on-callback"}
 METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 
 

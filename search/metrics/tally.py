@@ -1,0 +1,70 @@
+"""Searches are counted in the database, so that the sums hold across processes and machines."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from time import perf_counter
+from typing import Any
+
+from django.db import Error as DatabaseError
+from django.db import transaction
+from django.db.models import F
+
+from library.errors import Refusal
+from search.metrics.patience import without_waiting
+from search.models import SearchTally
+
+KINDS = ("clip", "recording", "job")
+OUTCOMES = ("match", "no_match", "refused", "error")
+BOUNDS = (
+    *("0.025", "0.05", "0.1", "0.25", "0.5", "1.0", "2.5", "5.0", "10.0", "30.0"),
+    *("120.0", "600.0", "3600.0", "+Inf"),
+)
+
+# Kind, outcome and seconds of what the database could not take at the time.
+_unwritten: deque[tuple[str, str, float]] = deque()
+
+
+class Counted:
+    """Give it the answer. A search that ends with neither an answer nor an error is not counted."""
+
+    answer: dict[str, Any] | None = None
+
+
+@contextmanager
+def counting(kind: str, *, unless: tuple[type[Exception], ...] = ()) -> Iterator[Counted]:
+    """Count the search in this block. `unless` names the exceptions that are not its end."""
+    search, outcome, started = Counted(), None, perf_counter()
+    try:
+        yield search
+        if search.answer is not None:
+            outcome = "match" if search.answer["matches"] else "no_match"
+    except Exception as error:
+        if not isinstance(error, unless):
+            outcome = "refused" if isinstance(error, Refusal) else "error"
+        raise
+    finally:
+        if outcome:
+            _unwritten.append((kind, outcome, perf_counter() - started))
+            write(wait=kind == "job")
+
+
+def write(*, wait: bool) -> None:
+    """Without `wait`, what finds SQLite busy stays for the next call, and no answer is held up."""
+    with suppress(DatabaseError, IndexError), nullcontext() if wait else without_waiting():
+        while True:
+            search = _unwritten.popleft()
+            try:
+                _add(*search)
+            except DatabaseError:
+                _unwritten.append(search)
+                raise
+
+
+@transaction.atomic
+def _add(kind: str, outcome: str, took_s: float) -> None:
+    bound = next(bound for bound in BOUNDS if took_s <= float(bound))
+    row, _ = SearchTally.objects.get_or_create(kind=kind, outcome=outcome, bound=bound)
+    SearchTally.objects.filter(pk=row.pk).update(
+        searches=F("searches") + 1, total_s=F("total_s") + took_s
+    )
