@@ -1,23 +1,24 @@
 """Every occurrence of the index's recordings in a query of any length."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
-
-import numpy as np
 
 from search.engine.clips import SHORTEST_S, Outcome, audible, why_nothing
 from search.engine.confirm.judge import POSSIBLE, penalty_for_tries
 from search.engine.matches import Match
 from search.engine.occurrences.discovery import look, look_past
-from search.engine.occurrences.following import MOST_MISSES, Follower, Occurrence
+from search.engine.occurrences.echoes import without_echoes
+from search.engine.occurrences.following import MOST_MISSES, Follower
+from search.engine.occurrences.joining import join
+from search.engine.occurrences.steps import Occurrence
+from search.engine.occurrences.versions import without_other_versions
 from search.engine.occurrences.windows import HOP_S, Windows
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.passes import SPARSE, Pass
-from search.engine.search import TWIN_SHARE
 from search.engine.types import Floats, Index
 
-MOST_FOLLOWERS = 8
-ECHO_SHARE = 0.3
-SHORTEST_REMAINDER_S = 3
+MOST_PLACES = 8  # followed at once in one recording
+FILLS_WINDOW_S = 1.4 * HOP_S
 
 
 def find_occurrences(blocks: Iterable[Floats], index: Index, passes: Sequence[Pass]) -> Outcome:
@@ -30,9 +31,9 @@ def find_occurrences(blocks: Iterable[Floats], index: Index, passes: Sequence[Pa
     for number, window in windows.read(blocks):
         duration_s = window.end_s
         for follower in followers:
-            follower.follow(number, window, index)
+            follower.follow(number, window, index, followers)
         is_covered = any(follower.covers(window, number) for follower in followers)
-        unexplained = 0 if any(t.is_sure and not t.misses for t in followers) else unexplained + 1
+        unexplained = 0 if any(f.is_sure and not f.misses for f in followers) else unexplained + 1
         if (window_sound_s := len(audible(window.samples)) / SAMPLE_RATE) >= SHORTEST_S:
             matches, over_budget = (
                 look_past(window, index, followers)
@@ -40,12 +41,23 @@ def find_occurrences(blocks: Iterable[Floats], index: Index, passes: Sequence[Pa
                 else look(windows, window, index, passes, followers, unexplained)
             )
             cut_short |= over_budget
-            followers += _new_followers(matches, followers, windows, index)
+            new = _new_followers(matches, followers, windows, index)
+            followers += new
+            # A look names only so many recordings. Where it finds copies, there may be more.
+            while len({follower.latest.recording for follower in new}) > 1 and SPARSE in passes:
+                matches, over_budget = look_past(window, index, followers)
+                cut_short |= over_budget
+                known = {follower.latest.recording for follower in followers}
+                copies = [match for match in matches if match.recording not in known]
+                new = _new_followers(copies, followers, windows, index)
+                followers += new
         sound_s += window_sound_s
-        followers, ended = _still_warm(followers)
+        followers, ended = _going_on(followers)
         found += _occurrences(ended)
     found += _occurrences(followers)
-    matches = _without_echoes(_beyond_chance(found, tries=duration_s / HOP_S))
+    found = _beyond_chance(found, tries=duration_s / HOP_S)
+    found = without_other_versions(join(found, index), index)
+    matches = without_echoes(found)
     matches.sort(key=lambda match: (match.start_s, -match.score))
     return Outcome(matches, None if matches else why_nothing(duration_s, sound_s), cut_short)
 
@@ -58,58 +70,35 @@ def _new_followers(
         if match.confidence < POSSIBLE or any(follower.absorb(match) for follower in followers):
             continue
         # Another place in a recording that is being followed must fit better than that one.
-        same = [t.score for t in followers if t.latest.recording == match.recording]
-        fills_window = match.duration_s > 1.4 * HOP_S
-        if not (fills_window and match.score < max(same, default=0)):
+        same = [f.score for f in followers if f.latest.recording == match.recording]
+        if not (match.duration_s > FILLS_WINDOW_S and match.score < max(same, default=0)):
             new.append(Follower(match))
-            new[-1].trace_back(windows, index)
+            new[-1].trace_back(windows, index, followers)
     return new
 
 
-def _still_warm(followers: list[Follower]) -> tuple[list[Follower], list[Follower]]:
+def _going_on(followers: list[Follower]) -> tuple[list[Follower], list[Follower]]:
     """The followers to go on with, and those that have ended."""
-    warm = [follower for follower in followers if follower.misses <= MOST_MISSES]
-    warm = sorted(warm, key=lambda follower: -follower.score)[:MOST_FOLLOWERS]
-    return warm, [follower for follower in followers if follower not in warm]
+    going_on, ended = [], []
+    places = Counter[int]()
+    for follower in sorted(followers, key=lambda follower: -follower.score):
+        recording = follower.latest.recording
+        if follower.misses <= MOST_MISSES and places[recording] < MOST_PLACES:
+            places[recording] += 1
+            going_on.append(follower)
+        else:
+            ended.append(follower)
+    return going_on, ended
 
 
 def _occurrences(followers: list[Follower]) -> list[Occurrence]:
-    return [follower.occurrence() for follower in followers if not follower.is_look_alike]
+    return [each for f in followers if not f.is_look_alike for each in f.occurrences()]
 
 
 def _beyond_chance(found: list[Occurrence], tries: float) -> list[Occurrence]:
     """A day holds 20,000 windows, so one of them must say far more than a lone clip has to."""
     penalty = penalty_for_tries(tries)
-    lowered = [Occurrence(m._replace(log_odds=m.log_odds - penalty), cells) for m, cells in found]
+    lowered = [
+        o._replace(match=o.match._replace(log_odds=o.match.log_odds - penalty)) for o in found
+    ]
     return [occurrence for occurrence in lowered if occurrence.match.confidence >= POSSIBLE]
-
-
-def _without_echoes(found: list[Occurrence]) -> list[Match]:
-    """Drop what only repeats a better occurrence: another place in a song, or a remix of it."""
-    kept: list[Occurrence] = []
-    for match, cells in sorted(found, key=lambda occurrence: -occurrence.match.score):
-        for better, better_cells in kept:
-            if match.shared_s(better) and (
-                match.recording == better.recording
-                or (match.score < TWIN_SHARE * better.score and _is_echo(cells, better_cells))
-            ):
-                if not (remainder := _outside(match, better)):
-                    break
-                match = remainder
-        else:
-            kept.append(Occurrence(match, cells))
-    return [occurrence.match for occurrence in kept]
-
-
-def _is_echo(cells: np.ndarray, better_cells: np.ndarray) -> bool:
-    """Two things that sound at once are confirmed by different peaks. An echo is by the same."""
-    return bool(np.isin(cells, better_cells).sum() >= ECHO_SHARE * len(cells))
-
-
-def _outside(match: Match, better: Match) -> Match | None:
-    """The longer part of `match` that `better` leaves, if that is worth naming."""
-    before = match._replace(end_s=min(match.end_s, better.start_s))
-    after = match._replace(start_s=max(match.start_s, better.end_s))
-    part = max(before, after, key=lambda each: each.duration_s)
-    least_s = min(SHORTEST_REMAINDER_S, match.duration_s / 2)
-    return part if part.duration_s >= least_s else None

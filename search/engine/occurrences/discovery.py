@@ -17,7 +17,7 @@ from search.engine.query import Query
 from search.engine.search import Result, escalate, stand_behind, unexplained_parts
 from search.engine.types import Index
 
-# Followers are traced back, so the dear passes need only come round now and then.
+# A late find is traced back, so the dear passes need only come round now and then.
 ROTA = (by.WARPED, by.QUIET, None, by.WARPED, by.TWICE_WARPED, by.DENSE)
 EVERY_WINDOW = replace(
     by.DENSE, ranks=24, pairs_per_peak=8, slack=0.15, nominees=40, most_pairs=1800
@@ -34,8 +34,8 @@ def look_past(window: Query, index: Index, followers: list[Follower]) -> Result:
     """In a window that a follower covers: a jingle over the music, a twin, or a better place."""
     how = _at_their_speeds(by.SPARSE, followers)
     nomination = how.nominate(window, index, time.monotonic() + BUDGET_S)
-    places = [at for at in nomination.places if not any(t.leads_to(window, at) for t in followers)]
-    to_beat = {t.latest.recording: t.score for t in sorted(followers, key=lambda t: t.score)}
+    places = [at for at in nomination.places if not any(f.leads_to(window, at) for f in followers)]
+    to_beat = {f.latest.recording: f.score for f in sorted(followers, key=lambda f: f.score)}
     promising = [
         candidate
         for candidate in shortlist(window, index, places, SHORTLIST)
@@ -57,7 +57,7 @@ def look(
     followers: list[Follower],
     unexplained: int,
 ) -> Result:
-    """`unexplained` counts the windows in a row in which no sure follower was heard."""
+    """`unexplained` counts the windows in a row in which no follower surely heard its recording."""
     deadline = time.monotonic() + BUDGET_S
 
     def run(query: Query, passes: Sequence[Pass]) -> Result:

@@ -5,6 +5,9 @@ import soxr
 from scipy import signal
 
 from search.engine.clips import search_clip
+from search.engine.fingerprint import fingerprint
+from search.engine.memory import MemoryIndex
+from search.engine.occurrences import find_occurrences
 from search.engine.parameters import SAMPLE_RATE as RATE
 from search.engine.passes import BY_METHOD
 from tests import audio
@@ -48,6 +51,15 @@ def in_a_hall(samples):
 
 def find(index, samples, method="auto"):
     return search_clip([samples.astype(np.float32)], index, BY_METHOD[method])
+
+
+def index_of(*tracks):
+    return MemoryIndex({n: fingerprint([join(track)]) for n, track in enumerate(tracks)})
+
+
+def occurrences_in(index, *parts):
+    heard = audio.with_noise(join(*parts), snr_db=20)
+    return find_occurrences([heard], index, BY_METHOD["auto"]).matches
 
 
 VERSE, CHORUS = music(20, 16), music(21, 14)
