@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from search.engine import parameters as p
 from search.engine.matches import Match
-from search.engine.occurrences.steps import Occurrence, Steps
+from search.engine.occurrences.steps import Occurrence, Steps, between, score_of
 from search.engine.search import TWIN_SHARE
 
 CONFIRMED_EVIDENCE = 1.5
@@ -15,19 +15,28 @@ SHORTEST_REMAINDER_S = 3
 
 
 def without_echoes(found: list[Occurrence]) -> list[Match]:
-    kept: list[tuple[Match, Steps]] = []
-    for match, heard, _ in sorted(found, key=lambda occurrence: -occurrence.match.score):
-        for better, better_heard in kept:
+    kept: list[Occurrence] = []
+    for one in sorted(found, key=lambda occurrence: -occurrence.match.score):
+        match = one.match
+        for better, heard, laid in kept:
+            is_repeat = match.recording == better.recording
             if match.shared_s(better) and (
-                match.recording == better.recording
-                or (match.score < TWIN_SHARE * better.score and is_echo(heard, better_heard))
+                is_repeat or (match.score < TWIN_SHARE * better.score and is_echo(one.heard, heard))
             ):
-                if not (remainder := _outside(match, better)):
+                remainder = _outside(match, better)
+                # In a fade, a repeat may seem to last longer than the place that fits as well.
+                is_mostly_repeat = is_repeat and match.shared_s(better) > match.duration_s / 2
+                if not remainder or (is_mostly_repeat and _fits_as_well(laid, one, remainder)):
                     break
                 match = remainder
         else:
-            kept.append((match, heard))
-    return [match for match, _ in kept]
+            kept.append(one._replace(match=match))
+    return [occurrence.match for occurrence in kept]
+
+
+def _fits_as_well(steps: Steps, other: Occurrence, part: Match) -> bool:
+    own, theirs = (score_of(between(s, part.start_s, part.end_s)) for s in (steps, other.heard))
+    return own > TWIN_SHARE * theirs > 0
 
 
 def is_echo(steps: Steps, others: Steps) -> bool:
