@@ -65,6 +65,17 @@ class Track(models.Model):
     artist = models.CharField(max_length=300, blank=True)
     album = models.CharField(max_length=300, blank=True)
     year = models.PositiveSmallIntegerField(null=True, blank=True)
+    album_artist = models.CharField(max_length=300, blank=True)
+    disc_number = models.PositiveSmallIntegerField(null=True, blank=True)
+    track_number = models.PositiveSmallIntegerField(null=True, blank=True)
+    # As much of it as is known: 1977, 1977-05 or 1977-05-08.
+    date = models.CharField(max_length=10, blank=True)
+    genre = models.CharField(max_length=300, blank=True)
+    composer = models.CharField(max_length=300, blank=True)
+    publisher = models.CharField(max_length=300, blank=True)
+    isrc = models.CharField("ISRC", max_length=300, blank=True)
+    # The user's own id for it, such as an advert's code.
+    reference = models.CharField(max_length=300, blank=True)
     labels = models.ManyToManyField(Label, blank=True, related_name="tracks")
     search_text = models.TextField(editable=False)
     # What the file last said of itself. A field that differs from this is someone's edit.
