@@ -13,7 +13,7 @@ from library.errors import Refusal
 from library.media.decode import decode
 from library.media.probe import probe
 from library.media.source import Source
-from library.models import Track, User
+from library.models import Collection, Track, User
 from search import index
 from search.engine import explanation, passes
 from search.engine.clips import search_clip
@@ -41,16 +41,19 @@ def identify(
     every_occurrence: bool = False,
     progress: Callable[[float], None] | None = None,
     quick: bool = False,
+    collections: list[int] | None = None,
 ) -> Answer:
     """Search the collections of `user`, or the whole library for None. Raises `Refusal`.
 
     `progress` is told how many seconds have been read, and may raise to stop the search.
     A `quick` search leaves out the dear passes, for a caller who will ask again with more audio.
+    `collections` are ids, to which the search is narrowed.
     """
     started = time.perf_counter()
     allowed = [how for how in passes.BY_METHOD[method] if not quick or how in passes.QUICK]
     audio = Audio(source, progress)
-    answer = answer_from(audio, _reader(user), _library_tracks, allowed, every_occurrence)
+    reader = _reader(user, collections)
+    answer = answer_from(audio, reader, _library_tracks, allowed, every_occurrence)
     return {"query": query, **answer, "took_ms": round((time.perf_counter() - started) * 1000)}
 
 
@@ -103,8 +106,11 @@ def explain(source: Source, found: dict[str, Any], user: User) -> dict[str, Any]
     return explanation.explain(_excerpt(source, start_s, end_s), _reader(user), match)
 
 
-def _reader(user: User | None) -> Index:
-    return index.reader(access.visible_collections(user) if user else None)
+def _reader(user: User | None, chosen: list[int] | None = None) -> Index:
+    if chosen is None:
+        return index.reader(access.visible_collections(user) if user else None)
+    visible = access.visible_collections(user) if user else Collection.objects.all()
+    return index.reader(visible.filter(pk__in=chosen))
 
 
 def _library_tracks(recordings: list[int]) -> dict[int, dict[str, Any]]:

@@ -111,6 +111,7 @@ def _search(job: Search) -> dict[str, Any]:
             user=job.user,
             method=job.method,
             every_occurrence=True,
+            collections=job.collections,
             progress=_heartbeat(job, share_done),
         )
 

@@ -38,12 +38,20 @@ def search_clip(
     quick: bool = False,
     keep_clip: bool = False,
     remember: bool = True,
+    collections: list[int] | None = None,
 ) -> Search:
     """Search at once. A quick try goes into the history only if it is the answer."""
-    search = _new_search(user, file, method)
+    search = _new_search(user, file, method, collections)
     with tally.counting("clip", unless=(Refusal,) if quick else ()) as counted:
         with fair_share.turn(user):
-            answer = identify(file, query=search.query, user=user, method=method, quick=quick)
+            answer = identify(
+                file,
+                query=search.query,
+                user=user,
+                method=method,
+                quick=quick,
+                collections=collections,
+            )
         is_final = not quick or any(match["level"] == "certain" for match in answer["matches"])
         counted.answer = answer if is_final else None
     search.answer = answer
@@ -52,14 +60,16 @@ def search_clip(
     return search
 
 
-def search_recording(user: User, file: File, method: str = "auto") -> Search:
+def search_recording(
+    user: User, file: File, method: str = "auto", collections: list[int] | None = None
+) -> Search:
     """Every occurrence: the finished search for a short recording, a queued job for a long one."""
 
     def stop_if_long(seconds: float) -> None:
         if seconds > LONGEST_WITHOUT_A_JOB_S:
             raise _NeedsAJob
 
-    search = _new_search(user, file, method, every_occurrence=True)
+    search = _new_search(user, file, method, collections, every_occurrence=True)
     try:
         with tally.counting("recording", unless=(_NeedsAJob,)) as counted, fair_share.turn(user):
             # The header may be silent or wrong about the length, so the decoding is watched too.
@@ -71,22 +81,25 @@ def search_recording(user: User, file: File, method: str = "auto") -> Search:
                 user=user,
                 method=method,
                 every_occurrence=True,
+                collections=collections,
                 progress=stop_if_long,
             )
     except _NeedsAJob:
-        return start_job(user, file, method)
+        return start_job(user, file, method, collections)
     search.save()
     return search
 
 
-def start_job(user: User, file: File, method: str = "auto") -> Search:
+def start_job(
+    user: User, file: File, method: str = "auto", collections: list[int] | None = None
+) -> Search:
     if user.searches.filter(status__in=jobs.UNFINISHED).count() >= MOST_UNFINISHED_JOBS:
         raise Refusal(
             "too_many_jobs",
             f"One person may have {MOST_UNFINISHED_JOBS} long recordings waiting. "
             "Let some finish, or cancel them.",
         )
-    job = _new_search(user, file, method, every_occurrence=True)
+    job = _new_search(user, file, method, collections, every_occurrence=True)
     probe(file)  # What is not media is refused now, not after its wait.
     job.status, job.progress = Search.Status.QUEUED, 0
     _save(job, file)
@@ -148,12 +161,19 @@ def sweep() -> None:
                 storage.remove([name])
 
 
-def _new_search(user: User, file: File, method: str, every_occurrence: bool = False) -> Search:
+def _new_search(
+    user: User,
+    file: File,
+    method: str,
+    collections: list[int] | None,
+    every_occurrence: bool = False,
+) -> Search:
     file.seek(0)
     return Search(
         user=user,
         query=clean(file.name or "", 300) or "clip",
         method=method,
+        collections=collections,
         every_occurrence=every_occurrence,
         progress=1,
     )

@@ -60,10 +60,12 @@ class SearchView(APIView):
         """
         form = _read_form(ClipSerializer, request)
         user, file, method = caller(request), form["audio"], form["method"]
-        self.query = file.name
+        self.query, chosen = file.name, form.get("collection")
         if not form["all"]:
-            return AnswerResponse(searches.search_clip(user, file, method=method, remember=False))
-        search = searches.search_recording(user, file, method)
+            return AnswerResponse(
+                searches.search_clip(user, file, method=method, remember=False, collections=chosen)
+            )
+        search = searches.search_recording(user, file, method, chosen)
         return _accepted(search) if search.answer is None else Response(search.answer)
 
     def handle_exception(self, exc: Exception) -> Response:
@@ -93,7 +95,8 @@ class SearchViewSet(viewsets.GenericViewSet):
     def create(self, request: Request) -> Response:
         """Start a job that lists every occurrence in a recording of any length."""
         form = _read_form(RecordingSerializer, request)
-        return _accepted(searches.start_job(caller(request), form["audio"], form["method"]))
+        user, chosen = caller(request), form.get("collection")
+        return _accepted(searches.start_job(user, form["audio"], form["method"], chosen))
 
     def retrieve(self, request: Request, pk: int) -> Response:
         """A job's progress, and its answer once `status` is `done`."""
@@ -148,7 +151,10 @@ class SearchViewSet(viewsets.GenericViewSet):
 def _read_form(form_class: type[RecordingSerializer], request: Request) -> dict[str, Any]:
     """Options may come in the form or in the address."""
     fields = dict(request.data.items()) if isinstance(request.data, dict) else {}
-    form = form_class(data=request.query_params.dict() | fields)
+    fields = request.query_params.dict() | fields
+    if chosen := request.POST.getlist("collection") + request.query_params.getlist("collection"):
+        fields["collection"] = chosen
+    form = form_class(data=fields, context={"request": request})
     form.is_valid(raise_exception=True)
     return form.validated_data
 

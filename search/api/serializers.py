@@ -3,19 +3,29 @@ from typing import Any
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
-from library.api.serializers import StoredErrorField
-from library.models import Track
+from library.api.serializers import CollectionField, StoredErrorField
+from library.models import Collection, Track
 from search import duplicates
 from search.identify import METHODS
 from search.models import Overlap, Search
 
 LEVELS = ("certain", "likely", "possible")
 REASONS = ("too_short", "silent", "unknown", "removed")
+MOST_COLLECTIONS = 500
 
 
 class RecordingSerializer(serializers.Serializer):
     audio = serializers.FileField(allow_empty_file=True, help_text="Audio or video.")
     method = serializers.ChoiceField(METHODS, default="auto")
+    collection = serializers.ListField(
+        child=CollectionField(),
+        required=False,
+        max_length=MOST_COLLECTIONS,
+        help_text="Search only this collection. May be repeated.",
+    )
+
+    def validate_collection(self, chosen: list[Collection]) -> list[int]:
+        return sorted({collection.pk for collection in chosen})
 
 
 class ClipSerializer(RecordingSerializer):
@@ -55,13 +65,19 @@ class AnswerSerializer(serializers.Serializer):
 
 class SearchSerializer(serializers.ModelSerializer[Search]):
     all = serializers.BooleanField(source="every_occurrence", read_only=True)
+    collections = serializers.ListField(
+        child=serializers.IntegerField(),
+        read_only=True,
+        allow_null=True,
+        help_text="The ids of those that were chosen, or null for all of yours.",
+    )
     error = StoredErrorField()
     answer = serializers.SerializerMethodField()
 
     class Meta:
         model = Search
         fields = read_only_fields = [
-            *("id", "created_at", "query", "method", "all"),
+            *("id", "created_at", "query", "method", "all", "collections"),
             *("status", "progress", "error", "answer"),
         ]
 

@@ -18,6 +18,8 @@ class Search(models.Model):
     query = models.CharField(max_length=300)
     method = models.CharField(max_length=10, default="auto")
     every_occurrence = models.BooleanField(default=False)
+    # The ids that it is narrowed to. Not a relation: deleting a collection must not widen a job.
+    collections = models.JSONField(null=True, blank=True)
     clip = models.FileField(max_length=200, blank=True)
     answer = models.JSONField(null=True)
 

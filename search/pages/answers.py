@@ -5,9 +5,10 @@ from django.core.files import File
 from django.core.paginator import Paginator
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from library import playback
+from library import access, playback
 from library.errors import Refusal
 from library.pages.requests import Request, refusals_as_messages
 from search import fair_share, identify, jobs, searches
@@ -23,6 +24,9 @@ def answer(request: Request, pk: int) -> HttpResponse:
     found = searches.visible_answer(search)
     shown = matches.shown(request.user, found)
     context = {"search": search, "answer": found, "matches": shown}
+    chosen = access.visible_collections(request.user).filter(pk__in=search.collections or [])
+    context["chosen"] = chosen.order_by("name")
+    context["again_url"] = reverse("search", query={"collection": [each.pk for each in chosen]})
     if search.every_occurrence:
         context["running"] = search.status in jobs.UNFINISHED
         context["rows"] = drawing.timeline(shown, found.get("duration", 0))
@@ -63,7 +67,8 @@ def clip(request: Request, pk: int) -> HttpResponseBase:
 def scan(request: Request, pk: int) -> HttpResponse:
     search = _own(request, pk)
     with refusals_as_messages(request), clips.opened(search) as kept:
-        search = searches.start_job(request.user, File(kept, name=search.query))
+        file = File(kept, name=search.query)
+        search = searches.start_job(request.user, file, collections=search.collections)
     return redirect("answer", search.pk)
 
 

@@ -3,6 +3,7 @@
 from typing import BinaryIO, cast
 
 from django.core.files import File
+from django.db.models.functions import Lower
 from django.http import HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -20,13 +21,16 @@ from search.models import Search
 def front_page(request: Request) -> HttpResponse:
     if request.method == "POST":
         with refusals_as_messages(request):
-            return redirect("answer", _search_file(request.user, _posted_audio(request)).pk)
-        return redirect("search")
+            search = _search_file(request.user, _posted_audio(request), _chosen(request))
+            return redirect("answer", search.pk)
+        return redirect(reverse("search", query={"collection": request.POST.getlist("collection")}))
     tracks = access.visible_tracks(request.user)
     context = {
         "ready_count": tracks.filter(status=Track.Status.READY).count(),
         "has_tracks": tracks.exists(),
         "can_add": access.writable_collections(request.user).exists(),
+        "collections": access.visible_collections(request.user).order_by(Lower("name")),
+        "chosen": request.GET.getlist("collection"),
     }
     return render(request, "search/front.html", context)
 
@@ -36,7 +40,11 @@ def listen(request: Request) -> HttpResponse:
     """One try with what has been heard so far. `url` is null until there is an answer to show."""
     try:
         search = searches.search_clip(
-            request.user, _posted_audio(request), quick="last" not in request.POST, keep_clip=True
+            request.user,
+            _posted_audio(request),
+            quick="last" not in request.POST,
+            keep_clip=True,
+            collections=_chosen(request),
         )
     except Refusal as refusal:
         return JsonResponse({"error": refusal.as_json()}, status=400)
@@ -49,8 +57,18 @@ def _posted_audio(request: Request) -> File:
     raise Refusal("no_file", "Choose an audio or video file to search with.")
 
 
-def _search_file(user: User, file: File) -> Search:
+def _chosen(request: Request) -> list[int] | None:
+    """The ids of the ticked collections. None is ticked to search them all."""
+    if not (ticked := set(request.POST.getlist("collection"))):
+        return None
+    visible = access.visible_collections(request.user).values_list("pk", flat=True)
+    if not ticked <= set(map(str, visible)):
+        raise Refusal("not_found", "You have no such collection.")
+    return sorted(map(int, ticked))
+
+
+def _search_file(user: User, file: File, collections: list[int] | None) -> Search:
     """What is longer than a song is taken for a mix or a broadcast, and gets a timeline."""
     if (probe(cast(BinaryIO, file)).duration_s or 0) > searches.LONGEST_WITHOUT_A_JOB_S:
-        return searches.start_job(user, file)
-    return searches.search_clip(user, file, keep_clip=True)
+        return searches.start_job(user, file, collections=collections)
+    return searches.search_clip(user, file, keep_clip=True, collections=collections)

@@ -124,3 +124,28 @@ def test_uploading_and_searching_without_javascript(open_page, clip, tmp_path):
     page.locator("[name=audio]").set_input_files(clip)
     button(page, "Search").click()
     expect(link(page, "Play from 0:12")).to_be_visible()
+
+
+@pytest.fixture
+def adverts(site):
+    collection = site.api("POST", "collections/", json={"name": "Adverts"}).json()
+    yield
+    assert site.api("DELETE", f"collections/{collection['id']}/").ok
+
+
+def test_listening_and_files_keep_to_the_ticked_collections(open_page, adverts, clip):
+    page = open_page(permissions=["microphone"], **PHONE)
+    page.goto("/")
+    page.get_by_text("Search in").click()
+    page.get_by_label("Adverts").check()
+    assert_accessible(page)
+    page.get_by_label("Choose a file").set_input_files(clip)
+    expect_heading(page, "No match")
+
+    link(page, "Try again").click()
+    page.get_by_text("Search in").click()
+    expect(page.get_by_label("Adverts")).to_be_checked()
+    page.get_by_label("Shared").check()
+    button(page, "Listen").click()
+    expect_heading(page, "Morning Song")
+    expect(page.get_by_text("Searched only in Adverts, Shared.")).to_be_visible()

@@ -5,12 +5,14 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError
 
 from library.errors import Refusal
+from library.text import clean
 from search.identify import METHODS, identify
 from search.management.answers import printed, refused
+from search.management.naming import find_collection
 
 
 class Command(BaseCommand):
-    help = "Search the whole library with clips, or with long recordings."
+    help = "Search the library with clips, or with long recordings."
     requires_system_checks = []
 
     def add_arguments(self, parser: ArgumentParser) -> None:
@@ -18,8 +20,16 @@ class Command(BaseCommand):
         parser.add_argument("--json", action="store_true", help="print one answer a line")
         parser.add_argument("--all", action="store_true", help="list every occurrence, in order")
         parser.add_argument("--method", choices=METHODS, default="auto")
+        parser.add_argument(
+            "--collection",
+            action="append",
+            type=clean,
+            metavar="NAME",
+            help="search only this collection, given by name or id; may be repeated",
+        )
 
     def handle(self, *, files: list[str], method: str, **options: Any) -> None:
+        collections = [self.collection_id(name) for name in options["collection"] or ()] or None
         failed = 0
         for name in files:
             try:
@@ -29,6 +39,7 @@ class Command(BaseCommand):
                     user=None,
                     method=method,
                     every_occurrence=options["all"],
+                    collections=collections,
                 )
             except Refusal as refusal:
                 answer = refused(name, refusal)
@@ -37,3 +48,8 @@ class Command(BaseCommand):
             self.stdout.flush()
         if failed:
             raise CommandError(f"{failed:,} of {len(files):,} could not be searched.")
+
+    def collection_id(self, name: str) -> int:
+        if collection := find_collection(name):
+            return collection.pk
+        raise CommandError(f"No collection is called “{name}”.")

@@ -19,6 +19,7 @@ from library.text import clean
 from library.walking import Found
 from search import importing
 from search.engine.nominate.scans import warm_up
+from search.management.naming import find_collection
 
 tqdm.monitor_interval = 0  # Its thread would be running when the workers are forked.
 
@@ -69,14 +70,8 @@ class Command(BaseCommand):
             return ingest.default_collection(None)
         if not 0 < len(name) <= 100:
             raise CommandError("A collection's name has 1 to 100 characters.")
-        named = list(Collection.objects.filter(name__iexact=name))
-        if len(named) > 1:
-            ids = ", ".join(str(collection.pk) for collection in named)
-            raise CommandError(f"Several collections are called “{name}”. Give an id: {ids}.")
-        if named:
-            return named[0]
-        if name.isdecimal() and (numbered := Collection.objects.filter(pk=int(name)).first()):
-            return numbered
+        if collection := find_collection(name):
+            return collection
         self.stdout.write(f"Made the collection “{name}”. Only administrators see it so far.")
         return Collection.objects.create(name=name)
 

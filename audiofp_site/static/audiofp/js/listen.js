@@ -20,7 +20,15 @@ const problem = document.querySelector("[data-problem]");
 const fileForm = document.querySelector("[data-search-file]");
 const fileStatus = fileForm.querySelector("[data-file-status]");
 const filePrompt = fileStatus.textContent;
+const scope = document.querySelector("[data-scope]");
 let state = "idle";
+
+const ticked = () => [...(scope?.querySelectorAll(":checked") ?? [])];
+
+function showScope() {
+  const names = ticked().map((box) => box.labels[0].textContent);
+  if (scope) scope.querySelector("[data-scope-names]").textContent = names.join(", ") || "all collections";
+}
 
 function show(newState, label, status) {
   state = newState;
@@ -37,6 +45,7 @@ function explain(text) {
 async function ask(microphone, { last }) {
   const body = new FormData();
   body.set("audio", microphone.clip());
+  for (const box of ticked()) body.append("collection", box.value);
   if (last) body.set("last", "on");
   return (await send("POST", listener.dataset.url, { body })).data.url;
 }
@@ -94,15 +103,17 @@ button.addEventListener("click", () => {
   else if (state === "listening") show("finishing", "Searching", "Having a closer look…");
 });
 fileForm.elements.audio.addEventListener("change", searchFile);
+scope?.addEventListener("change", showScope);
 onDrop(({ files }) => {
   fileForm.elements.audio.files = files;
   searchFile();
 });
 // The Back button can bring the page back just as it was left.
 addEventListener("pageshow", ({ persisted }) => {
+  showScope();
   if (!persisted) return;
   show("idle", "Listen", "");
-  fileForm.reset();
+  fileForm.elements.audio.value = "";
   fileStatus.textContent = filePrompt;
 });
 
