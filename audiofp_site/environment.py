@@ -1,5 +1,6 @@
 """Strict readers for the AUDIOFP_* variables, and what is kept in the data folder."""
 
+import codecs
 import os
 import re
 import secrets
@@ -37,6 +38,16 @@ def choice(name: str, *options: str) -> str:
     if value not in options:
         raise ImproperlyConfigured(f"AUDIOFP_{name} must be one of {', '.join(options)}.")
     return value
+
+
+def code_page(name: str) -> str:
+    value = text(name)
+    try:
+        if not value or b"Aa".decode(value) == "Aa":
+            return value and codecs.lookup(value).name
+    except (LookupError, ValueError):
+        pass
+    raise ImproperlyConfigured(f"AUDIOFP_{name} must be a code page such as cp1251, not {value!r}.")
 
 
 def url(name: str, example: str, *schemes: str) -> str:

@@ -49,6 +49,8 @@ REQUESTS_PER_MINUTE = env.number("REQUESTS_PER_MINUTE", 3000)
 SEARCHES_AT_ONCE = env.number("SEARCHES_AT_ONCE", 2)
 CLIP_RETENTION = timedelta(hours=1)
 WATCH_ROOTS = [Path(root) for root in env.text("WATCH_ROOTS").split(os.pathsep) if root]
+LEGACY_CODE_PAGE = env.code_page("LEGACY_CODE_PAGE")
+IGNORE = [pattern.strip() for pattern in env.text("IGNORE").split(":") if pattern.strip()]
 
 # Patience
 HEARTBEAT_TIMEOUT_S = env.number("HEARTBEAT_TIMEOUT_S", 30)
