@@ -29,6 +29,8 @@ class Command(BaseCommand):
             )
         self.rebuild(tracks)
         self.decode_again()
+        if tracks:
+            self.say("Every track is rebuilt. Merging the index.")
         index.maintain()
         self.say("The index is up to date.")
 
