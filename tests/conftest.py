@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from django.core.files import File
 from django.db import connection
@@ -11,6 +13,11 @@ from search.indexing import index_track
 from tests import audio
 
 PASSWORD = "correct-horse-9"
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since at any moment some test is waiting for a server."""
+    return (os.cpu_count() or 1) + 1
 
 
 @pytest.fixture(autouse=True)

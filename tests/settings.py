@@ -8,6 +8,8 @@ import tempfile
 _data_dir = tempfile.mkdtemp(prefix="audiofp-tests-")
 atexit.register(shutil.rmtree, _data_dir, ignore_errors=True)
 os.environ["AUDIOFP_DATA_DIR"] = _data_dir
+# As `audiofp` does: BLAS threads would only spin on the cores that the other workers need.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from audiofp_site.settings import *  # noqa: E402, F403
 from audiofp_site.settings import DATA_DIR, DATABASES  # noqa: E402

@@ -22,8 +22,8 @@ CAPPED = ["sh", "-ec", 'ulimit -d 600000; ulimit -t 30; exec "$@"', "sh", *PLAIN
 
 @pytest.fixture(scope="module")
 def one_site(tmp_path_factory):
-    with Site(tmp_path_factory.mktemp("site"), administrator=False) as site:
-        yield site
+    with Site(tmp_path_factory.mktemp("site")) as site:
+        yield site.prepare()
 
 
 @pytest.fixture

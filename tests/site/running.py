@@ -5,15 +5,18 @@ with Site(tmp_path) as site:        # prepares the database; ends its processes 
     site.run("ingest", folder)      # any command, to its end
 """
 
+import atexit
 import os
+import shutil
 import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import uuid
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -79,10 +82,11 @@ class Site:
             self.own_database = f"site_{uuid.uuid4().hex}"
             defaults["DATABASE_URL"] = create_database(self.own_database)
         # NUMBA_CACHE_DIR is among what is inherited, so that the sites compile only once.
+        # They may keep their bytecode for the same reason.
         self.env = {
             name: value
             for name, value in os.environ.items()
-            if not name.startswith(("AUDIOFP_", "DJANGO_"))
+            if not name.startswith(("AUDIOFP_", "DJANGO_", "PYTHONDONTWRITEBYTECODE"))
         } | {f"AUDIOFP_{name}": str(value) for name, value in (defaults | variables).items()}
 
     def __enter__(self):
@@ -105,7 +109,19 @@ class Site:
         assert not (check and process.returncode), stdout + stderr
         return subprocess.CompletedProcess(arguments, process.returncode, stdout, stderr)
 
+    def prepare(self):
+        """Spare a new SQLite site its migrations, its administrator's password and its token."""
+        names = ("DATABASE_URL", "DATA_DIR", "ADMIN_USER", "ADMIN_PASSWORD")
+        is_ordinary = [self.env.get(f"AUDIOFP_{name}", "") for name in names] == [
+            *("", str(self.data_dir), USERNAME, PASSWORD)
+        ]
+        if is_ordinary and not self.data_dir.exists():
+            data_dir, self.token = prepared_library()
+            shutil.copytree(data_dir, self.data_dir, ignore=shutil.ignore_patterns("secret_key"))
+        return self
+
     def start(self, *arguments):
+        self.prepare()
         with self.log.open("w") as log:
             self.process = self.popen(
                 "serve", "--port", self.port, *arguments, stdout=log, stderr=subprocess.STDOUT
@@ -165,6 +181,15 @@ class Site:
             response = self.api("POST", "search/", files={"audio": file})
         assert response.status_code == 200, response.text
         return response.json()["matches"]
+
+
+@cache
+def prepared_library():
+    """A data folder that a first command has just set up, and its administrator's token."""
+    folder = tempfile.mkdtemp(prefix="audiofp-prepared-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    site = Site(folder, DATABASE_URL="")
+    return site.data_dir, site.token
 
 
 def on_database_server(statement):

@@ -121,7 +121,7 @@ def test_a_watched_folder_with_files_that_crash_and_hang_the_decoder(tmp_path):
         audio.write(music / f"{name}.wav", audio.music(next(seeds), 10, 8000), 8000)
     with Site(tmp_path, program=FAULTY, WATCH_ROOTS=music, WATCH_SETTLE_S=1, **WATCHFUL) as site:
         watch = f"Collection.objects.get().watched_folders.create(path={str(music)!r})"
-        site.run("shell", "-c", watch)
+        site.prepare().run("shell", "-c", watch)
         site.start()
 
         def outcomes():
@@ -156,7 +156,7 @@ def test_the_disk_filled_in_mid_file(tmp_path):
     can_mount = shutil.which("unshare") and not subprocess.run([*unshare, "true"]).returncode
     require(can_mount, "Linux's mount namespaces")
     with Site(tmp_path, DATABASE_URL="", **WATCHFUL) as site:
-        assert site.token  # Made now: later commands would each mount a disk of their own.
+        site.prepare()  # With its token: a later command would mount a disk of its own.
         site.data_dir.rename(tmp_path / "copy")
         script = (
             'mkdir data && mount -t tmpfs -o size=64m disk data && cp -a copy/* data; exec "$@"'
