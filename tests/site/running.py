@@ -115,7 +115,7 @@ class Site:
         is_ordinary = [self.env.get(f"AUDIOFP_{name}", "") for name in names] == [
             *("", str(self.data_dir), USERNAME, PASSWORD)
         ]
-        if is_ordinary and not self.data_dir.exists():
+        if is_ordinary and not self.data_dir.exists() and "token" not in vars(self):
             data_dir, self.token = prepared_library()
             shutil.copytree(data_dir, self.data_dir, ignore=shutil.ignore_patterns("secret_key"))
         return self

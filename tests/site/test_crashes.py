@@ -159,7 +159,7 @@ def test_the_disk_filled_in_mid_file(tmp_path):
         site.prepare()  # With its token: a later command would mount a disk of its own.
         site.data_dir.rename(tmp_path / "copy")
         script = (
-            'mkdir data && mount -t tmpfs -o size=64m disk data && cp -a copy/* data; exec "$@"'
+            'mkdir data && mount -t tmpfs -o size=64m disk data && cp -a copy/* data && exec "$@"'
         )
         site.program = [*unshare, "sh", "-ec", script, "sh", *site.program]
         song, worker = caught_in_mid_file(site.start())
