@@ -1,8 +1,8 @@
 """Search with a file, and give the answer that the commands, the API and the pages all show."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from collections.abc import Callable, Generator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,15 @@ from django.conf import settings
 from library import access
 from library.errors import Refusal
 from library.media.decode import decode
+from library.media.downmix import Mixer, to_mono
 from library.media.probe import probe
 from library.media.source import Source
 from library.models import Collection, Track, User
-from search import index
+from search import index, stereo
 from search.engine import explanation, passes
-from search.engine.clips import search_clip
 from search.engine.confirm.judge import level_name
+from search.engine.confirm.score import shortlist
 from search.engine.matches import Match
-from search.engine.occurrences import find_occurrences
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.query import Query
 from search.engine.types import Floats, Index
@@ -62,13 +62,16 @@ class Audio:
 
     def __init__(self, source: Source, progress: Callable[[float], None] | None = None) -> None:
         self._source, self._progress = source, progress
-        self._read_s, self._has_ended = 0.0, False
+        self.read_s, self._has_ended = 0.0, False
 
-    def blocks(self) -> Iterator[Floats]:
-        for block in decode(self._source, SAMPLE_RATE, max_duration_s=settings.MAX_DURATION_S):
-            self._read_s += len(block) / SAMPLE_RATE
+    def blocks(self, mix: Mixer = to_mono) -> Generator[Floats]:
+        """From the start, each time it is called."""
+        at_s, limit_s = 0.0, settings.MAX_DURATION_S
+        for block in decode(self._source, SAMPLE_RATE, max_duration_s=limit_s, mix=mix):
+            at_s += len(block) / SAMPLE_RATE
+            self.read_s = max(self.read_s, at_s)
             if self._progress:
-                self._progress(self._read_s)
+                self._progress(self.read_s)
             yield block
         self._has_ended = True
 
@@ -76,16 +79,15 @@ class Audio:
         """Of a file that was not read to its end, the header is believed."""
         if not self._has_ended:
             with suppress(Refusal):
-                return max(probe(self._source).duration_s or 0, self._read_s)
-        return self._read_s
+                return max(probe(self._source).duration_s or 0, self.read_s)
+        return self.read_s
 
 
 def answer_from(
     audio: Audio, reader: Index, naming: Naming, allowed: list[passes.Pass], every_occurrence: bool
 ) -> Answer:
-    find = find_occurrences if every_occurrence else search_clip
-    with closing(audio.blocks()) as blocks:  # type: ignore[type-var]
-        found, reason, cut_short = find(blocks, reader, allowed)
+    find = stereo.find_all if every_occurrence else stereo.find_clip
+    found, reason, cut_short = find(audio, reader, allowed)
     tracks = naming([match.recording for match in found]) if found else {}
     matches = [_as_json(m, tracks[m.recording]) for m in found if m.recording in tracks]
     return {
@@ -103,7 +105,13 @@ def explain(source: Source, found: dict[str, Any], user: User) -> dict[str, Any]
     end_s = min(found["query_end"] + 1, start_s + EXPLAINED_S)
     warp = (found["offset"], found["tempo"], found["pitch"])
     match = Match(recording.first() or 0, *warp, start_s, end_s, 0, 0, found["method"])
-    return explanation.explain(_excerpt(source, start_s, end_s), _reader(user), match)
+    reader = _reader(user)
+
+    def score(excerpt: Query) -> float:
+        return shortlist(excerpt, reader, [match.place(excerpt)], 1)[0].score
+
+    excerpts = (_excerpt(source, start_s, end_s, mix) for mix in stereo.BOTH_MIXES)
+    return explanation.explain(max(excerpts, key=score), reader, match)
 
 
 def _reader(user: User | None, chosen: list[int] | None = None) -> Index:
@@ -136,10 +144,10 @@ def _as_json(match: Match, track: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _excerpt(source: Source, start_s: float, end_s: float) -> Query:
+def _excerpt(source: Source, start_s: float, end_s: float, mix: Mixer) -> Query:
     first, stop = round(start_s * SAMPLE_RATE), round(end_s * SAMPLE_RATE)
     parts, at = [np.zeros(0, np.float32)], 0
-    for block in decode(source, SAMPLE_RATE):
+    for block in decode(source, SAMPLE_RATE, mix=mix):
         parts.append(block[max(first - at, 0) : stop - at].copy())
         if (at := at + len(block)) >= stop:
             break

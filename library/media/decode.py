@@ -9,7 +9,7 @@ from library.media import ffmpeg_reader, sndfile_reader
 from library.media.blocks import Block, resample
 from library.media.clock import SPLICED, Clock
 from library.media.container import find_parts, open_container, sound_stream, stated_duration_s
-from library.media.downmix import to_mono
+from library.media.downmix import Mixer, to_mono
 from library.media.limits import MAX_DURATION_S, check_duration
 from library.media.signatures import explain_failure
 from library.media.source import Source, Span, open_source
@@ -23,7 +23,7 @@ ESTIMATED = {"aac", "ac3", "amr", "loas", "mp3", *SPLICED}
 
 
 def decode(
-    source: Source, rate: int, *, max_duration_s: float = MAX_DURATION_S
+    source: Source, rate: int, *, max_duration_s: float = MAX_DURATION_S, mix: Mixer = to_mono
 ) -> Iterator[np.ndarray]:
     """Mono float32 blocks at `rate`. Late starts, gaps and damaged stretches are silence.
 
@@ -32,7 +32,7 @@ def decode(
     with open_source(source) as file:
         pending: list[np.ndarray] = []
         length = 0
-        for samples in resample(to_mono(read_blocks(file, max_duration_s)), rate, 1):
+        for samples in resample(mix(read_blocks(file, max_duration_s)), rate, 1):
             pending.append(samples[:, 0])
             length += len(samples)
             if length >= BLOCK_S * rate:

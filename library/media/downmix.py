@@ -1,6 +1,8 @@
 """Any number of channels to one for recognition, or to two for listening."""
 
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
 
 import numpy as np
 
@@ -13,12 +15,64 @@ MEMORY = 0.97  # from block to block: about half a minute
 # A prime, so that no steady tone is likely to fall between the samples that are compared.
 COMPARED_EVERY = 31
 FADE_SAMPLES = 256
+WATCHED_S = 4
+DIFFERENCE = np.array([1, -1], np.float32)
+
+Mixer = Callable[[Iterable[Block]], Iterator[Block]]
+
+
+def plain_mean(blocks: Iterable[Block]) -> Iterator[Block]:
+    for block in blocks:
+        signs = np.ones(len(block.samples), np.float32)
+        yield block if len(signs) == 1 else Block(_mix(block.samples, signs)[None], block.rate)
+
+
+def rewired(blocks: Iterable[Block]) -> Iterator[Block]:
+    """The mean as it would be without a wiring fault, if there were one."""
+    for channels, run in groupby(blocks, lambda block: len(block.samples)):
+        if channels == 2:
+            yield from (Block(_mix(block.samples, DIFFERENCE)[None], block.rate) for block in run)
+        else:
+            yield from to_mono(run)
+
+
+def watched(mix: Mixer, tell: Callable[[float], None]) -> Mixer:
+    """The same mix, which tells how many times the plain mean's power the rewired one has.
+
+    That is over the last few seconds, or over a moment if the plain mean all but vanishes.
+    """
+
+    def watch(blocks: Iterable[Block]) -> Iterator[Block]:
+        for channels, run in groupby(blocks, lambda block: len(block.samples)):
+            if channels == 1:
+                yield from run
+                continue
+            recent: deque[np.ndarray] = deque()
+            heard_s = 0.0
+            for block in run:
+                recent.append(_covariance(block.samples))
+                if (ratio := _rewired_power_ratio(recent[-1])) > SUDDEN_POWER_RATIO:
+                    tell(ratio)
+                if (heard_s := heard_s + block.duration_s) >= WATCHED_S:
+                    tell(_rewired_power_ratio(np.sum(recent, axis=0)))
+                    recent.popleft()
+                yield block
+            if heard_s < WATCHED_S:
+                tell(_rewired_power_ratio(np.sum(recent, axis=0)))
+
+    return lambda blocks: mix(watch(blocks))
+
+
+def _rewired_power_ratio(covariance: np.ndarray) -> float:
+    signs = DIFFERENCE if len(covariance) == 2 else _aligned(covariance)
+    return float(signs @ covariance @ signs / max(covariance.sum(), 1e-9))
 
 
 def to_mono(blocks: Iterable[Block]) -> Iterator[Block]:
     """The mean of the channels, with those inverted that would cancel the rest.
 
     Polarity may change on the way, because a compilation can be faulty in one item only.
+    Tracks are mixed so, and what is stored of them depends on it.
     """
     signs, history = np.ones(1, np.float32), np.zeros((1, 1))
     for block in blocks:
