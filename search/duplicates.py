@@ -17,6 +17,7 @@ from search.models import Overlap, Recording
 logger = logging.getLogger(__name__)
 
 WHOLE_SHARE = 0.9
+EDGES_S = 0.5  # a sound's first and last peaks lie a little inside it
 TURN_S = 45
 
 
@@ -27,7 +28,7 @@ def visible_overlaps(user: User, track: Track) -> QuerySet[Overlap]:
 def is_whole(overlap: Overlap) -> bool:
     """Whether the two tracks hold little else."""
     longest_s = max(overlap.track.duration_s or 0, overlap.other.duration_s or 0)
-    return overlap.end_s - overlap.start_s >= WHOLE_SHARE * longest_s
+    return overlap.end_s - overlap.start_s >= min(WHOLE_SHARE * longest_s, longest_s - EDGES_S)
 
 
 def compare_pending() -> None:

@@ -23,6 +23,11 @@ STRETCH_TICKS = round(60 / p.TICK_S)
 NOMINEES_PER_STRETCH = 40
 FEWEST_VOTES = 12
 BUDGET = 1_000_000
+# A short sound has too few peaks for all that. It is compared whole, with other short sounds.
+SHORT_TICKS = round(SHORTEST_S / p.TICK_S)
+SHORT_SAME_SHARE = 0.7
+FEWEST_SHORT_VOTES, FEWEST_LOUD_PEAKS = 2, 4
+LOUD_LEVELS = round(3.0 / p.LEVEL_STEP)  # 26 dB: a quieter peak may be an encoder's own noise
 
 
 class Shared(NamedTuple):
@@ -48,7 +53,40 @@ def find_shared(peaks: StoredPeaks, index: Index) -> list[Shared]:
         bounds = peaks["tick"][[0, -1]].astype(np.int64) + shift_ticks
         (others,) = index.peaks(np.array([recording]), bounds[:1] - 8, bounds[1:] + 8)
         found += _stretches(strong, others, recording, shift_ticks)
+    if len(peaks) and peaks["tick"][-1] < SHORT_TICKS:
+        found = [*_short_copies(peaks, index), *found]
     return _without_repeats(found)
+
+
+def _short_copies(peaks: StoredPeaks, index: Index) -> Iterator[Shared]:
+    hashes, frames = stored_hashes(peaks)
+    # The gap between two peaks is in a hash's lowest bits, and may have been rounded the other way.
+    near = np.concatenate([hashes, hashes - 1, hashes + 1])
+    distinct, first = np.unique(near, return_index=True)
+    hits = index.lookup(distinct, BUDGET)
+    is_early = hits.frames * p.TICKS_PER_FRAME < SHORT_TICKS
+    shifts = hits.frames - np.tile(frames, 3)[first][hits.asked]
+    places = np.column_stack([hits.recordings, shifts * p.TICKS_PER_FRAME])[is_early]
+    places, votes = np.unique(places, axis=0, return_counts=True)
+    best = largest(votes, NOMINEES_PER_STRETCH)
+    for recording, roughly in places[best[votes[best] >= FEWEST_SHORT_VOTES]].tolist():
+        (others,) = index.peaks(np.array([recording]), np.array([0]), np.array([2 * SHORT_TICKS]))
+        if not len(others) or others["tick"][-1] >= SHORT_TICKS:
+            continue
+        tried = (roughly, roughly - NEAR_TICKS // 2, roughly + NEAR_TICKS // 2)
+        if any(_is_same_sound(peaks, others, shift) for shift in tried):
+            start_s, end_s = (peaks["tick"][[0, -1]] * p.TICK_S).tolist()
+            yield Shared(recording, start_s, end_s, roughly * p.TICK_S)
+
+
+def _is_same_sound(peaks: StoredPeaks, others: StoredPeaks, shift_ticks: int) -> bool:
+    """Whether each has nearly all of the other's loud peaks."""
+    for own, other, shift in ((peaks, others, shift_ticks), (others, peaks, -shift_ticks)):
+        is_loud = own["level"] >= int(own["level"].max()) - LOUD_LEVELS
+        twins = has_twin(own[is_loud & (own["rank"] < STRONG_RANKS)], other, shift)
+        if len(twins) < FEWEST_LOUD_PEAKS or twins.mean() < SHORT_SAME_SHARE:
+            return False
+    return True
 
 
 def _nominees(peaks: StoredPeaks, index: Index) -> list[tuple[int, int]]:

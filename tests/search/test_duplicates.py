@@ -7,7 +7,7 @@ from library.models import Collection, Track
 from search import duplicates
 from search.indexing import drop_outdated_recordings, index_track
 from search.models import Overlap, Recording
-from tests.audio import cut, music, write
+from tests.audio import RATE, cut, music, write
 
 
 @pytest.fixture
@@ -32,6 +32,38 @@ def test_another_encoding_is_a_whole_duplicate_on_both_sides(add):
     assert [overlap.other for overlap in copy.overlaps.all()] == [first]
     assert not spans(stranger)
     assert not Recording.objects.filter(compared=False)
+
+
+def bell(*notes_hz):
+    seconds = np.arange(RATE // 2) / RATE
+    partials = ((1, 0.3, 2.5), (2.76, 0.1, 5))
+    return [
+        sum(a * np.sin(2 * np.pi * n * hz * seconds) * np.exp(-k * seconds) for n, a, k in partials)
+        for hz in notes_hz
+    ]
+
+
+def word(pitch_hz, glide):
+    """A vowel whose pitch falls. No two takes have quite the same pitch."""
+    seconds = np.arange(RATE // 2) / RATE
+    phase = 2 * np.pi * pitch_hz * (seconds - glide * seconds**2)
+    voice = sum(np.sin(n * phase) / (1 + abs(n * pitch_hz - 600) / 200) for n in range(1, 25))
+    return [0.1 * voice * np.hanning(len(seconds)) ** 0.5]
+
+
+@pytest.mark.parametrize(
+    ("sound", "unlike"),
+    [
+        pytest.param([cut(music(1), 9, 0.5)], [cut(music(1), 12, 0.5)], id="half a second"),
+        pytest.param([cut(music(1), 9, 1)], [cut(music(2), 9, 1)], id="a second"),
+        pytest.param(bell(659, 523), bell(659, 440), id="a doorbell"),
+        pytest.param(word(120, 0.2), word(123, 0.25), id="a word"),
+    ],
+)
+def test_a_short_sound_is_paired_with_its_copy_and_with_no_other(add, sound, unlike):
+    first, stranger, copy = add("a.wav", *sound), add("b.wav", *unlike), add("a.mp3", *sound)
+    assert [(o.other, duplicates.is_whole(o)) for o in first.overlaps.all()] == [(copy, True)]
+    assert not spans(stranger)
 
 
 def test_a_shared_part_is_placed_in_both(add):
