@@ -26,6 +26,8 @@ BUDGET = 1_000_000
 # A short sound has too few peaks for all that. It is compared whole, with other short sounds.
 SHORT_TICKS = round(SHORTEST_S / p.TICK_S)
 SHORT_SAME_SHARE = 0.7
+# An encoder can move the peak of a held note by a frame or two.
+SLIPS = np.array([0, -1, 1, -2, 2])
 FEWEST_SHORT_VOTES, FEWEST_LOUD_PEAKS = 2, 4
 LOUD_LEVELS = round(3.0 / p.LEVEL_STEP)  # 26 dB: a quieter peak may be an encoder's own noise
 
@@ -60,12 +62,11 @@ def find_shared(peaks: StoredPeaks, index: Index) -> list[Shared]:
 
 def _short_copies(peaks: StoredPeaks, index: Index) -> Iterator[Shared]:
     hashes, frames = stored_hashes(peaks)
-    # The gap between two peaks is in a hash's lowest bits, and may have been rounded the other way.
-    near = np.concatenate([hashes, hashes - 1, hashes + 1])
+    near = (hashes + SLIPS[:, None]).astype(np.uint32)  # the gap is in a hash's lowest bits
     distinct, first = np.unique(near, return_index=True)
     hits = index.lookup(distinct, BUDGET)
     is_early = hits.frames * p.TICKS_PER_FRAME < SHORT_TICKS
-    shifts = hits.frames - np.tile(frames, 3)[first][hits.asked]
+    shifts = hits.frames - np.tile(frames, len(SLIPS))[first][hits.asked]
     places = np.column_stack([hits.recordings, shifts * p.TICKS_PER_FRAME])[is_early]
     places, votes = np.unique(places, axis=0, return_counts=True)
     best = largest(votes, NOMINEES_PER_STRETCH)
@@ -73,10 +74,11 @@ def _short_copies(peaks: StoredPeaks, index: Index) -> Iterator[Shared]:
         (others,) = index.peaks(np.array([recording]), np.array([0]), np.array([2 * SHORT_TICKS]))
         if not len(others) or others["tick"][-1] >= SHORT_TICKS:
             continue
-        tried = (roughly, roughly - NEAR_TICKS // 2, roughly + NEAR_TICKS // 2)
-        if any(_is_same_sound(peaks, others, shift) for shift in tried):
-            start_s, end_s = (peaks["tick"][[0, -1]] * p.TICK_S).tolist()
-            yield Shared(recording, start_s, end_s, roughly * p.TICK_S)
+        for shift in (roughly + SLIPS * NEAR_TICKS // 2).tolist():
+            if _is_same_sound(peaks, others, shift):
+                start_s, end_s = (peaks["tick"][[0, -1]] * p.TICK_S).tolist()
+                yield Shared(recording, start_s, end_s, shift * p.TICK_S)
+                break
 
 
 def _is_same_sound(peaks: StoredPeaks, others: StoredPeaks, shift_ticks: int) -> bool:

@@ -44,11 +44,11 @@ def bell(*notes_hz):
 
 
 def word(pitch_hz, glide):
-    """A vowel whose pitch falls. No two takes have quite the same pitch."""
+    """Two syllables whose pitch falls. No two takes have quite the same pitch."""
     seconds = np.arange(RATE // 2) / RATE
     phase = 2 * np.pi * pitch_hz * (seconds - glide * seconds**2)
     voice = sum(np.sin(n * phase) / (1 + abs(n * pitch_hz - 600) / 200) for n in range(1, 25))
-    return [0.1 * voice * np.hanning(len(seconds)) ** 0.5]
+    return [0.1 * voice * np.sin(4 * np.pi * seconds) ** 2]
 
 
 @pytest.mark.parametrize(
