@@ -74,7 +74,8 @@ def _short_copies(peaks: StoredPeaks, index: Index) -> Iterator[Shared]:
         (others,) = index.peaks(np.array([recording]), np.array([0]), np.array([2 * SHORT_TICKS]))
         if not len(others) or others["tick"][-1] >= SHORT_TICKS:
             continue
-        for shift in (roughly + SLIPS * NEAR_TICKS // 2).tolist():
+        # Most copies begin together, whatever a few slipped peaks say.
+        for shift in [*(roughly + SLIPS * NEAR_TICKS // 2).tolist(), 0]:
             if _is_same_sound(peaks, others, shift):
                 start_s, end_s = (peaks["tick"][[0, -1]] * p.TICK_S).tolist()
                 yield Shared(recording, start_s, end_s, shift * p.TICK_S)
