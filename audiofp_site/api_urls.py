@@ -3,6 +3,7 @@ from django.views.generic import TemplateView
 from drf_spectacular.views import SpectacularJSONAPIView
 from rest_framework.routers import DefaultRouter
 
+from library.api.albums import AlbumViewSet
 from library.api.collections import CollectionViewSet
 from library.api.errors import UnknownRoute
 from library.api.tracks import TrackViewSet
@@ -12,6 +13,7 @@ from search.api.searches import SearchView, SearchViewSet
 router = DefaultRouter(use_regex_path=False)
 router.include_format_suffixes = False
 router.register("tracks", TrackViewSet)
+router.register("albums", AlbumViewSet)
 router.register("collections", CollectionViewSet)
 router.register("searches", SearchViewSet)
 

@@ -2,7 +2,8 @@
 
 from django.db.models import Q, QuerySet
 
-from library.models import Collection, Role, Track, User
+from library.models import Album, Collection, Role, Track, User
+from library.models.albums import AlbumQuerySet
 from library.models.tracks import TrackQuerySet
 
 
@@ -26,6 +27,10 @@ def managed_collections(user: User) -> QuerySet[Collection]:
 
 def visible_tracks(user: User) -> TrackQuerySet:
     return Track.objects.filter(collection__in=visible_collections(user))
+
+
+def visible_albums(user: User) -> AlbumQuerySet:
+    return Album.objects.filter(collection__in=visible_collections(user))
 
 
 def editable_tracks(user: User) -> TrackQuerySet:

@@ -5,7 +5,8 @@ from typing import Any
 from django import forms
 
 from library import access
-from library.models import Collection, User
+from library.models import Collection, Track, User
+from library.models.tracks import DETAILS
 from library.tracks import MOST_LABELS
 
 
@@ -16,6 +17,20 @@ class EditForm(forms.BaseForm):
         super().__init__(*args, **kwargs)
         for name, field in self.fields.items():
             field.show_hidden_initial = not self.data or self.add_initial_prefix(name) in self.data
+
+
+class DetailsForm(EditForm, forms.ModelForm):
+    year = forms.IntegerField(min_value=1, max_value=9999, required=False)
+    disc_number = forms.IntegerField(min_value=0, max_value=9999, required=False)
+    track_number = forms.IntegerField(min_value=0, max_value=9999, required=False)
+
+    class Meta:
+        model = Track
+        fields = list(DETAILS)
+        help_texts = {
+            "date": "As much as you know: 1977, 1977-05 or 1977-05-08.",
+            "reference": "Your own code for it, such as a catalogue number.",
+        }
 
 
 class LabelsField(forms.CharField):

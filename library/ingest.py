@@ -20,6 +20,7 @@ from library.errors import Refusal
 from library.models import Collection, Track, User
 from library.models.tracks import TrackQuerySet
 from library.text import clean
+from library.tracks import in_batches
 from library.walking import Found
 
 logger = logging.getLogger(__name__)
@@ -51,6 +52,31 @@ def default_collection(user: User | None) -> Collection:
 def tracks_of(collection: Collection) -> TrackQuerySet:
     """Its tracks, and those that came from its folders but were moved to another collection."""
     return Track.objects.filter(Q(collection=collection) | Q(origin=collection))
+
+
+def below(tracks: TrackQuerySet, top: Path) -> TrackQuerySet:
+    """Those whose files lie in this folder, or that have this very file."""
+    path = disk.encode_path(top)
+    return tracks.filter(Q(path__startswith=path.rstrip("/") + "/") | Q(path=path))
+
+
+def flag_missing(tracks: TrackQuerySet, present: set[str]) -> list[str]:
+    """Flag the tracks whose files are gone, clear those that are back, and name the former."""
+    missing, gone, back = [], [], []
+    for pk, path, flagged in tracks.values_list("pk", "path", "missing"):
+        # A file that this walk passed over may have been added by name.
+        if path not in present and not disk.is_file(path):
+            missing.append(path)
+            if not flagged:
+                gone.append(pk)
+                logger.warning("Track %d has lost its file %s", pk, path)
+        elif flagged:
+            back.append(pk)
+    for batch in in_batches(gone):
+        batch.update(missing=True)
+    for batch in in_batches(back):
+        batch.update(missing=False)
+    return missing
 
 
 class Known(NamedTuple):
@@ -109,7 +135,7 @@ def register(
     found, sha256 = _read(path, watched)
     original = _track_with(sha256, collection)
     # Outside the transaction, since it may mean reading another file.
-    moved_from = original.path if original and _has_left(original, path) else None
+    moved_from = original.path if original and has_left(original, path) else None
     try:
         outcome, track = _record(found, sha256, collection, watched, moved_from)
     except IntegrityError:  # Another process added the same bytes first.
@@ -139,7 +165,7 @@ def _track_with(sha256: str, collection: Collection) -> Track | None:
     return max(twins, key=lambda track: track.collection_id == collection.pk, default=None)
 
 
-def _has_left(track: Track, found_at: Path) -> bool:
+def has_left(track: Track, found_at: Path | None = None) -> bool:
     """Whether the track's bytes are no longer where it has them."""
     location = track.location
     if location is None:

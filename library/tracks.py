@@ -9,8 +9,9 @@ from django.core.files import File
 from django.db import IntegrityError, transaction
 from django.db.models import Exists, OuterRef, QuerySet
 
-from library import queue, storage
+from library import albums, queue, storage
 from library.errors import Refusal
+from library.media.tags.values import SEPARATOR, isrcs_in
 from library.models import Collection, Label, PassedFile, Track, User
 from library.models.tracks import TrackQuerySet
 from library.text import clean
@@ -70,14 +71,23 @@ def _mend(track: Track, file: File) -> Track:
     return Track.objects.filter(pk=track.pk).first() or track
 
 
-@transaction.atomic
 def update(track: Track, *, labels: list[str] | None = None, **fields: Any) -> None:
     """Change only what is named, since a worker may be writing the rest of the row."""
+    _update(track, labels, fields)
+    albums.regroup(Track.objects.filter(pk=track.pk))
+    track.refresh_from_db()
+
+
+@transaction.atomic
+def _update(track: Track, labels: list[str] | None, fields: dict[str, Any]) -> None:
     current = Track.objects.select_for_update().filter(pk=track.pk).first()
     if current is None:
         raise Refusal("not_found", "The track has been deleted.")
     if collection := fields.pop("collection", None):
-        move([current], collection)
+        _move([current], collection)
+    fields |= _date_and_year(current, fields)
+    if isrc := fields.get("isrc"):
+        fields["isrc"] = SEPARATOR.join(isrcs_in(isrc)) or isrc
     for name, value in fields.items():
         setattr(current, name, clean(value, 300) if isinstance(value, str) else value)
     if not current.title:
@@ -85,7 +95,16 @@ def update(track: Track, *, labels: list[str] | None = None, **fields: Any) -> N
     current.save(update_fields=list(fields))
     if labels is not None:
         current.labels.set(_labels(labels))
-    track.refresh_from_db()
+
+
+def _date_and_year(track: Track, fields: dict[str, Any]) -> dict[str, Any]:
+    """A change to one of them carries over to the other. Where both change, the date counts."""
+    date, year = fields.get("date", track.date), fields.get("year", track.year)
+    if date != track.date and (date or year == track.year):
+        return {"year": int(date[:4]) if date else None}
+    if year != track.year:
+        return {"date": f"{year:04}" if year else ""}
+    return {}
 
 
 @transaction.atomic
@@ -118,6 +137,11 @@ def _labels(names: Iterable[str]) -> list[Label]:
 
 def move(tracks: Tracks, collection: Collection) -> None:
     """All of them or none."""
+    _move(tracks, collection)
+    albums.regroup(collection.tracks.all(), for_s=albums.REQUEST_TURN_S)
+
+
+def _move(tracks: Tracks, collection: Collection) -> None:
     same_bytes = collection.tracks.filter(sha256=OuterRef("sha256"))
     try:
         with transaction.atomic():
@@ -129,7 +153,7 @@ def move(tracks: Tracks, collection: Collection) -> None:
                         f"“{collection}” already holds the same file as “{twin}”, "
                         "so nothing was moved.",
                     )
-                arriving.update(collection=collection)
+                arriving.update(collection=collection, needs_grouping=True)
     except IntegrityError as error:
         message = f"“{collection}” would hold the same file twice, so nothing was moved."
         raise Refusal("duplicate", message) from error
@@ -146,6 +170,7 @@ def delete(tracks: Tracks) -> None:
             storage.remove_on_commit(
                 str(file) for track in doomed for file in (track.file, track.cover, track.converted)
             )
+        albums.after_losing_tracks(track.in_album_id for track in doomed)
         for track in doomed:
             logger.info("Track %d (%s) deleted", track.pk, track.filename)
 

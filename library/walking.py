@@ -5,11 +5,13 @@ import re
 import stat
 from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from library import disk
 from library.errors import Refusal
+from library.ignoring import Reason, Rules
 
 MEDIA_SUFFIXES = frozenset(
     ".3gp .aac .ac3 .aif .aifc .aiff .amr .ape .asf .au .avi .caf .dff .dsf .dts"  # noqa: SIM905
@@ -18,9 +20,8 @@ MEDIA_SUFFIXES = frozenset(
     " .webm .wma .wmv .wv".split()
 )
 UNFINISHED_SUFFIXES = frozenset({".crdownload", ".download", ".part", ".partial", ".tmp"})
-SYSTEM_FOLDERS = frozenset(
-    {"@eaDir", "__MACOSX", "#recycle", "$RECYCLE.BIN", "lost+found", "System Volume Information"}
-)
+# How far to look for audio in a folder that is left out.
+MOST_FOLDERS_PEEKED = 2000
 MEDIA_SIGNATURE = re.compile(
     rb"""ID3[\x02-\x04] | fLaC | OggS | caff | wvpk | MAC\x20 | TTA1 | FLV\x01 | \.snd | \#!AMR
     | (RIFF|RF64)....(WAVE|AVI) | FORM....AIF
@@ -48,11 +49,17 @@ class Found(NamedTuple):
 
 
 def walk(
-    top: Path, on_problem: Callable[[Path, Refusal], None], *, watched: bool = False
+    top: Path,
+    on_problem: Callable[[Path, Refusal], None],
+    on_left_out: Callable[[Path, Reason], None],
+    rules: Rules,
+    *,
+    watched: bool = False,
 ) -> Iterator[Found]:
     """Every media file below `top`. Links are followed, in a watched folder only within the roots.
 
     Each folder is entered once, and by its own name rather than a link's where it has both.
+    `on_left_out` is told of each folder that the rules leave out.
     """
     folders = deque([top])
     entered = set(top.parents)  # A link to a folder above is a loop too.
@@ -69,10 +76,14 @@ def walk(
             on_problem(folder, disk.unreadable(error))
             continue
         for entry in entries:
-            if entry.name in SYSTEM_FOLDERS or _is_hidden(entry):
-                continue
             path = folder / entry.name
-            if watched and entry.is_symlink() and not disk.may_watch(path):
+            leaves_roots = watched and entry.is_symlink() and not disk.may_watch(path)
+            is_folder = not leaves_roots and _is_folder(entry)
+            if reason := rules.reason(path, top, is_folder):
+                if is_folder:
+                    on_left_out(path, reason)
+                continue
+            if leaves_roots:
                 on_problem(path, disk.outside_roots())
                 continue
             try:
@@ -87,9 +98,20 @@ def walk(
                 yield Found.at(path, status)
 
 
-def _is_hidden(entry: os.DirEntry[str]) -> bool:
-    """One dot hides a name, but "...And Justice for All" is an album."""
-    return entry.name.startswith(".") and not entry.name.startswith("..")
+def _is_folder(entry: os.DirEntry[str]) -> bool:
+    try:
+        return entry.is_dir()
+    except OSError:  # a loop of links
+        return False
+
+
+def holds_media(folder: Path) -> bool:
+    """Going by names alone, since this is asked of the folders that are not to be read."""
+    for _, _, names in islice(os.walk(folder), MOST_FOLDERS_PEEKED):
+        for name in names:
+            if Path(name).suffix.lower() in MEDIA_SUFFIXES and not name.startswith("._"):
+                return True
+    return False
 
 
 def is_media(path: Path) -> bool:
@@ -97,6 +119,8 @@ def is_media(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix in MEDIA_SUFFIXES or suffix in UNFINISHED_SUFFIXES:
         return suffix in MEDIA_SUFFIXES
+    if path.name.startswith("."):  # rsync calls a file ".01 Song.mp3.Xa3dQ1" while it copies it.
+        return False
     try:
         with disk.open_file(path) as file:
             return bool(MEDIA_SIGNATURE.match(file.read(1024)))

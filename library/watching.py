@@ -10,11 +10,13 @@ from django.db.models import F
 from django.utils import timezone
 
 from library import disk, ingest, queue
+from library.details import refreshing
 from library.errors import Refusal
+from library.ignoring import Reason, Rules
 from library.models import Track, WatchedFolder
 from library.text import clean
 from library.tracks import in_batches
-from library.walking import Found, walk
+from library.walking import Found, holds_media, walk
 
 logger = logging.getLogger(__name__)
 
@@ -50,10 +52,15 @@ def scan(folder: WatchedFolder) -> None:
     def note(path: Path, refusal: Refusal) -> None:
         problems.append(clean(f"{path}: {refusal}"))
 
+    def note_left_out(path: Path, reason: Reason) -> None:
+        # Bins and the owner's own patterns are no problem, and would be listed for ever.
+        if reason == Reason.HIDDEN and holds_media(path):
+            problems.append(clean(f"{path}: It holds audio, but is left out because {reason}."))
+
     inventory = ingest.Inventory(folder.collection)
     try:
         check_folder(folder.path)
-        files = list(walk(top, note, watched=True))
+        files = list(walk(top, note, note_left_out, Rules(), watched=True))
     except Refusal as refusal:
         note(top, refusal)
         files = []
@@ -75,6 +82,7 @@ def scan(folder: WatchedFolder) -> None:
         if time.monotonic() > deadline:
             break
 
+    refreshing.note_changes(ingest.tracks_of(folder.collection), (found.path for found in files))
     if missing := _flag_missing(folder, top, {disk.encode_path(found.path) for found in files}):
         problems.insert(0, f"Files missing: {missing:,}. Their tracks are kept.")
     _report(folder, problems)
@@ -89,23 +97,11 @@ def _is_still(found: Found) -> bool:
 
 def _flag_missing(folder: WatchedFolder, top: Path, present: set[str]) -> int:
     """Flag the tracks whose files are gone, and count them. Take up those that are there."""
-    prefix = disk.encode_path(top).rstrip("/") + "/"
-    below = ingest.tracks_of(folder.collection).filter(path__startswith=prefix)
-    missing, gone, seen = 0, [], []
-    for pk, path, flagged, watched in below.values_list("pk", "path", "missing", "watched"):
-        if path in present:
-            if flagged or not watched:
-                seen.append(pk)
-        # `ingest` may have added a file that a scan passes over, such as a hidden one.
-        elif not disk.is_file(path):
-            missing += 1
-            if not flagged:
-                gone.append(pk)
-                logger.warning("Track %d has lost its file %s", pk, path)
-    for batch in in_batches(gone):
-        batch.update(missing=True)
-    for batch in in_batches(seen):
-        batch.update(missing=False, watched=True)
+    below = ingest.below(ingest.tracks_of(folder.collection), top)
+    missing = len(ingest.flag_missing(below, present))
+    unwatched = below.filter(watched=False).values_list("pk", "path")
+    for batch in in_batches([pk for pk, path in unwatched if path in present]):
+        batch.update(watched=True)
     returned = below.filter(missing=False, error_code="missing_file")
     if returned.update(**queue.afresh(Track.Priority.FOLDER)):
         queue.wake_workers()

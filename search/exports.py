@@ -13,6 +13,10 @@ MATCH_COLUMNS = (
     "pitch",
     "method",
 )
+DETAIL_COLUMNS = (
+    *("album", "album_artist", "disc_number", "track_number", "date"),
+    *("genre", "composer", "publisher", "isrc", "reference"),
+)
 FORMULA_SIGNS = tuple("=+-@\N{FULLWIDTH EQUALS SIGN}\N{FULLWIDTH PLUS SIGN}")
 
 
@@ -22,7 +26,11 @@ def as_csv(answer: dict[str, Any]) -> str:
     # Quoted text stays one cell even where the spreadsheet also splits on semicolons.
     rows = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     rows.writerow(
-        ["query_start", "query_end", "track_id", "title", "artist", "filename", *MATCH_COLUMNS]
+        [
+            *("query_start", "query_end", "track_id", "title", "artist", "filename"),
+            *MATCH_COLUMNS,
+            *DETAIL_COLUMNS,
+        ]
     )
     for match in answer.get("matches", []):
         track = match["track"]
@@ -33,6 +41,8 @@ def as_csv(answer: dict[str, Any]) -> str:
                 track["id"],
                 *(_not_a_formula(track[name]) for name in ("title", "artist", "filename")),
                 *(match[column] for column in MATCH_COLUMNS),
+                # An answer that an earlier release stored has none of these.
+                *(_cell(track.get(column)) for column in DETAIL_COLUMNS),
             ]
         )
     return "\N{BYTE ORDER MARK}" + text.getvalue()
@@ -49,6 +59,10 @@ def as_audacity_labels(answer: dict[str, Any]) -> str:
 
 def _one_line(text: str) -> str:
     return " ".join(text.split())
+
+
+def _cell(value: str | int | None) -> str | int | None:
+    return _not_a_formula(value) if isinstance(value, str) else value
 
 
 def _not_a_formula(text: str) -> str:

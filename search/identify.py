@@ -3,10 +3,12 @@
 import time
 from collections.abc import Callable, Generator
 from contextlib import suppress
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from django.conf import settings
+from django.db.models import F, QuerySet
 
 from library import access
 from library.errors import Refusal
@@ -26,6 +28,11 @@ from search.engine.types import Floats, Index
 
 METHODS = tuple(passes.BY_METHOD)
 EXPLAINED_S = 12
+TRACK_FIELDS = (
+    *("id", "title", "artist", "filename", "album", "album_artist", "disc_number", "track_number"),
+    *("date", "genre", "composer", "publisher", "isrc", "reference", "missing"),
+)
+COPIES_SHARE = 0.7
 
 Answer = dict[str, Any]
 # Recordings to the tracks that an answer names. One that has gone meanwhile is left out.
@@ -92,7 +99,7 @@ def answer_from(
     matches = [_as_json(m, tracks[m.recording]) for m in found if m.recording in tracks]
     return {
         "duration": round(audio.duration_s(), 3),
-        "matches": matches,
+        "matches": _playable_first(matches),
         "reason": None if matches else reason or "unknown",
         "cut_short": cut_short,
     }
@@ -123,8 +130,29 @@ def _reader(user: User | None, chosen: list[int] | None = None) -> Index:
 
 def _library_tracks(recordings: list[int]) -> dict[int, dict[str, Any]]:
     tracks = Track.objects.filter(recording__in=set(recordings))
-    rows = tracks.values("recording", "id", "title", "artist", "filename")
-    return {row.pop("recording"): row for row in map(dict, rows)}  # type: ignore[misc]
+    return {row.pop("recording"): row for row in as_named(tracks, "recording")}
+
+
+def as_named(tracks: QuerySet[Track], *more: str) -> list[dict[str, Any]]:
+    """The tracks as an answer has them."""
+    return [dict(row) for row in tracks.values(*more, *TRACK_FIELDS, album_id=F("in_album"))]
+
+
+def _playable_first(matches: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Of the copies that one stretch of the query matched, those with a file take the lead."""
+    ordered = list(matches)
+    for first, later in combinations(range(len(ordered)), 2):
+        one, other = ordered[first], ordered[later]
+        is_better = one["track"].get("missing") and not other["track"].get("missing")
+        if is_better and _are_copies(one, other):
+            ordered[first], ordered[later] = other, one
+    return ordered
+
+
+def _are_copies(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    starts, ends = ([one[key], other[key]] for key in ("query_start", "query_end"))
+    is_same_stretch = min(ends) - max(starts) >= COPIES_SHARE * (max(ends) - min(starts))
+    return is_same_stretch and all(one[key] == other[key] for key in ("level", "method"))
 
 
 def _as_json(match: Match, track: dict[str, Any]) -> dict[str, Any]:

@@ -12,9 +12,12 @@ from typing import NamedTuple
 
 from django.db import Error as DatabaseError
 from django.db import connection
+from django.db.models import Q
 
-from library import claims, disk, ingest, queue, storage, tracks, walking
+from library import albums, claims, disk, ingest, queue, storage, tracks, walking
+from library.details import refreshing
 from library.errors import Refusal
+from library.ignoring import Reason, Rules
 from library.ingest import Outcome
 from library.models import Collection, Track
 from library.walking import Found
@@ -40,7 +43,12 @@ class Job(NamedTuple):
     merge_after: bool = False
 
 
-def find(paths: Iterable[Path], on_problem: Callable[[Path, Refusal], None]) -> list[Found]:
+def find(
+    paths: Iterable[Path],
+    on_problem: Callable[[Path, Refusal], None],
+    on_left_out: Callable[[Path, Reason], None],
+    rules: Rules,
+) -> list[Found]:
     """The media in the folders, and every file that is named outright, once each."""
     files: dict[Path, Found] = {}
     for path in paths:
@@ -50,7 +58,8 @@ def find(paths: Iterable[Path], on_problem: Callable[[Path, Refusal], None]) -> 
             on_problem(path, disk.unreadable(error))
             continue
         if stat.S_ISDIR(status.st_mode):
-            files |= {found.path: found for found in walking.walk(path.resolve(), on_problem)}
+            walked = walking.walk(path.resolve(), on_problem, on_left_out, rules)
+            files |= {found.path: found for found in walked}
         else:
             # A link keeps its own name, which may say more than its target's.
             found = Found.at(path.parent.resolve() / path.name, status)
@@ -109,6 +118,23 @@ def run(
         merge()
 
 
+def refresh(files: list[Found], collection: Collection) -> None:
+    """Take up new names and covers for files whose sound is known, and finish the albums."""
+    paths = (found.path for found in files)
+    refreshing.refresh(refreshing.note_changes(ingest.tracks_of(collection), paths))
+    albums.regroup()
+
+
+def flag_missing(paths: Iterable[Path], files: list[Found]) -> list[Path]:
+    """The files that tracks of any collection had in these places, and that have gone."""
+    present = {disk.encode_path(found.path) for found in files}
+    places = {Path(os.path.realpath(path)) for path in paths} - {found.path for found in files}
+    missing: set[str] = set()
+    for place in places:
+        missing.update(ingest.flag_missing(ingest.below(Track.objects.all(), place), present))
+    return [disk.decode_path(path) for path in sorted(missing)]
+
+
 def merge() -> None:
     """The tracks can be found either way, and a running site merges on its own."""
     try:
@@ -149,6 +175,8 @@ def _add(path: Path, collection: Collection) -> Outcome:
         if outcome == Outcome.ADDED and not walking.is_media(path):
             tracks.delete([track])  # `ingest album/*` must not leave a failed "cover" behind.
         raise Refusal(track.error_code, track.error_message)
+    if outcome == Outcome.ADDED and track.pk != registered.pk:
+        return Outcome.MOVED
     # Known from an earlier run that was cut short, but only now can it be found.
     resumed = outcome == Outcome.UNCHANGED and registered.status != Track.Status.READY
     return Outcome.ADDED if resumed else outcome
@@ -159,8 +187,10 @@ def _finish(track: Track) -> Track:
     while track.status in tracks.UNFINISHED:
         if not indexing.index_track(track.pk) and not claims.requeue_lost():
             time.sleep(POLL_S)
-        try:
-            track = Track.objects.get(pk=track.pk)
-        except Track.DoesNotExist:
-            raise Refusal("cancelled", "Its track was deleted during indexing.") from None
+        # The file may have gone to the track that had its sound: see `search.retagging`.
+        heir = Track.objects.filter(sha256=track.sha256, path=track.path)
+        heir = heir.filter(Q(collection=track.collection_id) | Q(origin=track.collection_id))
+        if (latest := heir.first() or Track.objects.filter(pk=track.pk).first()) is None:
+            raise Refusal("cancelled", "Its track was deleted during indexing.")
+        track = latest
     return track

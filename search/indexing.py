@@ -8,18 +8,19 @@ from collections.abc import Iterable, Iterator
 
 from django.conf import settings
 from django.core.files.base import ContentFile
+from django.db import Error as DatabaseError
 from django.db import connection, transaction
 from django.db.models import Q
 from django.utils import timezone
 
-from library import claims, storage
+from library import albums, claims, details, storage
 from library.errors import Refusal
 from library.media.browsers import confirmed_type
 from library.media.decode import decode
-from library.media.probe import MediaInfo, probe
+from library.media.probe import MediaInfo
 from library.media.waveform import Waveform
 from library.models import Track
-from search import index
+from search import index, retagging
 from search.engine.fingerprint import fingerprint
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.types import Fingerprint, Floats
@@ -47,7 +48,7 @@ def index_track(track_id: int) -> bool:
     logger.info("Track %d (%s) is being indexed, try %d", track.pk, track.filename, track.attempts)
     try:
         with claims.heartbeat(track):
-            _publish(track, *_read(track))
+            track = _publish(track, *_read(track))
     except Withdrawn:
         logger.info("Track %d (%s) was withdrawn during indexing", track.pk, track.filename)
     except Refusal as refusal:
@@ -57,6 +58,8 @@ def index_track(track_id: int) -> bool:
     else:
         took_s = time.monotonic() - started
         logger.info("Track %d (%s) is ready after %.1f s", track.pk, track.filename, took_s)
+        with contextlib.suppress(DatabaseError):  # The track is marked, and the sweep will do it.
+            albums.regroup_if_quick(track)
         return True
     drop_outdated_recordings()
     return True
@@ -87,7 +90,7 @@ def drop_outdated_recordings() -> None:
 def _read(track: Track) -> tuple[MediaInfo, Fingerprint, bytes]:
     waveform = Waveform()
     with _watchdog(track.size_bytes / SLOWEST_FETCH_BYTES_PER_S), track.open() as file:
-        info = probe(file)
+        info = details.describe(track, file)
         file.seek(0)
         blocks = decode(file, SAMPLE_RATE, max_duration_s=settings.MAX_DURATION_S)
         prints = fingerprint(_followed(blocks, track, info.duration_s, waveform))
@@ -131,7 +134,7 @@ def _wind_watchdog(grace_s: float = 0) -> None:
     faulthandler.dump_traceback_later(timeout_s, exit=True, file=STDERR)
 
 
-def _publish(claimed: Track, info: MediaInfo, prints: Fingerprint, waveform: bytes) -> None:
+def _publish(claimed: Track, info: MediaInfo, prints: Fingerprint, waveform: bytes) -> Track:
     cover = storage.save("covers", ContentFile(info.cover), ".jpg") if info.cover else ""
     try:
         with transaction.atomic():
@@ -139,9 +142,11 @@ def _publish(claimed: Track, info: MediaInfo, prints: Fingerprint, waveform: byt
             track = claims.held(claimed).select_for_update().first()
             if track is None:
                 raise Withdrawn
+            track = retagging.rightful_track(track, prints)
             index.store(track, prints)
             storage.remove_on_commit([str(track.cover)])
-            track.take_tags(info.title, info.artist, info.album, info.year)
+            track.take_tags(info.tags)
+            track.surroundings, track.details_due_at = claimed.surroundings, None
             track.cover = cover
             track.waveform = waveform
             track.duration_s = prints.duration_s
@@ -158,6 +163,7 @@ def _publish(claimed: Track, info: MediaInfo, prints: Fingerprint, waveform: byt
     except BaseException:
         storage.remove([cover])
         raise
+    return track
 
 
 def _try_later(track: Track, error: Exception) -> None:

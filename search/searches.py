@@ -17,7 +17,7 @@ from library.media.probe import probe
 from library.models import User
 from library.text import clean
 from search import fair_share, jobs
-from search.identify import identify
+from search.identify import as_named, identify
 from search.metrics import tally
 from search.models import Search
 
@@ -133,7 +133,7 @@ def visible_answers(user: User, searches: Iterable[Search]) -> list[dict[str, An
     answers = [search.answer or {} for search in searches]
     ids = {match["track"]["id"] for answer in answers for match in answer.get("matches", [])}
     rows = access.visible_tracks(user).filter(pk__in=ids)
-    tracks = {track["id"]: track for track in rows.values("id", "title", "artist", "filename")}
+    tracks = {track["id"]: track for track in as_named(rows)}
 
     def visible(answer: dict[str, Any]) -> dict[str, Any]:
         if not answer.get("matches"):

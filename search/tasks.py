@@ -8,7 +8,8 @@ from django.conf import settings
 from django_q.models import Schedule
 from django_q.tasks import async_task
 
-from library import claims, queue, watching
+from library import albums, claims, queue, watching
+from library.details import refreshing
 from library.locks import locked
 from search import duplicates, index, searches
 from search.indexing import drop_outdated_recordings, index_track, rebuild_for_a_turn
@@ -42,7 +43,13 @@ def recover() -> None:
 def sweep() -> None:
     """The one periodic job."""
     _each(drop_outdated_recordings, recover, searches.sweep)
-    _one_at_a_time(watching.scan_folders, rebuild_for_a_turn, index.maintain)
+    _one_at_a_time(
+        watching.scan_folders,
+        albums.regroup_for_a_turn,
+        refreshing.refresh_for_a_turn,
+        rebuild_for_a_turn,
+        index.maintain,
+    )
     find_duplicates()
 
 

@@ -3,17 +3,14 @@ from typing import Any
 from django import forms
 from django.contrib.admin.widgets import AdminTextInputWidget
 
-from library.forms import DestinationForm, EditForm, LabelsField
-from library.models import Track
+from library.forms import DestinationForm, DetailsForm, LabelsField
 
 
-class TrackForm(EditForm, forms.ModelForm):
+class TrackForm(DetailsForm):
     label_names = LabelsField(required=False, widget=AdminTextInputWidget)
-    year = forms.IntegerField(min_value=1, max_value=9999, required=False)
 
-    class Meta:
-        model = Track
-        fields = ["title", "artist", "album", "year", "collection"]
+    class Meta(DetailsForm.Meta):
+        fields = [*DetailsForm.Meta.fields, "collection"]
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

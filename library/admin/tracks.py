@@ -19,7 +19,7 @@ from library.admin.track_forms import TrackForm, UploadForm
 from library.errors import Refusal
 from library.ingest import default_collection
 from library.models import Track, User
-from library.templatetags.pages import clock
+from library.templatetags.pages import clock, place_and_date
 from library.text import clean
 
 FILE_FACTS = ["filename", "location", "length", "size", "sha256", "added_by", "added_at"]
@@ -28,15 +28,29 @@ FILE_FACTS = ["filename", "location", "length", "size", "sha256", "added_by", "a
 class TrackAdmin(LibraryAdmin):
     form = TrackForm
     actions = ACTIONS
-    list_display = ["title", "artist", "collection", "length", "state", "listen", "added"]
+    list_display = [
+        "title",
+        "artist",
+        "album_name",
+        "collection",
+        "length",
+        "state",
+        "listen",
+        "added",
+    ]
     list_filter = ["status", ErrorFilter, CollectionFilter, LabelFilter, "has_video", "missing"]
     list_per_page = 50
     search_fields = ["search_text"]
-    search_help_text = "Title, artist, album, file name or label, whatever the case and accents."
+    search_help_text = "Any name, date, code or label, whatever the case and accents."
     readonly_fields = ["player", "state", *FILE_FACTS]
     fieldsets = [
         (None, {"fields": ["player", "state"]}),
-        ("Names", {"fields": ["title", "artist", "album", "year", "label_names", "collection"]}),
+        ("Names", {"fields": ["title", "artist", "label_names", "collection"]}),
+        (
+            "Album",
+            {"fields": ["album", "album_artist", "disc_number", "track_number", "date", "year"]},
+        ),
+        ("Details", {"fields": ["genre", "composer", "publisher", "isrc", "reference"]}),
         ("File", {"fields": [*FILE_FACTS]}),
     ]
 
@@ -120,6 +134,10 @@ class TrackAdmin(LibraryAdmin):
     @admin.display(description="Labels")
     def label_names(self, track: Track) -> str:
         return ", ".join(map(str, track.labels.all()))
+
+    @admin.display(description="Album", ordering="album")
+    def album_name(self, track: Track) -> str:
+        return " · ".join(filter(None, [track.album, place_and_date(track)]))
 
     @admin.display(ordering="duration_s")
     def length(self, track: Track) -> str | None:

@@ -5,7 +5,7 @@ from django import forms
 from django.db.models import QuerySet
 
 from library.models import Track
-from library.models.tracks import TrackQuerySet
+from library.models.tracks import ALBUM_ORDER, ALBUM_TITLE, TrackQuerySet
 
 LARGEST_ID = 2**63 - 1
 
@@ -22,10 +22,20 @@ class IdsFilter(filters.BaseInFilter, IdFilter):
 
 
 class SteadyOrdering(filters.OrderingFilter):
-    def filter(self, tracks: QuerySet[Track], value: Any) -> QuerySet[Track]:
-        """Break ties by id, or a track could be on two pages and another on none."""
+    def filter(self, rows: QuerySet[Any], value: Any) -> QuerySet[Any]:
+        """Break ties by id, or a row could be on two pages and another on none."""
         names = [self.get_ordering_value(name) for name in value or [] if name]
-        return tracks.order_by(*names, "-id")
+        return rows.order_by(*self.keys(names), "-id") if names else rows
+
+    def keys(self, names: list[str]) -> list[Any]:
+        return names
+
+
+class TrackOrdering(SteadyOrdering):
+    def keys(self, names: list[str]) -> list[Any]:
+        titles = {"album": ALBUM_TITLE.asc(), "-album": ALBUM_TITLE.desc()}
+        within_album = ALBUM_ORDER if titles.keys() & names else ()
+        return [*(titles.get(name, name) for name in names), *within_album]
 
 
 class TrackFilter(filters.FilterSet):
@@ -36,14 +46,19 @@ class TrackFilter(filters.FilterSet):
     collection = IdFilter(field_name="collection_id")
     label = filters.CharFilter(field_name="labels__name")
     year = IdFilter()
-    ordering = SteadyOrdering(
+    album_id = IdFilter(field_name="in_album_id")
+    ordering = TrackOrdering(
         fields={name: name for name in ("id", "title", "artist", "album", "year", "added_at")}
+        | {name: name for name in ("album_artist", "date", "disc_number", "track_number")}
         | {"duration_s": "duration", "size_bytes": "size"}
     )
 
     class Meta:
         model = Track
-        fields = ["status", "artist", "album", "has_video", "missing", "sha256"]
+        fields = [
+            *("status", "artist", "album", "has_video", "missing", "sha256"),
+            *("album_artist", "date", "genre", "composer", "publisher", "isrc", "reference"),
+        ]
 
     def by_words(self, tracks: TrackQuerySet, name: str, words: str) -> TrackQuerySet:
         return tracks.matching(words)

@@ -51,6 +51,9 @@ class TrackSerializer(serializers.ModelSerializer[Track]):
     collection = CollectionField()
     labels = LabelsField(max_length=100, help_text="Replaces all of the track's labels.")
     year = serializers.IntegerField(min_value=1, max_value=9999, allow_null=True)
+    disc_number = serializers.IntegerField(min_value=0, max_value=9999, allow_null=True)
+    track_number = serializers.IntegerField(min_value=0, max_value=9999, allow_null=True)
+    album_id = serializers.IntegerField(source="in_album_id", read_only=True, allow_null=True)
     added_by = serializers.CharField(source="added_by.username", read_only=True, allow_null=True)
     duration = serializers.FloatField(
         source="duration_s", read_only=True, allow_null=True, help_text="Seconds."
@@ -74,6 +77,8 @@ class TrackSerializer(serializers.ModelSerializer[Track]):
             *("title", "artist", "album", "year", "labels", "collection"),
             *("filename", "duration", "size", "sha256", "has_video", "missing"),
             *("added_by", "added_at", "playable", "conversion", "audio_url", "cover_url"),
+            *("album_id", "album_artist", "disc_number", "track_number", "date"),
+            *("genre", "composer", "publisher", "isrc", "reference"),
         ]
         # Moving to a collection that holds the same bytes is refused by library.tracks.
         validators: list[Any] = []

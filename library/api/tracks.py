@@ -118,7 +118,7 @@ class TrackViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.Ge
     @extend_schema(responses={(200, "image/jpeg"): OpenApiTypes.BINARY})
     @action(detail=True)
     def cover(self, request: Request, pk: int) -> HttpResponseBase:
-        """The picture from the file's tags."""
+        """The picture from the file's tags, or from its folder."""
         return _or_error(playback.serve_cover(request, self.get_object()))
 
     @extend_schema(responses=WaveformSerializer)

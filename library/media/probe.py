@@ -1,8 +1,7 @@
 """What a file says about itself, without decoding it."""
 
-from dataclasses import dataclass, replace
-
-from av.container import InputContainer
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 from library.media import sndfile_reader
 from library.media.browsers import playable_type
@@ -14,18 +13,17 @@ from library.media.container import (
     stated_duration_s,
     try_open,
 )
+from library.media.covers import read_cover
 from library.media.limits import check_tag_size
 from library.media.signatures import explain_failure
 from library.media.source import Source, Span, open_source
-from library.media.tags import read_cover, read_tags, year_of
+from library.media.tags import Tags, read_tags
 
 
 @dataclass(frozen=True)
 class MediaInfo:
-    title: str = ""
-    artist: str = ""
-    album: str = ""
-    year: int | None = None
+    # By the names of a track's fields. Only those that have a value.
+    tags: Tags = field(default_factory=dict)
     # What the header says, or an estimate. Only decoding gives the true length.
     duration_s: float | None = None
     has_video: bool = False
@@ -33,18 +31,28 @@ class MediaInfo:
     cover: bytes | None = None
 
 
-def probe(source: Source) -> MediaInfo:
-    """Raises `Refusal` for a file that cannot be opened or is over a limit."""
+# What the decoder read in the media, and in the ID3 tags before it.
+Metadata = tuple[dict[str, str], dict[str, str]]
+
+
+def probe(source: Source, code_page: str = "", neighbours: Iterable[Source] = ()) -> MediaInfo:
+    """Raises `Refusal` for a file that cannot be opened or is over a limit.
+
+    The `neighbours` in its folder, and then `code_page`, help to read tags in an old code page.
+    """
     with open_source(source) as file:
         parts = find_parts(file)
         for part in parts:
-            if info := _probe_ffmpeg(file, part) or _probe_sndfile(part):
+            if probed := _probe_ffmpeg(file, part) or _probe_sndfile(part):
+                info, (metadata, leading) = probed
+                check_tag_size(sum(map(len, [*metadata.values(), *leading.values()])))
+                info = replace(info, tags=read_tags(file, metadata, leading, code_page, neighbours))
                 # Browsers stop, or lose their place, at the joins of a chain.
                 return info if len(parts) == 1 else replace(info, duration_s=None, playable_type="")
         raise explain_failure(parts[0])
 
 
-def _probe_ffmpeg(file: Span, part: Span) -> MediaInfo | None:
+def _probe_ffmpeg(file: Span, part: Span) -> tuple[MediaInfo, Metadata] | None:
     if not (container := open_container(part)):
         return None
     with container:
@@ -56,36 +64,21 @@ def _probe_ffmpeg(file: Span, part: Span) -> MediaInfo | None:
             duration_s=stated_duration_s(container),
             has_video=picture_stream(container) is not None,
             playable_type=playable_type(container, sound, part),
+            cover=read_cover(container),
         )
-        info = _with_tags_and_cover(info, container, metadata)
     if file.peek(0, 3) == b"ID3" and (tagged := try_open(file, format_name.split(",")[0])):
         with tagged:
-            info = _with_tags_and_cover(info, tagged, tagged.metadata)
-    return info
+            return replace(info, cover=read_cover(tagged) or info.cover), (
+                metadata,
+                tagged.metadata,
+            )
+    return info, (metadata, {})
 
 
-def _probe_sndfile(part: Span) -> MediaInfo | None:
+def _probe_sndfile(part: Span) -> tuple[MediaInfo, Metadata] | None:
     if (sound := sndfile_reader.open_sound(part)) is None:
         return None
     with sound:
         is_known = 0 < sound.frames < 2**62
         info = MediaInfo(duration_s=sound.frames / sound.samplerate if is_known else None)
-        return _with_tags(info, sound.copy_metadata())
-
-
-def _with_tags_and_cover(
-    info: MediaInfo, container: InputContainer, metadata: dict[str, str]
-) -> MediaInfo:
-    return replace(_with_tags(info, metadata), cover=read_cover(container) or info.cover)
-
-
-def _with_tags(info: MediaInfo, metadata: dict[str, str]) -> MediaInfo:
-    check_tag_size(sum(map(len, metadata.values())))
-    tags = read_tags(metadata)
-    return replace(
-        info,
-        title=tags.get("title", info.title),
-        artist=tags.get("artist", info.artist),
-        album=tags.get("album", info.album),
-        year=year_of(tags.get("date", "")) or info.year,
-    )
+        return info, (sound.copy_metadata(), {})

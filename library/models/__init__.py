@@ -1,8 +1,10 @@
+from library.models.albums import Album
 from library.models.folders import PassedFile, WatchedFolder
 from library.models.people import Collection, Identity, Invitation, Membership, Role, Token, User
 from library.models.tracks import Label, Track
 
 __all__ = [
+    "Album",
     "Collection",
     "Identity",
     "Invitation",

@@ -1,7 +1,12 @@
+import datetime
+import re
+from collections.abc import Mapping
 from pathlib import Path, PurePath
 from typing import Any, BinaryIO, cast
 
+from django.core.exceptions import ValidationError
 from django.db import models
+from django.db.models.functions import Coalesce
 from django.urls import reverse
 from django.utils import timezone
 
@@ -9,6 +14,33 @@ from library import disk
 from library.errors import Refusal
 from library.models.people import Collection, User
 from library.text import clean, fold
+
+# The fields that a file's tags fill, and that people may edit.
+DETAILS = (
+    *("title", "artist", "album", "album_artist", "disc_number", "track_number", "date", "year"),
+    *("genre", "composer", "publisher", "isrc", "reference"),
+)
+SEARCHED = (
+    *("title", "artist", "album", "filename", "album_artist", "date"),
+    *("genre", "composer", "publisher", "isrc", "reference"),
+)
+PRINTED_ISRC = re.compile(r"[a-z]{2}-\w{3}-\d{2}-\d{5}")
+# To sort by album: its title, which all its discs share, and then each album in playing order.
+ALBUM_TITLE = Coalesce("in_album__title", "album")
+ALBUM_ORDER = ("in_album_id", "album_position", "disc_number", "track_number")
+# What an album is made from.
+ALBUM_FIELDS = {*DETAILS, "collection", "path", "filename", "cover"}
+
+
+def validate_date(text: str) -> None:
+    try:
+        is_valid = re.fullmatch(r"[0-9]{4}(-[0-9]{2}){0,2}", text) and datetime.date.fromisoformat(
+            f"{text}-01-01"[: len("1977-05-08")]
+        )
+    except ValueError:
+        is_valid = None
+    if not is_valid:
+        raise ValidationError("Write a date as 1977, 1977-05 or 1977-05-08.")
 
 
 class Label(models.Model):
@@ -31,6 +63,8 @@ class TrackQuerySet(models.QuerySet["Track"]):
         """Tracks whose names or labels hold every word, whatever the case and accents."""
         tracks = self
         for word in fold(clean(words, 1000)).split()[:20]:
+            # An ISRC is kept without the hyphens that it is often printed with.
+            word = word.replace("-", "") if PRINTED_ISRC.fullmatch(word) else word
             labelled = Track.labels.through.objects.filter(label__search_text__contains=word)
             tracks = tracks.filter(
                 models.Q(search_text__contains=word) | models.Q(pk__in=labelled.values("track_id"))
@@ -69,7 +103,7 @@ class Track(models.Model):
     disc_number = models.PositiveSmallIntegerField(null=True, blank=True)
     track_number = models.PositiveSmallIntegerField(null=True, blank=True)
     # As much of it as is known: 1977, 1977-05 or 1977-05-08.
-    date = models.CharField(max_length=10, blank=True)
+    date = models.CharField(max_length=10, blank=True, validators=[validate_date])
     genre = models.CharField(max_length=300, blank=True)
     composer = models.CharField(max_length=300, blank=True)
     publisher = models.CharField(max_length=300, blank=True)
@@ -80,6 +114,16 @@ class Track(models.Model):
     search_text = models.TextField(editable=False)
     # What the file last said of itself. A field that differs from this is someone's edit.
     tags = models.JSONField(default=dict, editable=False)
+    # When to read the tags again, and what lay beside the file last time: see `library.details`.
+    details_due_at = models.DateTimeField(null=True, editable=False, db_index=True)
+    surroundings = models.CharField(max_length=16, blank=True, editable=False)
+
+    # `library.albums` derives these from the fields above.
+    in_album = models.ForeignKey(
+        "Album", models.SET_NULL, null=True, editable=False, related_name="tracks"
+    )
+    album_position = models.IntegerField(null=True, editable=False)
+    needs_grouping = models.BooleanField(default=True, editable=False)
 
     # An upload lives in `file`. A file added where it lies has `path` (see `disk.encode_path`).
     filename = models.CharField(max_length=300, editable=False)
@@ -125,7 +169,11 @@ class Track(models.Model):
     class Meta:
         ordering = ["-id"]
         indexes = [
-            models.Index(fields=["status", "priority", "attempts", "id"], name="queue_order")
+            models.Index(fields=["status", "priority", "attempts", "id"], name="queue_order"),
+            models.Index(fields=["id"], condition=models.Q(needs_grouping=True), name="ungrouped"),
+            # These two spare the pages of artists and of folders from reading whole rows.
+            models.Index(fields=["collection", "artist"], name="by_artist"),
+            models.Index(fields=["collection", "path"], name="by_folder"),
         ]
         constraints = [
             models.UniqueConstraint(fields=["sha256", "collection"], name="same_bytes_once")
@@ -135,9 +183,11 @@ class Track(models.Model):
         return f"{self.artist} – {self.title}" if self.artist else self.title
 
     def save(self, *args: Any, **kwargs: Any) -> None:
-        self.search_text = fold(f"{self.title} {self.artist} {self.album} {self.filename}")
+        self.search_text = fold(" ".join(filter(None, (getattr(self, name) for name in SEARCHED))))
+        self.needs_grouping = True
         if fields := kwargs.get("update_fields"):
-            kwargs["update_fields"] = {*fields, "search_text"}
+            derived = ["needs_grouping"] if ALBUM_FIELDS & {*fields} else []
+            kwargs["update_fields"] = {*fields, "search_text", *derived}
         super().save(*args, **kwargs)
 
     def get_absolute_url(self) -> str:
@@ -147,6 +197,14 @@ class Track(models.Model):
     def location(self) -> Path | None:
         """Where the file lies, unless it is an upload."""
         return disk.decode_path(self.path) if self.path else None
+
+    @property
+    def disc_name(self) -> str:
+        """Such as "Disc 2", or "Set 2" where the file calls it so."""
+        if self.disc_number is None:
+            return ""
+        is_as_tagged = self.disc_number == self.tags.get("disc_number")
+        return str((is_as_tagged and self.tags.get("disc_name")) or f"Disc {self.disc_number}")
 
     def open(self) -> BinaryIO:
         if location := self.location:
@@ -158,13 +216,23 @@ class Track(models.Model):
         except OSError as error:
             raise disk.unreadable(error) from error
 
-    def take_tags(
-        self, title: str = "", artist: str = "", album: str = "", year: int | None = None
-    ) -> None:
+    def take_tags(self, tags: Mapping[str, Any] | None = None) -> None:
         """Adopt what the file says of itself, but for the fields that someone has edited."""
-        title = title or PurePath(self.filename).stem.strip() or "Untitled"
-        tags = {"title": title, "artist": artist, "album": album, "year": year}
-        for field, value in tags.items():
-            if (getattr(self, field) or None) == (self.tags.get(field) or None):
-                setattr(self, field, value)
+        tags = dict(tags or {})
+        tags.setdefault("title", PurePath(self.filename).stem.strip() or "Untitled")
+        if date := tags.get("date"):
+            tags["year"] = int(date[:4])
+        edited = self.edited_fields()
+        if edited & {"date", "year"}:  # They go together.
+            edited |= {"date", "year"}
+        for name in set(DETAILS) - edited:
+            setattr(self, name, tags.get(name, self._meta.get_field(name).get_default()))  # type: ignore[union-attr]
         self.tags = tags
+
+    def edited_fields(self) -> set[str]:
+        said = {name: self.tags.get(name) for name in DETAILS}
+        return {
+            name
+            for name, value in said.items()
+            if getattr(self, name) != value and {getattr(self, name), value} - {"", None}
+        }

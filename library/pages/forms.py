@@ -3,8 +3,8 @@ from typing import Any
 from django import forms
 from django.contrib.auth.forms import PasswordChangeForm, UserCreationForm
 
-from library.forms import EditForm, LabelsField
-from library.models import Track, User
+from library.forms import DetailsForm, LabelsField
+from library.models import User
 
 PASSWORD_HINT = "At least 8 characters. Not only digits, a common password or your username."
 
@@ -32,9 +32,5 @@ class NameForm(forms.Form):
     name = forms.CharField(max_length=100)
 
 
-class TrackForm(EditForm, forms.Form):
-    title = forms.CharField(max_length=Track._meta.get_field("title").max_length)
-    artist = forms.CharField(max_length=Track._meta.get_field("artist").max_length, required=False)
-    album = forms.CharField(max_length=Track._meta.get_field("album").max_length, required=False)
-    year = forms.IntegerField(min_value=1, max_value=9999, required=False)
+class TrackForm(DetailsForm):
     labels = LabelsField(required=False)

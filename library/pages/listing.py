@@ -1,15 +1,28 @@
 """The library's list: what its query string asks for, in a fixed number of queries."""
 
+from collections.abc import Iterable
+
 from django import forms
 from django.core.paginator import Paginator
-from django.db.models import Count, Exists, F, Func, OrderBy, OuterRef, Q, Sum, Value
+from django.db.models import (
+    Count,
+    Exists,
+    F,
+    Func,
+    OrderBy,
+    OuterRef,
+    Q,
+    Sum,
+    Value,
+    prefetch_related_objects,
+)
 from django.db.models.functions import Lower, NullIf
 from django.http import HttpResponse, QueryDict
 from django.shortcuts import render
 
 from library import access
 from library.models import Collection, Label, Track, User
-from library.models.tracks import TrackQuerySet
+from library.models.tracks import ALBUM_ORDER, ALBUM_TITLE, TrackQuerySet
 from library.pages.requests import Request
 from library.tracks import UNFINISHED
 
@@ -18,7 +31,7 @@ SORT_KEYS: dict[str, F | Func] = {
     "added": F("pk"),
     "title": Lower("title"),
     "artist": NullIf(Lower("artist"), Value("")),
-    "album": NullIf(Lower("album"), Value("")),
+    "album": NullIf(Lower(ALBUM_TITLE), Value("")),
     "year": F("year"),
     "length": F("duration_s"),
 }
@@ -90,12 +103,13 @@ def library(request: Request) -> HttpResponse:
     )
     # Sorting bare ids keeps the last page of a large library as quick as the first.
     paginator = Paginator(
-        tracks.order_by(_ordering(sort), "pk").values_list("pk", flat=True), PAGE_SIZE
+        tracks.order_by(*_ordering(sort), "pk").values_list("pk", flat=True), PAGE_SIZE
     )
     paginator.count = totals["count"]
     page = paginator.get_page(request.GET.get("page"))
     ids = list(page)
-    rows = Track.objects.defer("waveform").prefetch_related("labels").in_bulk(ids)
+    rows = tracks_on(ids)
+    prefetch_related_objects(rows, "labels")
     editable = access.editable_tracks(request.user).filter(pk__in=ids)
     context = {
         "form": form,
@@ -103,13 +117,20 @@ def library(request: Request) -> HttpResponse:
         "filtered": bool(form.errors) or any(name != "sort" for name in form.changed_data),
         "totals": totals,
         "page": page,
-        "tracks": [rows[pk] for pk in ids if pk in rows],
+        "tracks": rows,
         "editable": set(editable.values_list("pk", flat=True)),
         "can_add": access.writable_collections(request.user).exists(),
     }
     return render(request, "library/list.html", context)
 
 
-def _ordering(sort: str) -> OrderBy:
-    key = SORT_KEYS[sort.removeprefix("-")]
-    return OrderBy(key, descending=sort.startswith("-"), nulls_last=True)
+def tracks_on(page: Iterable[int]) -> list[Track]:
+    ids = list(page)
+    rows = Track.objects.defer("waveform").in_bulk(ids)
+    return [rows[pk] for pk in ids if pk in rows]
+
+
+def _ordering(sort: str) -> list[OrderBy | str]:
+    name = sort.removeprefix("-")
+    first = OrderBy(SORT_KEYS[name], descending=sort.startswith("-"), nulls_last=True)
+    return [first, *(ALBUM_ORDER if name in ("album", "artist", "year") else [])]

@@ -1,7 +1,7 @@
 from django.contrib.auth.views import LogoutView
 from django.urls import include, path
 
-from library.pages import accounts, bulk, changes, collections, listing, sign_on
+from library.pages import accounts, albums, bulk, changes, collections, folders, listing, sign_on
 
 collection_patterns = [
     path("", collections.detail, name="collection"),
@@ -30,6 +30,11 @@ urlpatterns = [
     path("account/tokens/", accounts.tokens, name="tokens"),
     path("account/tokens/<int:pk>/revoke/", accounts.revoke_token, name="token-revoke"),
     path("library/", listing.library, name="library"),
+    path("library/albums/", albums.albums, name="albums"),
+    path("library/artists/", albums.artists, name="artists"),
+    path("library/artist/", albums.artist, name="artist"),
+    path("library/folders/", folders.folders, name="folders"),
+    path("albums/<int:pk>/", albums.album, name="album"),
     path("library/add/", changes.upload, name="upload"),
     path("library/change/", bulk.bulk, name="bulk"),
     path("tracks/<int:pk>/edit/", changes.edit, name="track-edit"),

@@ -1,5 +1,6 @@
 """The small pieces that every page is drawn with."""
 
+import calendar
 import random
 from typing import Any
 
@@ -9,6 +10,7 @@ from django.forms.utils import flatatt
 from django.templatetags.static import static
 from django.urls import reverse
 from django.utils.html import format_html, format_html_join
+from django.utils.text import capfirst
 
 from library import health, playback
 from library.models import Track
@@ -64,17 +66,42 @@ def playable(track: Track) -> str:
 
 
 @register.filter
+def in_words(date: str) -> str:
+    """8 May 1977, or as much of it as is known."""
+    year, month, day = (int(part) for part in f"{date}-0-0".split("-")[:3])
+    return " ".join(str(part) for part in (day, calendar.month_abbr[month], year) if part)
+
+
+@register.filter
+def place_and_date(track: Track) -> str:
+    """Such as "Set 2, track 3 · 8 May 1977"."""
+    number = "" if track.track_number is None else f"track {track.track_number}"
+    place = capfirst(", ".join(filter(None, [track.disc_name, number])))
+    date = in_words(track.date) if track.date else str(track.year or "")
+    return " · ".join(filter(None, [place, date]))
+
+
+@register.filter
 def hue(track: Track) -> int:
-    return random.Random(track.title + track.artist).randrange(COVER_HUES)
+    return _hue(track.title + track.artist)
+
+
+def _hue(name: str) -> int:
+    return random.Random(name).randrange(COVER_HUES)
 
 
 @register.simple_tag
 def cover(track: Track) -> str:
-    """The track's picture or, since most have none, broken rings that follow from its title."""
-    if track.cover:
-        url = reverse("api:track-cover", args=[track.pk])
+    return picture(track.pk if track.cover else None, track.title, track.artist)
+
+
+@register.simple_tag
+def picture(track_id: int | None, title: str, artist: str = "") -> str:
+    """That track's cover or, since most have none, broken rings that follow from the title."""
+    if track_id:
+        url = reverse("api:track-cover", args=[track_id])
         return format_html('<img class="cover" src="{}" alt="" loading="lazy">', url)
-    pattern = random.Random(track.title)
+    pattern = random.Random(title)
     x, y = pattern.randint(30, 70), pattern.randint(30, 70)
     arcs = {radius: pattern.randint(35, 85) for radius in range(10, 83, 12)}
     rings = format_html_join(
@@ -85,7 +112,7 @@ def cover(track: Track) -> str:
     )
     return format_html(
         '<svg class="cover hue-{}" viewBox="0 0 100 100" aria-hidden="true">{}</svg>',
-        hue(track),
+        _hue(title + artist),
         rings,
     )
 

@@ -6,7 +6,7 @@ from rest_framework import serializers
 from library.api.serializers import CollectionField, StoredErrorField
 from library.models import Collection, Track
 from search import duplicates
-from search.identify import METHODS
+from search.identify import METHODS, TRACK_FIELDS
 from search.models import Overlap, Search
 
 LEVELS = ("certain", "likely", "possible")
@@ -38,8 +38,16 @@ class TrackNameSerializer(serializers.ModelSerializer[Track]):
         fields = read_only_fields = ["id", "title", "artist", "filename"]
 
 
+class MatchedTrackSerializer(serializers.ModelSerializer[Track]):
+    album_id = serializers.IntegerField(read_only=True, allow_null=True)
+
+    class Meta:
+        model = Track
+        fields = read_only_fields = [*TRACK_FIELDS, "album_id"]
+
+
 class MatchSerializer(serializers.Serializer):
-    track = TrackNameSerializer()
+    track = MatchedTrackSerializer()
     offset = serializers.FloatField(help_text="Where in the track the query's first instant falls.")
     confidence = serializers.FloatField(min_value=0, max_value=1)
     level = serializers.ChoiceField(LEVELS)

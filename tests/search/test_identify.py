@@ -19,7 +19,10 @@ def test_an_answer_has_the_public_fields(make_track, clip):
     assert answer.pop("took_ms") > 0
     near = {"offset": 7.5, "query_start": 0, "query_end": 5, "track_start": 7.5, "track_end": 12.5}
     match = {name: pytest.approx(value, abs=0.03) for name, value in near.items()} | {
-        "track": {"id": track.pk, "title": "song-1", "artist": "", "filename": "song-1.wav"},
+        "track": {"id": track.pk, "title": "song-1", "artist": "", "filename": "song-1.wav"}
+        | dict.fromkeys(["album", "album_artist", "date", "genre", "composer"], "")
+        | dict.fromkeys(["publisher", "isrc", "reference"], "")
+        | {"album_id": None, "disc_number": None, "track_number": None, "missing": False},
         "confidence": 0.999,
         "level": "certain",
         "tempo": 1.0,

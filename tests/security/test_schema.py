@@ -54,8 +54,10 @@ def site_in_the_test_transaction():
 def test_generated_requests_get_documented_answers(
     site_in_the_test_transaction, administrator, make_track, shared
 ):
+    track = make_track(1, album="Roads")
     ids = {
-        "tracks": make_track(1).pk,
+        "tracks": track.pk,
+        "albums": track.in_album_id,
         "collections": shared.pk,
         "searches": searches.search_clip(administrator, clip_of(1)).pk,
     }

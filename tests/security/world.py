@@ -35,6 +35,7 @@ class World:
         owner = self.users["owner"]
 
         self.track = make_track(1, collection=self.collection, user=owner, title="Hush title")
+        tracks.update(self.track, album="Hush album", artist="Hush artist")
         tracks.add_labels([self.track], ["hush label"])
         Track.objects.update(cover=storage.save("covers", ContentFile(b"hush")))
         bare_track(self.collection, "Hush failure", status="failed", error_code="hush_code")
@@ -48,6 +49,7 @@ class World:
         self.arguments = {
             "collection": self.collection.pk,
             "track": self.track.pk,
+            "album": self.track.in_album_id,
             "search": self.search.pk,
             "match": 0,
             "token": owner.tokens.get().pk,

@@ -13,15 +13,19 @@ from tqdm import tqdm
 
 from library import disk, ingest
 from library.errors import Refusal
+from library.ignoring import Reason, Rules
 from library.ingest import Outcome
 from library.models import Collection, Track
 from library.text import clean
-from library.walking import Found
+from library.walking import Found, holds_media
 from search import importing
 from search.engine.nominate.scans import warm_up
 from search.management.naming import find_collection
 
 tqdm.monitor_interval = 0  # Its thread would be running when the workers are forked.
+
+
+MISSING_NAMED = 20
 
 
 class Command(BaseCommand):
@@ -41,6 +45,13 @@ class Command(BaseCommand):
             default=importing.cores(),
             help="how many files to work on at once (default: one for each core)",
         )
+        parser.add_argument(
+            "--ignore",
+            metavar="PATTERN",
+            action="append",
+            default=[],
+            help="leave out what fits this, written as in .gitignore; may be repeated",
+        )
 
     def handle(self, *, paths: list[Path], workers: int, verbosity: int, **options: Any) -> None:
         if workers < 1:
@@ -49,17 +60,19 @@ class Command(BaseCommand):
             logging.disable(logging.WARNING)  # The log would repeat what is reported here.
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop as tidily as Ctrl-C.
         self.tally: Counter[str] = Counter()
-        files = importing.find(paths, self.report)
+        files = importing.find(paths, self.report, self.left_out, Rules(options["ignore"]))
         if files:
             collection = self.collection(options["collection"])
             known, to_do = importing.plan(files, collection)
             for found, outcome in known:
                 self.report(found.path, outcome)
             self.work(to_do, collection, workers, quiet=verbosity == 0)
+            importing.refresh(files, collection)
             if to_do:
                 warm_up()  # so that no search has to wait for the compiler
 
         counts = [(self.tally[name], name) for name in (*Outcome, "failed")]
+        counts.append((self.report_missing(importing.flag_missing(paths, files)), "missing"))
         summary = ", ".join(f"{count:,} {name}" for count, name in counts if count)
         self.stdout.write(f"{summary or 'Found no audio or video'}.")
         if failed := self.tally["failed"]:
@@ -98,6 +111,17 @@ class Command(BaseCommand):
                 if bar.disable and not quiet and isinstance(outcome, Outcome):
                     self.stdout.write(clean(f"[{number}/{len(files)}] {outcome}: {found.path}"))
                     self.stdout.flush()
+
+    def left_out(self, folder: Path, reason: Reason) -> None:
+        if holds_media(folder):
+            self.stdout.write(clean(f"passed over, since {reason}: {folder}"))
+
+    def report_missing(self, paths: list[Path]) -> int:
+        for path in paths[:MISSING_NAMED]:
+            self.stdout.write(clean(f"missing, and its track is kept: {path}"))
+        if len(paths) > MISSING_NAMED:
+            self.stdout.write(f"And {len(paths) - MISSING_NAMED:,} more. The library lists them.")
+        return len(paths)
 
     def report(self, path: Path, outcome: Outcome | Refusal) -> None:
         self.tally[outcome if isinstance(outcome, Outcome) else "failed"] += 1

@@ -52,6 +52,7 @@ class Command(BaseCommand):
             except Refusal as refusal:
                 self.stderr.write(clean(f"{path}: {refusal} [{refusal.code}]"))
                 continue
-            names = {"title": info.title or path.stem, "artist": info.artist, "filename": path.name}
+            names = {"title": path.stem, "artist": "", "filename": path.name}
+            names = {key: info.tags.get(key, name) for key, name in names.items()}
             tracks[number] = {"id": number} | {key: clean(name) for key, name in names.items()}
         return MemoryIndex(prints), tracks

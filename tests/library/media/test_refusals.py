@@ -172,7 +172,7 @@ def test_damage_gives_a_result_or_a_refusal(form, wounds, length):
         start = position % len(data)
         data[start : start + len(wound)] = wound
     with suppress(Refusal):
-        assert probe(io.BytesIO(data[:length])).title.isprintable()
+        assert probe(io.BytesIO(data[:length])).tags.get("title", "").isprintable()
     with suppress(Refusal):
         for block in decode(io.BytesIO(data[:length]), RATE, max_duration_s=60):
             assert block.dtype == np.float32 and np.isfinite(block).all()

@@ -36,27 +36,44 @@ def picture(size, colour, kind=3, mode="RGB"):
 )
 def test_tags_are_read(form):
     info = probe(io.BytesIO(short(*form, tags=TAGS)))
-    assert (info.title, info.artist, info.album, info.year) == ("Пе́сня 歌", "Björk", "Live", 1997)
+    assert info.tags == TAGS
 
 
 def test_flac_behind_an_id3_tag_keeps_its_own_tags_and_needs_converting():
     info = probe(io.BytesIO(id3(padding=100) + short("flac", "flac", tags=TAGS)))
-    assert (info.artist, info.playable_type) == ("Björk", "")
+    assert (info.tags["artist"], info.playable_type) == ("Björk", "")
 
 
 def test_a_tag_that_is_not_utf_8():
     data = short("wav", "pcm_u8", tags={"title": "CafX"}).replace(b"CafX", b"Caf\xe9")
-    assert probe(io.BytesIO(data)).title == "Café"
+    assert probe(io.BytesIO(data)).tags["title"] == "Café"
 
 
 def test_text_is_one_short_printable_line():
     info = probed((b"TIT2", b"\0 a\r\n\x1b[2Jb "), (b"TPE1", b"\0" + b"x" * 100_000))
-    assert (info.title, info.artist) == ("a [2Jb", "x" * 300)
+    assert (info.tags["title"], info.tags["artist"]) == ("a [2Jb", "x" * 300)
 
 
-@pytest.mark.parametrize(("date", "year"), [("05/01/1977", 1977), ("0000", None), ("99999", None)])
-def test_the_year_is_found_in_any_date(date, year):
-    assert probe(io.BytesIO(short("flac", "flac", tags={"date": date}))).year == year
+@pytest.mark.parametrize(
+    ("text", "date"),
+    {
+        "1977-05-08T20:30:00Z": "1977-05-08",
+        "1977/5/8": "1977-05-08",
+        "19770508": "1977-05-08",
+        "8.5.1977": "1977-05-08",
+        "05/28/1977": "1977-05-28",
+        "May 8, 1977": "1977-05-08",
+        "1977-05": "1977-05",
+        "1977-05-00": "1977-05",
+        "1977-00-00": "1977",
+        "1977-1979": "1977",
+        "05/01/1977": "1977",
+        "0000": None,
+        "99999": None,
+    }.items(),
+)
+def test_a_date_is_kept_as_far_as_it_is_certain(text, date):
+    assert probed((b"TDRC", b"\0" + text.encode())).tags.get("date") == date
 
 
 def test_a_compressed_tag_is_not_inflated_without_bound():
@@ -65,7 +82,7 @@ def test_a_compressed_tag_is_not_inflated_without_bound():
         compressor.compress(b"x" * 2**20) for _ in range(170)
     )
     claimed = (170 * 2**20 + 1).to_bytes(4)
-    assert probed((b"TIT2", claimed + bomb + compressor.flush(), 0x80)).title == ""
+    assert probed((b"TIT2", claimed + bomb + compressor.flush(), 0x80)).tags == {}
 
 
 def test_the_front_cover_becomes_a_small_jpeg():
@@ -83,4 +100,4 @@ def test_the_front_cover_becomes_a_small_jpeg():
 )
 def test_a_bad_cover_costs_only_the_cover(frame):
     info = probed((b"TIT2", b"\0Song"), frame)
-    assert (info.title, info.cover) == ("Song", None)
+    assert (info.tags["title"], info.cover) == ("Song", None)

@@ -1,0 +1,51 @@
+"""A track's names, numbers and cover: from its tags, or else from its name and its folder."""
+
+from dataclasses import replace
+from pathlib import PurePath
+from typing import BinaryIO
+
+from django.conf import settings
+
+from library.details.names import Disc, place_in, split_disc
+from library.details.surroundings import Surroundings
+from library.media.probe import MediaInfo, probe
+from library.media.tags import Tags
+from library.media.tags.values import date_in
+from library.models import Track
+from library.text import clean
+
+
+def describe(track: Track, file: BinaryIO) -> MediaInfo:
+    """Probe the track's open file, and fill the gaps. Sets `track.surroundings`, unsaved."""
+    location = track.location
+    around = Surroundings(location, watched=track.watched) if location else None
+    track.surroundings = around.stamp if around else ""
+    info = probe(file, settings.LEGACY_CODE_PAGE, around.neighbours() if around else ())
+    return replace(
+        info,
+        tags=_filled(info.tags, PurePath(track.filename).stem, around),
+        cover=info.cover or (around.cover() if around else None),
+    )
+
+
+def _filled(tags: Tags, stem: str, around: Surroundings | None) -> Tags:
+    tags = dict(tags)
+    if "album" not in tags and around and (folder := clean(around.album, 300)):
+        tags["album"] = folder
+        # Shows are named for their day. A lone year may as well be a title.
+        if len(date := date_in(folder)) == len("1977-05-08"):
+            tags.setdefault("date", date)
+    if "album" not in tags:
+        return tags
+    discs = [split_disc(tags["album"]), around.disc if around else Disc("")]
+    if place := place_in(stem):
+        discs.append(place.disc)
+        # Beside a tagged title, a number may be part of it: "99 Luftballons".
+        if tags.get("title", "").casefold() != stem.casefold() or stem.startswith("0"):
+            tags.setdefault("track_number", place.track)
+    for disc in discs:
+        if disc.number is not None:
+            tags.setdefault("disc_number", disc.number)
+        if disc.is_set and disc.number == tags.get("disc_number"):
+            tags.setdefault("disc_name", f"Set {disc.number}")
+    return tags

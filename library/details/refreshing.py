@@ -1,0 +1,93 @@
+"""Reading a track's details again, with no new indexing.
+
+That is due after an upgrade that reads more of the tags, and when a file was renamed or a cover
+was put beside it.
+"""
+
+import logging
+import time
+from collections.abc import Iterable
+from datetime import timedelta
+from itertools import takewhile
+from pathlib import Path
+
+from django.core.files.base import ContentFile
+from django.db import transaction
+from django.utils import timezone
+
+from library import albums, details, disk, storage
+from library.details.surroundings import Surroundings
+from library.errors import Refusal
+from library.models import Track
+from library.models.tracks import DETAILS, TrackQuerySet
+from library.tracks import in_batches
+
+logger = logging.getLogger(__name__)
+
+TURN_S = 30
+RETRY_AFTER = timedelta(hours=6)
+
+
+def note_changes(tracks: TrackQuerySet, paths: Iterable[Path]) -> list[int]:
+    """Of the tracks with these files, make those due whose surroundings have changed."""
+    rows = tracks.filter(indexed_at__isnull=False).values_list("path", "pk", "surroundings")
+    known = {path: (pk, stamp) for path, pk, stamp in rows}
+    changed = []
+    for path in paths:
+        pk, stamp = known.get(disk.encode_path(path), (None, ""))
+        if pk and stamp != Surroundings(path).stamp:
+            changed.append(pk)
+    for batch in in_batches(changed):
+        batch.filter(details_due_at=None).update(details_due_at=timezone.now())
+    return changed
+
+
+def refresh_for_a_turn() -> None:
+    """The next sweep goes on from here."""
+    deadline = time.monotonic() + TURN_S
+    due = Track.objects.filter(details_due_at__lte=timezone.now()).order_by("pk")
+    refresh(takewhile(lambda _: time.monotonic() < deadline, due.values_list("pk", flat=True)))
+
+
+def refresh(track_ids: Iterable[int]) -> None:
+    done = []
+    for track_id in track_ids:
+        _refresh(track_id)
+        done.append(track_id)
+    for batch in in_batches(done):
+        albums.regroup(batch)
+
+
+def _refresh(track_id: int) -> None:
+    # Put off first, in case the file is away or kills this process.
+    row = Track.objects.filter(pk=track_id)
+    row.update(details_due_at=timezone.now() + RETRY_AFTER)
+    if (read := row.defer("waveform").first()) is None:
+        return
+    try:
+        with read.open() as file:
+            info = details.describe(read, file)
+    except Refusal as refusal:
+        logger.debug("Track %d keeps its details for now: %s", track_id, refusal)
+        return
+    # An upload's cover is in its own bytes, which never change.
+    keeps_cover = bool(read.file and read.cover)
+    cover = ""
+    if info.cover and not keeps_cover:
+        cover = storage.save("covers", ContentFile(info.cover), ".jpg")
+    try:
+        with transaction.atomic():
+            # Read again under a lock: someone may have edited the track meanwhile.
+            track = row.filter(sha256=read.sha256, path=read.path).select_for_update().first()
+            if track is None:
+                storage.remove_on_commit([cover])
+                return
+            if not keeps_cover:
+                storage.remove_on_commit([str(track.cover)])
+                track.cover = cover
+            track.take_tags(info.tags)
+            track.surroundings, track.details_due_at = read.surroundings, None
+            track.save(update_fields=[*DETAILS, "tags", "cover", "surroundings", "details_due_at"])
+    except BaseException:
+        storage.remove([cover])
+        raise
