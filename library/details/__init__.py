@@ -17,15 +17,15 @@ from library.text import clean
 
 def describe(track: Track, file: BinaryIO) -> MediaInfo:
     """Probe the track's open file, and fill the gaps. Sets `track.surroundings`, unsaved."""
-    location = track.location
-    around = Surroundings(location, watched=track.watched) if location else None
-    track.surroundings = around.stamp if around else ""
-    info = probe(file, settings.LEGACY_CODE_PAGE, around.neighbours() if around else ())
-    return replace(
-        info,
-        tags=_filled(info.tags, PurePath(track.filename).stem, around),
-        cover=info.cover or (around.cover() if around else None),
-    )
+    stem = PurePath(track.filename).stem
+    if (path := track.location) is None:
+        info = probe(file, settings.LEGACY_CODE_PAGE)
+        return replace(info, tags=_filled(info.tags, stem, None))
+    around = Surroundings(path.parent, watched=track.watched)
+    track.surroundings = around.stamp(path)
+    info = probe(file, settings.LEGACY_CODE_PAGE, around.neighbours(path))
+    cover = info.cover or around.cover(path)
+    return replace(info, tags=_filled(info.tags, stem, around), cover=cover)
 
 
 def _filled(tags: Tags, stem: str, around: Surroundings | None) -> Tags:

@@ -8,6 +8,7 @@ import logging
 import time
 from collections.abc import Iterable
 from datetime import timedelta
+from functools import lru_cache
 from itertools import takewhile
 from pathlib import Path
 
@@ -33,9 +34,10 @@ def note_changes(tracks: TrackQuerySet, paths: Iterable[Path]) -> list[int]:
     rows = tracks.filter(indexed_at__isnull=False).values_list("path", "pk", "surroundings")
     known = {path: (pk, stamp) for path, pk, stamp in rows}
     changed = []
+    surroundings_of = lru_cache(maxsize=1)(Surroundings)
     for path in paths:
         pk, stamp = known.get(disk.encode_path(path), (None, ""))
-        if pk and stamp != Surroundings(path).stamp:
+        if pk and stamp != surroundings_of(path.parent).stamp(path):
             changed.append(pk)
     for batch in in_batches(changed):
         batch.filter(details_due_at=None).update(details_due_at=timezone.now())

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import BinaryIO
 
 from library import disk
@@ -31,6 +31,9 @@ MOST_COVERS_TRIED = 3
 # Some file systems keep times this coarsely, so a younger folder may change unnoticed.
 SETTLED_NS = 2 * 10**9
 
+# Its path, size and time of modification.
+Picture = tuple[Path, int, int]
+
 
 @dataclass(frozen=True)
 class Listing:
@@ -42,48 +45,55 @@ class Listing:
 
 
 class Surroundings:
-    def __init__(self, path: Path, *, watched: bool = False) -> None:
-        self._path, self._watched = path, watched
-        self._here = _listing(path.parent)
-        self.disc = split_disc(path.parent.name)
-        self._is_disc_folder = self.disc.number is not None and not self.disc.rest
+    """One folder, as it is now."""
 
-    @property
-    def album(self) -> str:
-        """The folder's name, if its files are numbered. Of "Roads/CD2" that is "Roads"."""
-        if self._is_disc_folder:
-            return self._path.parent.parent.name
-        return self.disc.rest if self._here.is_numbered else ""
+    def __init__(self, folder: Path, *, watched: bool = False) -> None:
+        self._folder, self._watched = folder, watched
+        self._here = _listing(folder)
+        self.disc = split_disc(folder.name)
+        is_disc_folder = self.disc.number is not None and not self.disc.rest
+        # The folder's name, if its files are numbered. Of "Roads/CD2" that is "Roads".
+        self.album = self.disc.rest if self._here.is_numbered else ""
+        paths = list(_covers_in(folder, self._here))
+        if is_disc_folder:
+            self.album = folder.parent.name
+            paths += _covers_in(folder.parent, _listing(folder.parent))
+        self._covers = _pictures_at(paths[:MOST_COVERS_TRIED])
+        self._facts = ascii([str(folder), self.album, self._covers])
 
-    @property
-    def stamp(self) -> str:
-        """Changes when what a track takes from here would."""
-        facts = (self._path, self.album, list(self._covers()))
-        return hashlib.blake2s(ascii(facts).encode(), digest_size=8).hexdigest()
+    def stamp(self, file: Path) -> str:
+        """Changes when what the file's track takes from here would."""
+        facts = f"{self._facts}{file.name!a}{self._own_cover(file)!a}"
+        return hashlib.blake2s(facts.encode(), digest_size=8).hexdigest()
 
-    def cover(self) -> bytes | None:
-        pictures = (_read_cover(*cover, self._watched) for cover in self._covers())
-        return next(filter(None, pictures), None)
+    def cover(self, file: Path) -> bytes | None:
+        covers = self._own_cover(file) + self._covers
+        return next(filter(None, (_read_cover(*each, self._watched) for each in covers)), None)
 
-    def neighbours(self) -> Iterator[BinaryIO]:
+    def neighbours(self, file: Path) -> Iterator[BinaryIO]:
         for name in self._here.media[:MOST_NEIGHBOURS]:
-            if (path := self._path.with_name(name)) != self._path:
-                with suppress(Refusal), disk.open_file(path, watched=self._watched) as file:
-                    yield file
+            if (path := self._folder / name) != file:
+                with suppress(Refusal), disk.open_file(path, watched=self._watched) as opened:
+                    yield opened
 
-    def _covers(self) -> Iterator[tuple[Path, int, int]]:
-        folder = self._path.parent
-        own = self._here.pictures.get(self._path.stem.lower())
-        paths = [folder / own] if own else []
-        for place in [folder, folder.parent] if self._is_disc_folder else [folder]:
-            listing = self._here if place == folder else _listing(place)
-            paths += [place / name for name in listing.covers]
-            for inner in listing.picture_folders:
-                paths += [place / inner / name for name in _listing(place / inner).covers]
-        for path in paths[:MOST_COVERS_TRIED]:
-            with suppress(OSError):
-                status = path.stat()
-                yield path, status.st_size, status.st_mtime_ns
+    def _own_cover(self, file: Path) -> list[Picture]:
+        name = self._here.pictures.get(file.stem.lower())
+        return _pictures_at([self._folder / name]) if name else []
+
+
+def _covers_in(folder: Path, listing: Listing) -> Iterator[Path]:
+    yield from (folder / name for name in listing.covers)
+    for inner in listing.picture_folders:
+        yield from (folder / inner / name for name in _listing(folder / inner).covers)
+
+
+def _pictures_at(paths: list[Path]) -> list[Picture]:
+    pictures = []
+    for path in paths:
+        with suppress(OSError):
+            status = path.stat()
+            pictures.append((path, status.st_size, status.st_mtime_ns))
+    return pictures
 
 
 @lru_cache(maxsize=4)
@@ -111,10 +121,10 @@ def _list(folder: Path, _changed_ns: int) -> Listing:
         names = sorted(name for name in os.listdir(folder) if not name.startswith("._"))  # noqa: PTH208
     except OSError:
         names = []
-    files = [PurePath(name) for name in names]
-    media = [file for file in files if file.suffix.lower() in MEDIA_SUFFIXES]
-    pictures = {f.stem.lower(): f.name for f in files if f.suffix.lower() in PICTURE_SUFFIXES}
-    stems = {file.stem.lower() for file in media}
+    files = [(name, *os.path.splitext(name.lower())) for name in names]  # noqa: PTH122 (quicker)
+    media = [name for name, _, suffix in files if suffix in MEDIA_SUFFIXES]
+    stems = {stem for _, stem, suffix in files if suffix in MEDIA_SUFFIXES}
+    pictures = {stem: name for name, stem, suffix in files if suffix in PICTURE_SUFFIXES}
     fronts = [stem for stem in pictures if stem not in stems and not NOT_A_COVER.search(stem)]
     covers = [stem for pattern in COVER_NAMES for stem in fronts if pattern.search(stem)]
     places = set(map(place_in, stems)) - {None}
@@ -123,7 +133,7 @@ def _list(folder: Path, _changed_ns: int) -> Listing:
     if not covers and len(fronts) == 1 and len(media) <= MOST_ALBUM_FILES:
         covers = fronts
     return Listing(
-        media=[file.name for file in media],
+        media=media,
         pictures=pictures,
         covers=[pictures[stem] for stem in dict.fromkeys(covers)],
         picture_folders=[name for name in names if name.lower() in PICTURE_FOLDERS],

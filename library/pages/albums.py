@@ -11,7 +11,6 @@ from django.http import Http404, HttpResponse, QueryDict
 from django.shortcuts import get_object_or_404, render
 
 from library import access
-from library.media.tags.values import SEPARATOR
 from library.models import Album, Collection, Track, User
 from library.pages.listing import PAGE_SIZE, tracks_on
 from library.pages.requests import Request
@@ -117,7 +116,7 @@ def artist(request: Request) -> HttpResponse:
 
 
 def _names(credit: str) -> list[str]:
-    return [name for name in credit.split(SEPARATOR) if name]
+    return list(filter(None, map(str.strip, credit.split(";"))))
 
 
 def _credits(rows: QuerySet[Track] | QuerySet[Album], name: str) -> list[str]:

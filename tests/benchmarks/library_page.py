@@ -1,4 +1,4 @@
-"""Time the library's list with 35,000 tracks, as a member sees it. The limit is 200 ms.
+"""Time the library's pages with 35,000 tracks, as a member sees it. The limit is 150 ms.
 
     python -m tests.benchmarks.library_page [--tracks N]
 
@@ -13,24 +13,33 @@ import time
 
 from tests.benchmarks.scratch import scratch_database
 
-LIMIT_MS = 200
+LIMIT_MS = 150
 REPEATS = 9
 WORDS = ["Dark", "Star", "Café", "River", "Morning", "Fire", "Señor", "Blues", "Rain", "Wheel"]
+TRACKS_AN_ALBUM = 12
 VIEWS = {
-    "plain": "",
-    "searched": "q=cafe+river",
-    "searched, nothing found": "q=zzz",
-    "by label": "label=1",
-    "sorted by title": "sort=title",
-    "last page": "page=9999",
-    "last page by artist": "sort=-artist&page=9999",
+    "plain": "library/",
+    "searched": "library/?q=cafe+river",
+    "searched, nothing found": "library/?q=zzz",
+    "by label": "library/?label=1",
+    "sorted by title": "library/?sort=title",
+    "last page": "library/?page=9999",
+    "last page by artist": "library/?sort=-artist&page=9999",
+    "last page by album": "library/?sort=album&page=9999",
+    "albums": "library/albums/",
+    "last albums by date": "library/albums/?sort=date&page=9999",
+    "an album": "albums/1/",
+    "artists": "library/artists/",
+    "an artist": "library/artist/?name=The+Band",
+    "folders": "library/folders/",
+    "a folder": "library/folders/?path=The+Band",
 }
 
 
 def fill(count):
     from django.db import connection
 
-    from library import tracks
+    from library import albums, tracks
     from library.models import Collection, Track, User
     from library.text import fold
 
@@ -38,16 +47,20 @@ def fill(count):
     member = User.objects.create_user("member")
 
     def track(number):
-        title, artist, album = (" ".join(rng.sample(WORDS, 3)) for _ in range(3))
+        shelf, place = divmod(number, TRACKS_AN_ALBUM)
+        title, naming = " ".join(rng.sample(WORDS, 3)), random.Random(shelf)
+        artist, album = (" ".join(naming.sample(WORDS, 4)) for _ in range(2))
+        artist = artist if shelf % 3 else "The Band"
         return Track(
             collection=shared,
             added_by=member,
             title=title,
             artist=artist,
             album=album,
-            year=rng.randint(1965, 1995),
+            year=naming.randint(1965, 1995),
+            track_number=place + 1,
             search_text=fold(f"{title} {artist} {album}"),
-            path=f"/archive/{album}/{number} {title}.flac",
+            path=f"/archive/{artist}/{album} {shelf}/{number} {title}.flac",
             sha256=rng.randbytes(32).hex(),
             size_bytes=40_000_000,
             duration_s=rng.uniform(60, 800),
@@ -56,6 +69,9 @@ def fill(count):
         )
 
     rows = Track.objects.bulk_create(map(track, range(count)), batch_size=500)
+    started = time.perf_counter()
+    albums.regroup()
+    print(f"Grouped into {shared.albums.count():,} albums in {time.perf_counter() - started:.0f} s")
     for number in range(20):
         tracks.add_labels(rng.sample(rows, count // 10), [f"tour {number}"])
     if connection.vendor == "postgresql":
@@ -72,12 +88,12 @@ def measure(member):
     client.force_login(member)
     for name, query in VIEWS.items():
         with CaptureQueriesContext(connection) as queries:
-            assert client.get(f"/library/?{query}").status_code == 200
+            assert client.get(f"/{query}").status_code == 200
             query_count = len(queries)
         times_ms = []
         for _ in range(REPEATS):
             started = time.perf_counter()
-            client.get(f"/library/?{query}")
+            client.get(f"/{query}")
             times_ms.append((time.perf_counter() - started) * 1000)
         median_ms = statistics.median(times_ms)
         print(f"{name:26}{median_ms:5.0f} ms median{query_count:4} queries")

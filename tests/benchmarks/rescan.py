@@ -14,6 +14,8 @@ from tests.benchmarks.scratch import scratch_database
 
 
 def fill(root, count):
+    from django.utils import timezone
+
     from library import disk
     from library.models import Collection, Track
 
@@ -33,6 +35,7 @@ def fill(root, count):
             sha256=f"{number:064x}",
             waveform=bytes(1000),
             watched=True,
+            indexed_at=timezone.now(),
             status=Track.Status.READY,
         )
 
@@ -51,6 +54,7 @@ def main():
 
         settings.WATCH_ROOTS, settings.WATCH_SETTLE_S = [Path(root)], 0
         folder = fill(Path(root).resolve(), count)
+        watching.scan(folder)  # It notes that the stand-ins' tags are due to be read.
         started, started_cpu = time.perf_counter(), time.process_time()
         watching.scan(folder)
         took_s, cpu_s = time.perf_counter() - started, time.process_time() - started_cpu
