@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -11,6 +13,7 @@ from tests.browser.visiting import (
     press_and_hear,
 )
 from tests.library.media.files import encode
+from tests.library.shelves import song
 
 HTML = "<img src=x onerror=alert(1)>"
 
@@ -123,3 +126,21 @@ def test_upload_and_delete_in_the_admin(page, site, tmp_path):
 
     expect(page.get_by_text("was deleted successfully")).to_be_visible()
     assert site.api("GET", "tracks/?search=through").json()["count"] == 0
+
+
+def test_an_album_is_found_and_plays_in_order(open_page, site, tmp_path):
+    names = {"Zebra": 1, "Apple": 2}
+    paths = [
+        song(tmp_path / f"{name}.flac", 720 + number, 1, title=name, album=HTML, track=str(number))
+        for name, number in names.items()
+    ]
+    site.wait_until_ready(*map(site.upload, reversed(paths)))
+    page = open_page(viewport={"width": 360, "height": 740}, color_scheme="dark")
+    page.goto("/library/albums/")
+    page.get_by_role("searchbox").fill("onerror")
+    expect(page).to_have_url(re.compile("q=onerror"))
+    assert_accessible(page)
+    link(page, HTML).click()
+    button(page, "Play").first.click()
+    expect(page.get_by_role("region", name="Player")).to_contain_text("Apple")
+    assert_accessible(page)
