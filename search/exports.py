@@ -17,6 +17,7 @@ DETAIL_COLUMNS = (
     *("album", "album_artist", "disc_number", "track_number", "date"),
     *("genre", "composer", "publisher", "isrc", "reference"),
 )
+CHAPTER_COLUMNS = ("number", "title", "artist", "start")
 FORMULA_SIGNS = tuple("=+-@\N{FULLWIDTH EQUALS SIGN}\N{FULLWIDTH PLUS SIGN}")
 
 
@@ -30,6 +31,7 @@ def as_csv(answer: dict[str, Any]) -> str:
             *("query_start", "query_end", "track_id", "title", "artist", "filename"),
             *MATCH_COLUMNS,
             *DETAIL_COLUMNS,
+            *(f"chapter_{column}" for column in CHAPTER_COLUMNS),
         ]
     )
     for match in answer.get("matches", []):
@@ -43,6 +45,7 @@ def as_csv(answer: dict[str, Any]) -> str:
                 *(match[column] for column in MATCH_COLUMNS),
                 # An answer that an earlier release stored has none of these.
                 *(_cell(track.get(column)) for column in DETAIL_COLUMNS),
+                *(_cell((match.get("chapter") or {}).get(column)) for column in CHAPTER_COLUMNS),
             ]
         )
     return "\N{BYTE ORDER MARK}" + text.getvalue()
@@ -53,6 +56,8 @@ def as_audacity_labels(answer: dict[str, Any]) -> str:
     for match in answer.get("matches", []):
         track = match["track"]
         name = _one_line(" - ".join(filter(None, [track["artist"], track["title"]])))
+        if title := (match.get("chapter") or {}).get("title"):
+            name += f": {_one_line(title)}"
         lines.append(f"{match['query_start']:.6f}\t{match['query_end']:.6f}\t{name}\n")
     return "".join(lines)
 

@@ -25,6 +25,7 @@ from search.engine.matches import Match
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.query import Query
 from search.engine.types import Floats, Index
+from search.named import Named
 
 METHODS = tuple(passes.BY_METHOD)
 EXPLAINED_S = 12
@@ -35,8 +36,8 @@ TRACK_FIELDS = (
 COPIES_SHARE = 0.7
 
 Answer = dict[str, Any]
-# Recordings to the tracks that an answer names. One that has gone meanwhile is left out.
-Naming = Callable[[list[int]], dict[int, dict[str, Any]]]
+# Recordings to what an answer says of them. One that has gone meanwhile is left out.
+Naming = Callable[[list[int]], dict[int, Named]]
 
 
 def identify(
@@ -128,9 +129,10 @@ def _reader(user: User | None, chosen: list[int] | None = None) -> Index:
     return index.reader(visible.filter(pk__in=chosen))
 
 
-def _library_tracks(recordings: list[int]) -> dict[int, dict[str, Any]]:
+def _library_tracks(recordings: list[int]) -> dict[int, Named]:
     tracks = Track.objects.filter(recording__in=set(recordings))
-    return {row.pop("recording"): row for row in as_named(tracks, "recording")}
+    rows = as_named(tracks, "recording", "chapters")
+    return {row.pop("recording"): Named(row, row.pop("chapters")) for row in rows}
 
 
 def as_named(tracks: QuerySet[Track], *more: str) -> list[dict[str, Any]]:
@@ -155,10 +157,10 @@ def _are_copies(one: dict[str, Any], other: dict[str, Any]) -> bool:
     return is_same_stretch and all(one[key] == other[key] for key in ("level", "method"))
 
 
-def _as_json(match: Match, track: dict[str, Any]) -> dict[str, Any]:
+def _as_json(match: Match, named: Named) -> dict[str, Any]:
     confidence = round(min(match.confidence, 0.999), 3)
     return {
-        "track": track,
+        "track": named.track,
         "offset": round(match.offset_s, 3),
         "confidence": confidence,
         "level": level_name(confidence),
@@ -169,6 +171,7 @@ def _as_json(match: Match, track: dict[str, Any]) -> dict[str, Any]:
         "query_end": round(match.end_s, 3),
         "track_start": round(max(0.0, match.track_s(match.start_s)), 3),
         "track_end": round(match.track_s(match.end_s), 3),
+        "chapter": named.chapter_of(match),
     }
 
 

@@ -13,7 +13,7 @@ from django.db import connection, transaction
 from django.db.models import Q
 from django.utils import timezone
 
-from library import albums, claims, details, storage
+from library import albums, claims, details, parts, storage
 from library.errors import Refusal
 from library.media.browsers import confirmed_type
 from library.media.decode import decode
@@ -150,6 +150,7 @@ def _publish(claimed: Track, info: MediaInfo, prints: Fingerprint, waveform: byt
             track.cover = cover
             track.waveform = waveform
             track.duration_s = prints.duration_s
+            parts.take(track, info)
             track.has_video = info.has_video
             track.playable_type = confirmed_type(
                 info.playable_type, info.duration_s, prints.duration_s

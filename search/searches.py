@@ -20,6 +20,7 @@ from search import fair_share, jobs
 from search.identify import as_named, identify
 from search.metrics import tally
 from search.models import Search
+from search.named import PARTS
 
 CLIP_FOLDER = "clips"
 LONGEST_WITHOUT_A_JOB_S = 300
@@ -139,7 +140,11 @@ def visible_answers(user: User, searches: Iterable[Search]) -> list[dict[str, An
         if not answer.get("matches"):
             return answer
         matches = [
-            match | {"track": tracks[match["track"]["id"]]}
+            {
+                **match,
+                "track": tracks[match["track"]["id"]],
+                **{key: match.get(key) for key in PARTS},
+            }
             for match in answer["matches"]
             if match["track"]["id"] in tracks
         ]

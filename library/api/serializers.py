@@ -47,6 +47,13 @@ class LabelsField(serializers.ListField):
         return [label.name for label in labels.all()]
 
 
+class ChapterSerializer(serializers.Serializer):
+    number = serializers.IntegerField()
+    title = serializers.CharField()
+    artist = serializers.CharField()
+    start = serializers.FloatField(help_text="Seconds into the file.")
+
+
 class TrackSerializer(serializers.ModelSerializer[Track]):
     collection = CollectionField()
     labels = LabelsField(max_length=100, help_text="Replaces all of the track's labels.")
@@ -69,6 +76,8 @@ class TrackSerializer(serializers.ModelSerializer[Track]):
     )
     audio_url = serializers.SerializerMethodField()
     cover_url = serializers.SerializerMethodField()
+    chapters = ChapterSerializer(many=True, read_only=True)
+    warnings = serializers.SerializerMethodField()
 
     class Meta:
         model = Track
@@ -79,12 +88,17 @@ class TrackSerializer(serializers.ModelSerializer[Track]):
             *("added_by", "added_at", "playable", "conversion", "audio_url", "cover_url"),
             *("album_id", "album_artist", "disc_number", "track_number", "date"),
             *("genre", "composer", "publisher", "isrc", "reference"),
+            *("chapters", "warnings"),
         ]
         # Moving to a collection that holds the same bytes is refused by library.tracks.
         validators: list[Any] = []
 
     def to_representation(self, track: Track) -> dict[str, Any]:
         return super().to_representation(track) | {"conversion": track.conversion or None}
+
+    @extend_schema_field(ErrorSerializer(many=True))
+    def get_warnings(self, track: Track) -> list[dict[str, str]]:
+        return [{"code": code, "message": text} for code, text in sorted(track.warnings.items())]
 
     def get_playable(self, track: Track) -> bool:
         return playback.is_playable(track)

@@ -6,6 +6,7 @@ from typing import BinaryIO
 
 from django.conf import settings
 
+from library import parts
 from library.details.names import Disc, place_in, split_disc
 from library.details.surroundings import Surroundings
 from library.media.probe import MediaInfo, probe
@@ -19,11 +20,12 @@ def describe(track: Track, file: BinaryIO) -> MediaInfo:
     """Probe the track's open file, and fill the gaps. Sets `track.surroundings`, unsaved."""
     stem = PurePath(track.filename).stem
     if (path := track.location) is None:
-        info = probe(file, settings.LEGACY_CODE_PAGE)
+        info = parts.with_chapters(probe(file, settings.LEGACY_CODE_PAGE), file, [])
         return replace(info, tags=_filled(info.tags, stem, None))
     around = Surroundings(path.parent, watched=track.watched)
     track.surroundings = around.stamp(path)
     info = probe(file, settings.LEGACY_CODE_PAGE, around.neighbours(path))
+    info = parts.with_chapters(info, file, around.cue_sheets.of(path))
     cover = info.cover or around.cover(path)
     return replace(info, tags=_filled(info.tags, stem, around), cover=cover)
 

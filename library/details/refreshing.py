@@ -16,7 +16,7 @@ from django.core.files.base import ContentFile
 from django.db import transaction
 from django.utils import timezone
 
-from library import albums, details, disk, storage
+from library import albums, details, disk, parts, storage
 from library.details.surroundings import Surroundings
 from library.errors import Refusal
 from library.models import Track
@@ -88,8 +88,18 @@ def _refresh(track_id: int) -> None:
                 storage.remove_on_commit([str(track.cover)])
                 track.cover = cover
             track.take_tags(info.tags)
+            parts.take(track, info)
             track.surroundings, track.details_due_at = read.surroundings, None
-            track.save(update_fields=[*DETAILS, "tags", "cover", "surroundings", "details_due_at"])
+            track.save(
+                update_fields=[
+                    *DETAILS,
+                    *parts.FIELDS,
+                    "tags",
+                    "cover",
+                    "surroundings",
+                    "details_due_at",
+                ]
+            )
     except BaseException:
         storage.remove([cover])
         raise

@@ -16,6 +16,7 @@ from library.details.names import place_in, split_disc
 from library.errors import Refusal
 from library.media.covers import thumbnail
 from library.media.limits import MAX_COVER_BYTES
+from library.parts.sheets import CueSheets
 from library.walking import MEDIA_SUFFIXES
 
 PICTURE_SUFFIXES = {".jpg", ".jpeg", ".png", ".webp", ".gif", ".bmp"}
@@ -38,6 +39,7 @@ Picture = tuple[Path, int, int]
 @dataclass(frozen=True)
 class Listing:
     media: list[str]
+    cue_sheets: list[str]
     pictures: dict[str, str]  # by their stems, in lower case
     covers: list[str]  # the likeliest first
     picture_folders: list[str]
@@ -60,10 +62,12 @@ class Surroundings:
             paths += _covers_in(folder.parent, _listing(folder.parent))
         self._covers = _pictures_at(paths[:MOST_COVERS_TRIED])
         self._facts = ascii([str(folder), self.album, self._covers])
+        self.cue_sheets = CueSheets(folder, self._here.cue_sheets, self._here.media, watched)
 
     def stamp(self, file: Path) -> str:
         """Changes when what the file's track takes from here would."""
         facts = f"{self._facts}{file.name!a}{self._own_cover(file)!a}"
+        facts += "".join(ascii((each.path, each.version)) for each in self.cue_sheets.of(file))
         return hashlib.blake2s(facts.encode(), digest_size=8).hexdigest()
 
     def cover(self, file: Path) -> bytes | None:
@@ -134,6 +138,7 @@ def _list(folder: Path, _changed_ns: int) -> Listing:
         covers = fronts
     return Listing(
         media=media,
+        cue_sheets=[name for name in names if name.lower().endswith(".cue")],
         pictures=pictures,
         covers=[pictures[stem] for stem in dict.fromkeys(covers)],
         picture_folders=[name for name in names if name.lower() in PICTURE_FOLDERS],

@@ -1,10 +1,11 @@
 """What a file says about itself, without decoding it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from library.media import sndfile_reader
 from library.media.browsers import playable_type
+from library.media.chapters import Chapter
 from library.media.container import (
     find_parts,
     open_container,
@@ -16,6 +17,7 @@ from library.media.container import (
 from library.media.covers import read_cover
 from library.media.limits import check_tag_size
 from library.media.signatures import explain_failure
+from library.media.sound_format import SoundFormat, sound_format
 from library.media.source import Source, Span, open_source
 from library.media.tags import Tags, read_tags
 
@@ -29,6 +31,10 @@ class MediaInfo:
     has_video: bool = False
     playable_type: str = ""
     cover: bytes | None = None
+    sound_format: SoundFormat = field(default_factory=lambda: SoundFormat())
+    # `library.parts` fills these in.
+    chapters: Sequence[Chapter] = ()
+    sheet_problem: str = ""
 
 
 # What the decoder read in the media, and in the ID3 tags before it.
@@ -65,6 +71,7 @@ def _probe_ffmpeg(file: Span, part: Span) -> tuple[MediaInfo, Metadata] | None:
             has_video=picture_stream(container) is not None,
             playable_type=playable_type(container, sound, part),
             cover=read_cover(container),
+            sound_format=sound_format(container, sound),
         )
     if file.peek(0, 3) == b"ID3" and (tagged := try_open(file, format_name.split(",")[0])):
         with tagged:

@@ -150,6 +150,12 @@ class Track(models.Model):
     conversion_lease = models.DateTimeField(null=True, editable=False)
     cover = models.FileField(max_length=200, blank=True, editable=False)
     waveform = models.BinaryField(default=b"")
+    # `library.media` has the shapes of these three: Chapter, SoundTrack and SoundFormat.
+    chapters = models.JSONField(default=list, editable=False)
+    sound_tracks = models.JSONField(default=list, editable=False)  # empty unless there are several
+    sound_format = models.JSONField(default=dict, editable=False)
+    # Messages by their codes: what is amiss with a track that can be searched all the same.
+    warnings = models.JSONField(default=dict, editable=False)
 
     # These rows are the queue: see `library.queue`.
     status = models.CharField(max_length=8, choices=Status, default=Status.QUEUED, editable=False)
@@ -183,7 +189,9 @@ class Track(models.Model):
         return f"{self.artist} – {self.title}" if self.artist else self.title
 
     def save(self, *args: Any, **kwargs: Any) -> None:
-        self.search_text = fold(" ".join(filter(None, (getattr(self, name) for name in SEARCHED))))
+        names = [getattr(self, name) for name in SEARCHED]
+        names += dict.fromkeys(each[key] for each in self.chapters for key in ("title", "artist"))
+        self.search_text = fold(" ".join(filter(None, names)))
         self.needs_grouping = True
         if fields := kwargs.get("update_fields"):
             derived = ["needs_grouping"] if ALBUM_FIELDS & {*fields} else []
@@ -228,6 +236,12 @@ class Track(models.Model):
         for name in set(DETAILS) - edited:
             setattr(self, name, tags.get(name, self._meta.get_field(name).get_default()))  # type: ignore[union-attr]
         self.tags = tags
+
+    def warn(self, code: str, message: str) -> None:
+        """An empty message takes the warning back."""
+        self.warnings = {
+            key: text for key, text in (self.warnings | {code: message}).items() if text
+        }
 
     def edited_fields(self) -> set[str]:
         said = {name: self.tags.get(name) for name in DETAILS}

@@ -3,7 +3,7 @@ from typing import Any
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
-from library.api.serializers import CollectionField, StoredErrorField
+from library.api.serializers import ChapterSerializer, CollectionField, StoredErrorField
 from library.models import Collection, Track
 from search import duplicates
 from search.identify import METHODS, TRACK_FIELDS
@@ -46,6 +46,10 @@ class MatchedTrackSerializer(serializers.ModelSerializer[Track]):
         fields = read_only_fields = [*TRACK_FIELDS, "album_id"]
 
 
+class MatchedChapterSerializer(ChapterSerializer):
+    offset = serializers.FloatField(help_text="As the match's, but from the chapter's start.")
+
+
 class MatchSerializer(serializers.Serializer):
     track = MatchedTrackSerializer()
     offset = serializers.FloatField(help_text="Where in the track the query's first instant falls.")
@@ -58,6 +62,7 @@ class MatchSerializer(serializers.Serializer):
     query_end = serializers.FloatField()
     track_start = serializers.FloatField()
     track_end = serializers.FloatField()
+    chapter = MatchedChapterSerializer(allow_null=True)
 
 
 class AnswerSerializer(serializers.Serializer):

@@ -35,12 +35,22 @@ def _match(match: dict[str, Any], with_span: bool) -> str:
         filter(None, [match["level"], speed_in_words(match["tempo"], match["pitch"])])
     )
     if not with_span and match["query_start"] < 1:
-        return f"{name} at {_clock(max(match['offset'], 0))} ({notes})"
-    span = f"{_clock(match['query_start'])} to {_clock(match['query_end'])}"
-    return f"{span} is {name} from {_clock(match['track_start'])} ({notes})"
+        start_s = max(match["offset"], 0)
+        return f"{name} at {clock(start_s)}{_chapter(match, start_s)} ({notes})"
+    span = f"{clock(match['query_start'])} to {clock(match['query_end'])}"
+    start_s = match["track_start"]
+    return f"{span} is {name} from {clock(start_s)}{_chapter(match, start_s)} ({notes})"
 
 
-def _clock(seconds: float) -> str:
+def _chapter(match: dict[str, Any], start_s: float) -> str:
+    if not (chapter := match.get("chapter")):
+        return ""
+    name = " - ".join(filter(None, [chapter["artist"], chapter["title"]]))
+    into = clock(max(start_s - chapter["start"], 0))
+    return f", {into} into part {chapter['number']}{name and f', {name}'}"
+
+
+def clock(seconds: float) -> str:
     minutes, tenths = divmod(round(seconds * 10), 600)
     hours, minutes = divmod(minutes, 60)
     return f"{f'{hours}:{minutes:02}' if hours else minutes}:{tenths / 10:04.1f}"

@@ -30,6 +30,14 @@ class ShownMatch:
         )
 
     @property
+    def chapter(self) -> dict[str, Any] | None:
+        """Unless it would only repeat the track's name."""
+        chapter = self.found.get("chapter")
+        if not chapter or (len(self.track.chapters) == 1 and chapter["title"] == self.track.title):
+            return None
+        return dict(chapter, position_s=max(self.position_s - chapter["start"], 0))
+
+    @property
     def confidence(self) -> str:
         return LEVEL_WORDS[self.found["level"]]
 

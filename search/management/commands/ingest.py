@@ -16,6 +16,7 @@ from library.errors import Refusal
 from library.ignoring import Reason, Rules
 from library.ingest import Outcome
 from library.models import Collection, Track
+from library.parts.warnings import warnings_for
 from library.text import clean
 from library.walking import Found, holds_media
 from search import importing
@@ -68,6 +69,8 @@ class Command(BaseCommand):
                 self.report(found.path, outcome)
             self.work(to_do, collection, workers, quiet=verbosity == 0)
             importing.refresh(files, collection)
+            for path, code, message in warnings_for([found.path for found in files], collection):
+                self.stderr.write(clean(f"{path}: {message} [{code}]"))
             if to_do:
                 warm_up()  # so that no search has to wait for the compiler
 

@@ -5,6 +5,8 @@ from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
 
+from library import parts
+from library.details.surroundings import Surroundings
 from library.errors import Refusal
 from library.media.probe import probe
 from library.text import clean
@@ -13,6 +15,7 @@ from search.engine.memory import MemoryIndex
 from search.engine.passes import BY_METHOD
 from search.identify import METHODS, Audio, answer_from
 from search.management.answers import printed, refused
+from search.named import Named
 
 
 class Command(BaseCommand):
@@ -42,17 +45,22 @@ class Command(BaseCommand):
         if failed := len(files) - len(tracks):
             raise CommandError(f"{failed:,} of {len(files):,} files could not be read.")
 
-    def read(self, files: list[Path]) -> tuple[MemoryIndex, dict[int, dict[str, Any]]]:
+    def read(self, files: list[Path]) -> tuple[MemoryIndex, dict[int, Named]]:
         """A file's id is its place on the command line, from 1."""
         prints, tracks = {}, {}
         for number, path in enumerate(files, 1):
             try:
-                info = probe(path)
+                info = parts.with_chapters(
+                    probe(path), path, Surroundings(path.parent).cue_sheets.of(path)
+                )
                 prints[number] = fingerprint(Audio(path).blocks())
             except Refusal as refusal:
                 self.stderr.write(clean(f"{path}: {refusal} [{refusal.code}]"))
                 continue
             names = {"title": path.stem, "artist": "", "filename": path.name}
             names = {key: info.tags.get(key, name) for key, name in names.items()}
-            tracks[number] = {"id": number} | {key: clean(name) for key, name in names.items()}
+            track = {"id": number} | {key: clean(name) for key, name in names.items()}
+            tracks[number] = Named(track, info.chapters)
+            if info.sheet_problem:
+                self.stderr.write(clean(f"{path}: {info.sheet_problem} [{parts.BAD_SHEET}]"))
         return MemoryIndex(prints), tracks

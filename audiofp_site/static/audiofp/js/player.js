@@ -120,6 +120,18 @@ function showPosition() {
   }
 }
 
+/** The chapter that is playing takes over from the button that was pressed. */
+function showChapter() {
+  const chapters = [...document.querySelectorAll("[data-chapters] [data-play]")].filter(isLoaded);
+  const now = chapters.findLast(({ dataset }) => Number(dataset.start) <= media().currentTime + 0.05);
+  if (!now) return;
+  for (const chapter of chapters) chapter.closest("li").setAttribute("aria-current", chapter === now);
+  if (chapters.includes(current)) current = now;
+  const title = now.dataset.chapter;
+  if (navigator.mediaSession?.metadata?.title !== title) showInDock({ ...now.dataset, title, detail: now.dataset.title });
+  showState();
+}
+
 function press(button) {
   if (button === current && !media().paused) media().pause();
   else play(button, button.dataset.start && Number(button.dataset.start));
@@ -165,4 +177,5 @@ document.addEventListener("pointerup", ({ target, pointerType, offsetX }) => {
 // Media events do not bubble, so they are caught on their way down.
 for (const name of ["play", "pause", "emptied"]) document.addEventListener(name, showState, true);
 for (const name of ["timeupdate", "seeking", "durationchange"]) document.addEventListener(name, showPosition, true);
+document.addEventListener("timeupdate", showChapter, true);
 document.addEventListener("ended", playNext, true);
