@@ -61,8 +61,21 @@ class Clock:
             return 0.0
         return 8 * lost_bytes / self._bit_rate
 
+    def time_s(self, stamp_s: float) -> float:
+        """Where a timestamp falls, after the splices so far."""
+        return stamp_s - self._origin_s
+
     def _is_past_the_end(self, time_s: float) -> bool:
         """Such a timestamp is damaged, unless the stated end has already proved wrong."""
         if self.is_spliced or self._stated_end_s is None:
             return False
         return self.position_s < self._stated_end_s < time_s - SPLICE_S
+
+
+class Playhead:
+    """The clocks of one reading, which go on from each piece of a broadcast to the next."""
+
+    def __init__(self, container: InputContainer, stream: av.stream.Stream) -> None:
+        self.sound = Clock(container, stream)
+        # Another stream's, which shows whether time passed while the sound was away.
+        self.companion = Clock(container, stream)

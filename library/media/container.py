@@ -94,6 +94,12 @@ def sound_stream(container: InputContainer, part: Span) -> av.AudioStream:
     return stream
 
 
+def sound_streams(container: InputContainer, part: Span) -> list[av.AudioStream]:
+    """The main one, and then the others in the file's order, be they decodable or not."""
+    main = sound_stream(container, part)
+    return [main, *(stream for stream in container.streams.audio if stream is not main)]
+
+
 def picture_stream(container: InputContainer) -> av.VideoStream | None:
     """The moving picture. Cover art is a video stream too, but is not one."""
     still = Disposition.attached_pic | Disposition.timed_thumbnails | Disposition.still_image

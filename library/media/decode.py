@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from library.errors import Refusal
-from library.media import ffmpeg_reader, sndfile_reader
+from library.media import ffmpeg_reader, sndfile_reader, sound_tracks
 from library.media.blocks import Block, resample
 from library.media.clock import SPLICED, Clock
 from library.media.container import find_parts, open_container, sound_stream, stated_duration_s
 from library.media.downmix import Mixer, to_mono
+from library.media.ffmpeg_reader import OnLoss
 from library.media.limits import MAX_DURATION_S, check_duration
 from library.media.signatures import explain_failure
 from library.media.source import Source, Span, open_source
@@ -22,17 +23,29 @@ SUSPECT_AFTER_S = 120
 ESTIMATED = {"aac", "ac3", "amr", "loas", "mp3", *SPLICED}
 
 
+def _unheeded(start_s: float, end_s: float) -> None:
+    pass
+
+
 def decode(
-    source: Source, rate: int, *, max_duration_s: float = MAX_DURATION_S, mix: Mixer = to_mono
+    source: Source,
+    rate: int,
+    *,
+    max_duration_s: float = MAX_DURATION_S,
+    mix: Mixer = to_mono,
+    sound_track: int = 0,
+    on_loss: OnLoss = _unheeded,
 ) -> Iterator[np.ndarray]:
     """Mono float32 blocks at `rate`. Late starts, gaps and damaged stretches are silence.
 
+    `sound_track` is a place in the list that `sound_tracks.list_sound_tracks` gives.
     Raises `Refusal`, while iterating, for a file that cannot be read or is over a limit.
     """
     with open_source(source) as file:
         pending: list[np.ndarray] = []
         length = 0
-        for samples in resample(mix(read_blocks(file, max_duration_s)), rate, 1):
+        blocks = read_blocks(file, max_duration_s, sound_track, on_loss)
+        for samples in resample(mix(blocks), rate, 1):
             pending.append(samples[:, 0])
             length += len(samples)
             if length >= BLOCK_S * rate:
@@ -42,14 +55,20 @@ def decode(
             yield np.concatenate(pending)
 
 
-def read_blocks(file: Span, limit_s: float) -> Iterator[Block]:
+def read_blocks(
+    file: Span, limit_s: float, sound_track: int = 0, on_loss: OnLoss = _unheeded
+) -> Iterator[Block]:
     """The file's sound with its own channels and rates, end to end."""
     parts = find_parts(file)
     position_s = 0.0
     suspect_at_s = max(file.size / SUSPECT_BYTES_PER_S, SUSPECT_AFTER_S)
     for part in parts:
+
+        def on_loss_here(start_s: float, end_s: float, earlier_s: float = position_s) -> None:
+            on_loss(earlier_s + start_s, earlier_s + end_s)
+
         try:
-            for block in _read_part(part, limit_s):
+            for block in _read_part(part, limit_s, sound_track, on_loss_here):
                 position_s += block.duration_s
                 check_duration(position_s, limit_s)
                 if position_s > suspect_at_s:
@@ -62,19 +81,19 @@ def read_blocks(file: Span, limit_s: float) -> Iterator[Block]:
                 raise
 
 
-def _read_part(part: Span, limit_s: float) -> Iterator[Block]:
+def _read_part(part: Span, limit_s: float, sound_track: int, on_loss: OnLoss) -> Iterator[Block]:
     block = None
     if container := open_container(part):
         with container:
-            stream = sound_stream(container, part)
+            sound_stream(container, part)  # What has no sound is refused before it is measured.
             stated_s = stated_duration_s(container) or 0
             if container.format.name not in ESTIMATED:
                 check_duration(stated_s, limit_s)
             elif stated_s > limit_s:
                 _check_packet_times([part], limit_s)
-            for block in ffmpeg_reader.read(container, stream, limit_s):
+            for block in sound_tracks.read(container, part, sound_track, limit_s, on_loss):
                 yield block
-    if block is None:
+    if block is None and not sound_track:
         for block in sndfile_reader.read(part):
             yield block
     if block is None and container:

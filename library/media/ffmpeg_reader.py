@@ -1,6 +1,6 @@
 """The main decoder: FFmpeg's packets to blocks on the player's clock."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 import av
@@ -8,7 +8,7 @@ from av.container import InputContainer
 from av.stream import Discard, Stream
 
 from library.media.blocks import Block, block_length, from_frame, silence
-from library.media.clock import Clock
+from library.media.clock import Playhead
 from library.media.container import picture_stream, protected
 from library.media.limits import check_duration, check_format
 
@@ -17,6 +17,10 @@ MAX_ERRORS_IN_A_ROW = 100
 EXACT_S = 0.005
 # Files that were joined byte for byte have these in the middle. They take no time.
 TAGS = (b"ID3", b"TAG", b"APETAGEX")
+# Shorter gaps are not worth a warning: after damage, and where a broadcast only falls silent.
+LEAST_DAMAGE_S, LEAST_DROPOUT_S = 1.0, 5.0
+
+OnLoss = Callable[[float, float], None]  # is told from when to when no sound could be read
 
 
 def packets(container: InputContainer, *streams: Stream) -> Iterator[av.Packet]:
@@ -37,10 +41,16 @@ def packets(container: InputContainer, *streams: Stream) -> Iterator[av.Packet]:
             errors += 1
 
 
-def read(container: InputContainer, stream: av.AudioStream, limit_s: float) -> Iterator[Block]:
+def read(
+    container: InputContainer,
+    stream: av.AudioStream,
+    limit_s: float,
+    playhead: Playhead,
+    on_loss: OnLoss,
+) -> Iterator[Block]:
     """Frames are gathered in a FIFO, so that little Python runs for each one."""
     fifo, length = av.AudioFifo(), 0
-    for frame in _frames_and_gaps(container, stream, limit_s):
+    for frame in _frames_and_gaps(container, stream, limit_s, playhead, on_loss):
         if isinstance(frame, float):
             yield from _drain(fifo)
             yield from silence(frame)
@@ -64,19 +74,23 @@ def _drain(fifo: av.AudioFifo) -> Iterator[Block]:
 
 
 def _frames_and_gaps(
-    container: InputContainer, stream: av.AudioStream, limit_s: float
+    container: InputContainer,
+    stream: av.AudioStream,
+    limit_s: float,
+    playhead: Playhead,
+    on_loss: OnLoss,
 ) -> Iterator[av.AudioFrame | float]:
     """Decoded frames, with the length in seconds of any silence that belongs between them."""
-    clock = Clock(container, stream)
-    picture = picture_stream(container) if clock.is_spliced else None
-    picture_clock = Clock(container, picture or stream)
+    clock = playhead.sound
+    others = (other for other in container.streams.audio if other is not stream)
+    companion = (picture_stream(container) or next(others, None)) if clock.is_spliced else None
     is_mp3 = container.format.name == "mp3"
     decode = stream.codec_context.decode
     tolerance_s, rate, lost_bytes = EXACT_S, 0, 0
-    for packet in chain(packets(container, stream, *filter(None, [picture])), [None]):
+    for packet in chain(packets(container, stream, *filter(None, [companion])), [None]):
         if packet is not None:
-            if picture and packet.stream is picture:
-                picture_clock.position_s += picture_clock.gap_s(packet.dts)
+            if companion and packet.stream is companion:
+                playhead.companion.position_s += playhead.companion.gap_s(packet.dts)
                 continue
             if not rate and packet.has_sidedata("encryption_info"):
                 raise protected()
@@ -94,10 +108,14 @@ def _frames_and_gaps(
                 rate = frame.sample_rate
                 check_format(rate, frame.layout.nb_channels)
             duration_s = frame.samples / rate
-            gap_s = clock.gap_s(frame.pts, picture_clock.position_s)
+            gap_s = clock.gap_s(frame.pts, playhead.companion.position_s)
+            is_dropout = clock.is_spliced and clock.position_s > 0 and gap_s >= LEAST_DROPOUT_S
             if lost_bytes:
                 gap_s += clock.lost_s(lost_bytes)
+                is_dropout = gap_s >= LEAST_DAMAGE_S
                 tolerance_s, lost_bytes = EXACT_S, 0
+            if is_dropout:
+                on_loss(clock.position_s, clock.position_s + gap_s)
             if gap_s > tolerance_s:
                 clock.position_s += gap_s
                 check_duration(clock.position_s, limit_s)

@@ -40,6 +40,20 @@ def encode(format_name, codec, *, rate=48000, layout="mono", sound=None, **extra
     return file.getvalue()
 
 
+def film(format_name, sounds, start_s=0, codec="mp2", rate=48000, default=0):
+    """A sound track for each of `sounds`: English, German and French."""
+    file = io.BytesIO()
+    with av.open(file, "w", format_name) as output:
+        packets = []
+        streams = [add_sound(output, codec, rate) for _ in sounds]
+        for number, (stream, samples) in enumerate(zip(streams, sounds, strict=True)):
+            stream.metadata["language"] = ("eng", "deu", "fra")[number]
+            stream.disposition = av.stream.Disposition.default.value * (number == default)
+            packets += [*sound_packets(stream, samples, start_s), *stream.encode(None)]
+        output.mux(sorted(packets, key=lambda packet: (packet.dts or 0) * packet.time_base))
+    return file.getvalue()
+
+
 def add_sound(output, codec, rate=48000, layout="mono"):
     options = {"strict": "experimental"} if codec == "vorbis" else {}
     if codec == "libopus":
