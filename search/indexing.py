@@ -10,7 +10,6 @@ from django.conf import settings
 from django.core.files.base import ContentFile
 from django.db import Error as DatabaseError
 from django.db import connection, transaction
-from django.db.models import Q
 from django.utils import timezone
 
 from library import albums, claims, details, parts, storage
@@ -20,11 +19,11 @@ from library.media.decode import decode
 from library.media.probe import MediaInfo
 from library.media.waveform import Waveform
 from library.models import Track
-from search import index, retagging
+from search import duplicates, index, retagging
 from search.engine.fingerprint import fingerprint
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.types import Fingerprint, Floats
-from search.models import Overlap, Recording
+from search.models import Recording
 
 logger = logging.getLogger(__name__)
 
@@ -83,7 +82,7 @@ def rebuild_for_a_turn() -> None:
 def drop_outdated_recordings() -> None:
     """A file that changed, and then failed, must not go on matching as what it used to be."""
     outdated = Track.objects.filter(status=Track.Status.FAILED, indexed_at=None)
-    Overlap.objects.filter(Q(track__in=outdated) | Q(other__in=outdated)).delete()
+    duplicates.forget(outdated)
     Recording.objects.filter(track__in=outdated).delete()
 
 
@@ -143,6 +142,8 @@ def _publish(claimed: Track, info: MediaInfo, prints: Fingerprint, waveform: byt
             if track is None:
                 raise Withdrawn
             track = retagging.rightful_track(track, prints)
+            if track.indexed_at is None:  # Its file has changed.
+                duplicates.forget([track])
             index.store(track, prints)
             storage.remove_on_commit([str(track.cover)])
             track.take_tags(info.tags)

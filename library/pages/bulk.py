@@ -10,6 +10,7 @@ from django.http import HttpResponse, QueryDict
 from django.shortcuts import redirect, render
 from django.template.defaultfilters import pluralize
 from django.urls import reverse
+from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.http import require_POST
 
 from library import access, tracks
@@ -42,6 +43,7 @@ class SelectionForm(forms.Form):
     newest = forms.IntegerField(required=False)
     confirmed = forms.BooleanField(required=False)
     from_track = forms.IntegerField(required=False, min_value=1)
+    next = forms.CharField(required=False)
 
     def clean_tracks(self) -> list[int]:
         track_id = forms.IntegerField(min_value=1, max_value=BigIntegerField.MAX_BIGINT)
@@ -67,6 +69,8 @@ def bulk(request: Request) -> HttpResponse:
     back = reverse("library", query=QueryDict(asked["filters"]))
     if asked["from_track"]:
         back = reverse("track", args=[asked["from_track"]])
+    elif asked["next"].startswith("/") and url_has_allowed_host_and_scheme(asked["next"], None):
+        back = asked["next"]
     chosen = selection.chosen(request.user)
     count = chosen.count()
     if not count:

@@ -109,7 +109,7 @@ class DuplicateSerializer(serializers.ModelSerializer[Overlap]):
 
     class Meta:
         model = Overlap
-        fields = ["other", "whole", "start", "end", "other_start", "other_end"]
+        fields = ["other", "whole", "start", "end", "other_start", "other_end", "tempo", "pitch"]
 
     def get_whole(self, overlap: Overlap) -> bool:
         return duplicates.is_whole(overlap)

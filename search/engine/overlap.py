@@ -10,13 +10,14 @@ from search.engine import parameters as p
 from search.engine.arrays import largest, ranges, run_starts
 from search.engine.confirm.alignment import best_run
 from search.engine.fingerprint.hashes import stored_hashes
+from search.engine.speed_copies import STRONG_RANKS, find_warps
 from search.engine.types import Index, Ints, StoredPeaks
 
 # Another encoding keeps four in five of the strong peaks. Two pieces on one drum loop keep few.
 SAME_SHARE = 0.55
+WHOLE_SHARE = 0.9
 SHORTEST_S = 5.0
 SHORTEST_WHOLE_S = 1.5
-STRONG_RANKS = 16
 NEAR_TICKS = p.TICKS_PER_FRAME
 NEAR_FINE_BINS = p.FINE_STEPS_PER_BIN // 2
 STRETCH_TICKS = round(60 / p.TICK_S)
@@ -36,7 +37,13 @@ class Shared(NamedTuple):
     recording: int
     start_s: float
     end_s: float
-    shift_s: float  # add this for the times in the other recording
+    shift_s: float  # the other recording's time at this one's start
+    # This recording's over the other's.
+    tempo: float = 1.0
+    pitch: float = 1.0
+
+    def there_s(self, here_s: float) -> float:
+        return self.shift_s + here_s * self.tempo
 
 
 def has_twin(peaks: StoredPeaks, others: StoredPeaks, shift_ticks: int) -> NDArray[np.bool_]:
@@ -49,15 +56,38 @@ def has_twin(peaks: StoredPeaks, others: StoredPeaks, shift_ticks: int) -> NDArr
 
 def find_shared(peaks: StoredPeaks, index: Index) -> list[Shared]:
     """What the recording with these peaks shares with those of `index`."""
+    if not len(peaks):
+        return []
+    found = _at_this_speed(peaks, index, _nominees(peaks, index))
+    if peaks["tick"][-1] < SHORT_TICKS:
+        return _without_repeats([*_short_copies(peaks, index), *found])
+    return _without_repeats([*found, *_at_other_speeds(peaks, index, found)])
+
+
+def _at_this_speed(
+    peaks: StoredPeaks, index: Index, nominees: list[tuple[int, int]]
+) -> list[Shared]:
     strong = peaks[peaks["rank"] < STRONG_RANKS]
     found: list[Shared] = []
-    for recording, shift_ticks in _nominees(peaks, index):
+    for recording, shift_ticks in nominees:
         bounds = peaks["tick"][[0, -1]].astype(np.int64) + shift_ticks
         (others,) = index.peaks(np.array([recording]), bounds[:1] - 8, bounds[1:] + 8)
         found += _stretches(strong, others, recording, shift_ticks)
-    if len(peaks) and peaks["tick"][-1] < SHORT_TICKS:
-        found = [*_short_copies(peaks, index), *found]
-    return _without_repeats(found)
+    return found
+
+
+def _at_other_speeds(peaks: StoredPeaks, index: Index, found: list[Shared]) -> Iterator[Shared]:
+    length_s = np.ptp(peaks["tick"]) * p.TICK_S
+    whole = {each.recording for each in found if each.end_s - each.start_s > WHOLE_SHARE * length_s}
+    for recording, warp in find_warps(peaks, index, whole):
+        warped = warp.applied(peaks)
+        # The excerpt may have fitted a repeat, or the copy may have been edited.
+        nominees = [nominee for nominee in _nominees(warped, index) if nominee[0] == recording]
+        for each in _at_this_speed(
+            warped, index, [(recording, round(warp.shift_ticks)), *nominees]
+        ):
+            start_s, end_s = each.start_s / warp.tempo, each.end_s / warp.tempo
+            yield Shared(recording, start_s, end_s, each.shift_s, warp.tempo, warp.pitch)
 
 
 def _short_copies(peaks: StoredPeaks, index: Index) -> Iterator[Shared]:
@@ -138,15 +168,18 @@ def _stretches(
 def _without_repeats(found: list[Shared]) -> list[Shared]:
     """Music repeats itself: drop a stretch that a longer one already covers on both sides."""
 
-    def within(short: Shared, long: Shared, short_shift_s: float, long_shift_s: float) -> bool:
-        start_s = max(short.start_s + short_shift_s, long.start_s + long_shift_s)
-        end_s = min(short.end_s + short_shift_s, long.end_s + long_shift_s)
-        return end_s - start_s > (short.end_s - short.start_s) / 2
+    def here(shared: Shared) -> tuple[float, float]:
+        return shared.start_s, shared.end_s
+
+    def there(shared: Shared) -> tuple[float, float]:
+        return shared.there_s(shared.start_s), shared.there_s(shared.end_s)
+
+    def within(short: tuple[float, float], long: tuple[float, float]) -> bool:
+        return min(short[1], long[1]) - max(short[0], long[0]) > (short[1] - short[0]) / 2
 
     kept: list[Shared] = []
     for new in sorted(found, key=lambda shared: shared.start_s - shared.end_s):
         same = [old for old in kept if old.recording == new.recording]
-        covered_here = any(within(new, old, 0, 0) for old in same)
-        if not (covered_here and any(within(new, old, new.shift_s, old.shift_s) for old in same)):
+        if not all(any(within(side(new), side(old)) for old in same) for side in (here, there)):
             kept.append(new)
     return kept

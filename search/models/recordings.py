@@ -1,6 +1,7 @@
 from django.db import models
 
 from library.models import Track
+from search.wording import speed_in_words
 
 
 class Recording(models.Model):
@@ -34,9 +35,15 @@ class Overlap(models.Model):
     end_s = models.FloatField()
     other_start_s = models.FloatField()
     other_end_s = models.FloatField()
+    tempo = models.FloatField(default=1, help_text="The other's over this one's.")
+    pitch = models.FloatField(default=1, help_text="The other's over this one's.")
 
     class Meta:
         ordering = ["start_s"]
 
     def __str__(self) -> str:
         return f"Tracks {self.track_id} and {self.other_id}"
+
+    @property
+    def speed(self) -> str:
+        return speed_in_words(self.tempo, self.pitch)

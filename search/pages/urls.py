@@ -1,6 +1,6 @@
 from django.urls import path
 
-from search.pages import answers, asking, tracks
+from search.pages import answers, asking, duplicates, tracks
 
 urlpatterns = [
     path("", asking.front_page, name="search"),
@@ -14,4 +14,5 @@ urlpatterns = [
     path("searches/<int:pk>/cancel/", answers.cancel, name="answer-cancel"),
     path("searches/<int:pk>/delete/", answers.delete, name="answer-delete"),
     path("tracks/<int:pk>/", tracks.track, name="track"),
+    path("duplicates/", duplicates.groups, name="duplicates"),
 ]

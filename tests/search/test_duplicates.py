@@ -1,6 +1,12 @@
+import io
+import json
+
 import numpy as np
 import pytest
+import soxr
 from django.core.files import File
+from django.core.management import call_command
+from django.urls import reverse
 
 from library import tracks
 from library.models import Collection, Track
@@ -113,3 +119,52 @@ def test_a_duplicate_in_a_private_collection_is_not_shown(add, make_user, admini
     add("a.ogg", music(1), collection=Collection.objects.create(name="Private"))
     assert not duplicates.visible_overlaps(make_user("viewer"), track)
     assert duplicates.visible_overlaps(administrator, track).count() == 1
+
+
+def faster(sound, speed):
+    return soxr.resample(sound, RATE * speed, RATE)
+
+
+@pytest.mark.parametrize("speed", [0.89, 1.003, 25 / 23.976])
+def test_a_copy_at_another_speed_is_whole(add, speed):
+    song = np.concatenate([music(1, 10), music(2, 10), music(1, 10)])
+    first, _ = add("a.wav", song), add("b.wav", faster(song, speed))
+    overlap = first.overlaps.get()
+    assert (overlap.tempo, overlap.pitch) == pytest.approx((speed, speed), abs=0.001)
+    assert spans(first) == [pytest.approx((0, 30, 0, 30 / speed), abs=0.7)]
+    assert duplicates.is_whole(overlap)
+
+
+def test_groups_are_listed_and_a_copy_is_deleted_only_when_confirmed(
+    add, client, make_user, administrator
+):
+    song = music(1, 10)
+    small, best, fast = add("a.mp3", song), add("a.flac", song), add("b.ogg", faster(song, 1.05))
+    private = Collection.objects.create(name="Private")
+    show = add("show.wav", music(2, 10), song, collection=private)
+    printed = io.StringIO()
+    call_command("duplicates", "--json", stdout=printed)
+    whole, part = map(json.loads, printed.getvalue().splitlines())
+    by_id = {track["id"]: track for track in whole["tracks"]}
+    assert whole["whole"] and next(iter(by_id)) == best.pk and len(by_id) == 3
+    assert [by_id[track.pk]["format"] for track in (small, best, fast)] == ["MP3", "FLAC", "Vorbis"]
+    assert by_id[best.pk]["bit_rate"] > by_id[small.pk]["bit_rate"] > 8000
+    assert by_id[fast.pk]["tempo"] == pytest.approx(1.05, abs=0.002)
+    assert not part["whole"] and part["tracks"][0]["id"] == show.pk
+    [shared] = next(track["shared"] for track in part["tracks"] if track["id"] == best.pk)
+    assert list(shared.values()) == pytest.approx([0, 10, 10, 20], abs=0.7)
+    call_command("duplicates", "--collection", "shared", stdout=printed)
+    assert "plays 5% fast\n" in printed.getvalue() and "1 group of duplicates" in printed.getvalue()
+
+    client.force_login(make_user("viewer"))
+    page = client.get("/duplicates/").text
+    assert "plays 5% fast" in page and "0 sharing a part" in page and "checkbox" not in page
+    client.force_login(administrator)
+    assert "Parts of show" in client.get("/duplicates/?show=parts").text
+    form = {"action": "delete", "tracks": small.pk, "next": "/duplicates/"}
+    assert "a.mp3" in client.post(reverse("bulk"), form).text and Track.objects.count() == 4
+    assert client.post(reverse("bulk"), form | {"confirmed": "on"}).url == "/duplicates/"
+    assert "a.mp3" not in client.get("/duplicates/").text
+    assert client.post(reverse("bulk"), form | {"next": "//elsewhere.test"}).url == reverse(
+        "library"
+    )

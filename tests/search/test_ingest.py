@@ -72,7 +72,8 @@ def test_two_at_once_add_each_file_once_to_the_named_collection(site, tmp_path):
         song(tmp_path / f"{seed}.wav", seed)
     rivals = [site.popen("ingest", "--collection", "tapes", tmp_path) for _ in range(2)]
     assert [rival.wait() for rival in rivals] == [0, 0]
-    rows = "Track.objects.filter(collection__name='Tapes').values_list('status', 'attempts')"
+    compared = "Track.objects.filter(collection__name='Tapes', recording__compared=True)"
+    rows = f"{compared}.values_list('status', 'attempts')"
     result = site.run("shell", "-v0", "-c", f"print(list({rows}))")
     assert result.stdout.strip() == str([("ready", 1)] * 7)
 

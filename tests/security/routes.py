@@ -76,6 +76,7 @@ PAGES = [
     Row("artists", "GET", ACCOUNTS),
     Row("artist", "GET", NO_ONE),  # It needs a name: see tests/library/pages/test_browsing.py.
     Row("folders", "GET", ACCOUNTS),
+    Row("duplicates", "GET", ACCOUNTS),
     Row("upload", "GET POST", ACCOUNTS),
     Row("bulk", "POST", ACCOUNTS, form="bulk"),
     on_track("track"),

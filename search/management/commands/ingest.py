@@ -20,6 +20,7 @@ from library.parts.warnings import warnings_for
 from library.text import clean
 from library.walking import Found, holds_media
 from search import importing
+from search.duplicates.catching_up import catch_up
 from search.engine.nominate.scans import warm_up
 from search.management.naming import find_collection
 
@@ -53,6 +54,11 @@ class Command(BaseCommand):
             default=[],
             help="leave out what fits this, written as in .gitignore; may be repeated",
         )
+        parser.add_argument(
+            "--skip-duplicates",
+            action="store_true",
+            help="leave the search for duplicates to `duplicates` or to a running site",
+        )
 
     def handle(self, *, paths: list[Path], workers: int, verbosity: int, **options: Any) -> None:
         if workers < 1:
@@ -71,6 +77,8 @@ class Command(BaseCommand):
             importing.refresh(files, collection)
             for path, code, message in warnings_for([found.path for found in files], collection):
                 self.stderr.write(clean(f"{path}: {message} [{code}]"))
+            if not options["skip_duplicates"]:
+                catch_up(workers, (found.path for found in files), quiet=verbosity == 0)
             if to_do:
                 warm_up()  # so that no search has to wait for the compiler
 

@@ -1,0 +1,99 @@
+"""A group's tracks with what helps to choose between them, for the page and the command."""
+
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+from library.models import Track
+from library.text import clean
+from search.duplicates.groups import Group, Stretch
+from search.wording import speed_in_words
+
+CHANNEL_WORDS = {1: "mono", 2: "stereo"}
+
+
+class Member(NamedTuple):
+    track: Track
+    shared: list[Stretch]  # from the side of the group's first track
+
+    @property
+    def folder(self) -> str:
+        return clean(str(self.track.location.parent)) if self.track.location else ""
+
+    @property
+    def format(self) -> str:
+        """A file that was gone before its format was kept has only its suffix to tell."""
+        suffix = PurePath(self.track.filename).suffix[1:].upper()
+        return str(self.track.sound_format.get("codec", suffix))
+
+    @property
+    def bit_rate(self) -> int | None:
+        """The sound's. Where the file does not say, its size does, unless it has a picture."""
+        track = self.track
+        if stated := track.sound_format.get("bit_rate"):
+            return int(stated)
+        if track.has_video or not track.duration_s:
+            return None
+        return round(8 * track.size_bytes / track.duration_s)
+
+    @property
+    def encoding(self) -> str:
+        """Such as "MP3, 128 kbit/s, 44.1 kHz, stereo"."""
+        rate, channels = map(self.track.sound_format.get, ("sample_rate", "channels"))
+        facts = [
+            f"video with {self.format}" if self.track.has_video else self.format,
+            self.bit_rate and f"{self.bit_rate / 1000:,.0f} kbit/s",
+            rate and f"{rate / 1000:g} kHz",
+            channels and CHANNEL_WORDS.get(channels, f"{channels} channels"),
+        ]
+        return ", ".join(str(fact) for fact in facts if fact)
+
+    @property
+    def warp(self) -> tuple[float, float]:
+        """Its tempo and pitch over the first track's."""
+        longest = max(self.shared, key=lambda each: each.end_s - each.start_s, default=None)
+        return (longest.tempo, longest.pitch) if longest else (1.0, 1.0)
+
+    @property
+    def speed(self) -> str:
+        return speed_in_words(*self.warp)
+
+    def as_json(self) -> dict[str, Any]:
+        track = self.track
+        return {
+            **{name: getattr(track, name) for name in ("id", "title", "artist", "filename")},
+            "path": str(track.location) if track.location else None,
+            "collection": track.collection_id,
+            "missing": track.missing,
+            "duration": track.duration_s,
+            "size": track.size_bytes,
+            "format": self.format,
+            "bit_rate": self.bit_rate,
+            **{key: track.sound_format.get(key) for key in ("lossless", "sample_rate", "channels")},
+            **dict(zip(("tempo", "pitch"), self.warp, strict=True)),
+            "shared": [
+                {
+                    "start": each.other_start_s,
+                    "end": each.other_end_s,
+                    "first_start": each.start_s,
+                    "first_end": each.end_s,
+                }
+                for each in self.shared
+            ],
+        }
+
+
+class Described(NamedTuple):
+    is_whole: bool
+    members: list[Member]
+
+
+def describe(groups: Sequence[Group]) -> list[Described]:
+    """In one query. A group that has just lost a track is left out."""
+    rows = Track.objects.select_related("collection").defer("waveform")
+    tracks = rows.in_bulk({pk for group in groups for pk in group.members})
+    return [
+        Described(is_whole, [Member(tracks[pk], shared) for pk, shared in members.items()])
+        for is_whole, members in groups
+        if members.keys() <= tracks.keys()
+    ]
