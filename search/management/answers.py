@@ -34,12 +34,19 @@ def _match(match: dict[str, Any], with_span: bool) -> str:
     notes = ", ".join(
         filter(None, [match["level"], speed_in_words(match["tempo"], match["pitch"])])
     )
+    ending = f"({notes}){_on_album(track)}"
     if not with_span and match["query_start"] < 1:
         start_s = max(match["offset"], 0)
-        return f"{name} at {clock(start_s)}{_chapter(match, start_s)} ({notes})"
+        return f"{name} at {clock(start_s)}{_chapter(match, start_s)} {ending}"
     span = f"{clock(match['query_start'])} to {clock(match['query_end'])}"
     start_s = match["track_start"]
-    return f"{span} is {name} from {clock(start_s)}{_chapter(match, start_s)} ({notes})"
+    return f"{span} is {name} from {clock(start_s)}{_chapter(match, start_s)} {ending}"
+
+
+def _on_album(track: dict[str, Any]) -> str:
+    numbers = {word: track.get(f"{word}_number") for word in ("disc", "track")}
+    place = "".join(f", {word} {number}" for word, number in numbers.items() if number is not None)
+    return f" on {track['album']}{place}" if track.get("album") else ""
 
 
 def _chapter(match: dict[str, Any], start_s: float) -> str:

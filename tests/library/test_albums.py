@@ -1,6 +1,8 @@
 from datetime import timedelta
+from importlib import import_module
 
 import pytest
+from django.apps import apps
 from django.utils import timezone
 
 from library import albums, tracks
@@ -148,7 +150,9 @@ def test_earlier_tracks_gain_the_new_fields_and_keep_their_edits(tmp_path):
     recordings = set(Recording.objects.all())
     as_released = {"title": "Song", "artist": "", "album": "Roads", "year": 1977}
     Track.objects.update(tags=as_released, date="", genre="", track_number=None)
-    Track.objects.update(details_due_at=timezone.now())
+    Track.objects.update(search_text="don’t")
+    import_module("library.migrations.0006_read_tags_again").take_up_what_is_there(apps, None)
+    assert Track.objects.matching("don't").count() == 3
     Track.objects.filter(filename="b.flac").update(title="Mine", year=1978, genre="Folk")
     paths[2].rename(tmp_path / "away")
 

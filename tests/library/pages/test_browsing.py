@@ -8,6 +8,7 @@ from django.urls import reverse
 
 from library import albums
 from library.models import Album, Collection
+from search.management.answers import printed
 from tests.api import api_as, clip_of, refusal
 
 
@@ -103,6 +104,8 @@ def test_an_answer_says_where_on_which_album(client, ann, make_track):
     assert track.in_album.get_absolute_url() in page and "Disc 2, track 3" in page
     search = api_as(ann).get(f"/api/v1/searches/{ann.searches.get().pk}/").json()
     assert search["answer"]["matches"][0]["track"]["album_id"] == track.in_album_id
+    line = printed(search["answer"], as_json=False, every_occurrence=False)
+    assert line.endswith("on Barton Hall, disc 2, track 3")
     text = api_as(ann).get(f"/api/v1/searches/{search['id']}/csv/").getvalue().decode("utf-8-sig")
     header, row = csv.reader(io.StringIO(text))
     assert header[12:14] == ["method", "album"]
