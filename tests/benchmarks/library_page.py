@@ -90,13 +90,14 @@ def measure(member):
         with CaptureQueriesContext(connection) as queries:
             assert client.get(f"/{query}").status_code == 200
             query_count = len(queries)
-        times_ms = []
+        times_ms, started_cpu = [], time.process_time()
         for _ in range(REPEATS):
             started = time.perf_counter()
             client.get(f"/{query}")
             times_ms.append((time.perf_counter() - started) * 1000)
         median_ms = statistics.median(times_ms)
-        print(f"{name:26}{median_ms:5.0f} ms median{query_count:4} queries")
+        cpu_ms = (time.process_time() - started_cpu) * 1000 / REPEATS
+        print(f"{name:26}{median_ms:5.0f} ms median{cpu_ms:5.0f} computing{query_count:4} queries")
         yield median_ms
 
 

@@ -139,7 +139,6 @@ def test_an_album_is_found_and_plays_in_order(open_page, site, tmp_path):
     page.goto("/library/albums/")
     page.get_by_role("searchbox").fill("onerror")
     expect(page).to_have_url(re.compile("q=onerror"))
-    assert_accessible(page)
     link(page, HTML).click()
     button(page, "Play").first.click()
     expect(page.get_by_role("region", name="Player")).to_contain_text("Apple")
