@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from django import forms
-from django.core.paginator import Paginator
+from django.core.paginator import Page, Paginator
 from django.db.models import (
     Count,
     Exists,
@@ -107,7 +107,7 @@ def library(request: Request) -> HttpResponse:
     )
     paginator.count = totals["count"]
     page = paginator.get_page(request.GET.get("page"))
-    ids = list(page)
+    ids = _ids_on(page)
     rows = tracks_on(ids)
     prefetch_related_objects(rows, "labels")
     editable = access.editable_tracks(request.user).filter(pk__in=ids)
@@ -122,6 +122,15 @@ def library(request: Request) -> HttpResponse:
         "can_add": access.writable_collections(request.user).exists(),
     }
     return render(request, "library/list.html", context)
+
+
+def _ids_on(page: Page) -> list[int]:
+    """A sort keeps every row up to the page, so a late page is counted from the end."""
+    count, end = page.paginator.count, page.end_index()
+    if end <= max(count / 2, PAGE_SIZE):
+        return list(page)
+    backwards = page.paginator.object_list.reverse()  # type: ignore[attr-defined]
+    return list(backwards[count - end : count - page.start_index() + 1])[::-1]
 
 
 def tracks_on(page: Iterable[int]) -> list[Track]:

@@ -2,6 +2,7 @@
 
 import calendar
 import random
+from functools import lru_cache
 from typing import Any
 
 from django import template
@@ -101,6 +102,11 @@ def picture(track_id: int | None, title: str, artist: str = "") -> str:
     if track_id:
         url = reverse("api:track-cover", args=[track_id])
         return format_html('<img class="cover" src="{}" alt="" loading="lazy">', url)
+    return _rings(title, artist)
+
+
+@lru_cache(maxsize=1024)
+def _rings(title: str, artist: str) -> str:
     pattern = random.Random(title)
     x, y = pattern.randint(30, 70), pattern.randint(30, 70)
     arcs = {radius: pattern.randint(35, 85) for radius in range(10, 83, 12)}

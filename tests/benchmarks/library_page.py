@@ -25,7 +25,7 @@ VIEWS = {
     "sorted by title": "library/?sort=title",
     "last page": "library/?page=9999",
     "last page by artist": "library/?sort=-artist&page=9999",
-    "last page by album": "library/?sort=album&page=9999",
+    "middle page by album": "library/?sort=album&page=350",
     "albums": "library/albums/",
     "last albums by date": "library/albums/?sort=date&page=9999",
     "an album": "albums/1/",

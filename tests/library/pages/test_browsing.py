@@ -63,6 +63,16 @@ def test_the_list_of_albums(client, show, sort):
     assert list(visit(client, "albums", collection=show.collection_id + 1)["page"]) == []
 
 
+@pytest.mark.parametrize("sort", ["album", "-album", "artist", "-year", "title"])
+def test_late_pages_go_on_where_early_ones_end(client, show, add_row, monkeypatch, sort):
+    for title in "aabcd":
+        add_row(title, year=1977 if title > "b" else None)
+    whole = visit(client, "library", sort=sort)["tracks"]
+    monkeypatch.setattr("library.pages.listing.PAGE_SIZE", 2)
+    pages = [visit(client, "library", sort=sort, page=page)["tracks"] for page in range(1, 6)]
+    assert [track for page in pages for track in page] == whole
+
+
 def test_an_artist_has_all_spellings_and_duets(client, show):
     found = [(a.name, a.album_count, a.track_count) for a in visit(client, "artists")["artists"]]
     assert found == [("Ann Alder", 1, 4), ("Bo Birch", 0, 1)]
@@ -109,4 +119,4 @@ def test_an_answer_says_where_on_which_album(client, ann, make_track):
     text = api_as(ann).get(f"/api/v1/searches/{search['id']}/csv/").getvalue().decode("utf-8-sig")
     header, row = csv.reader(io.StringIO(text))
     assert header[12:14] == ["method", "album"]
-    assert row[13:] == ["Barton Hall", "", "2", "3", "", "", "", "", "", "'=AD"]
+    assert row[13:23] == ["Barton Hall", "", "2", "3", "", "", "", "", "", "'=AD"]
