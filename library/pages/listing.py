@@ -101,7 +101,7 @@ def library(request: Request) -> HttpResponse:
         indexing=Count("pk", filter=KINDS["indexing"]),
         failed=Count("pk", filter=KINDS["failed"]),
     )
-    # Sorting bare ids keeps the last page of a large library as quick as the first.
+    # Bare ids sort much faster than whole rows.
     paginator = Paginator(
         tracks.order_by(*_ordering(sort), "pk").values_list("pk", flat=True), PAGE_SIZE
     )
