@@ -32,6 +32,7 @@ def as_csv(answer: dict[str, Any]) -> str:
             *MATCH_COLUMNS,
             *DETAIL_COLUMNS,
             *(f"chapter_{column}" for column in CHAPTER_COLUMNS),
+            "sound_track",
         ]
     )
     for match in answer.get("matches", []):
@@ -46,6 +47,7 @@ def as_csv(answer: dict[str, Any]) -> str:
                 # An answer that an earlier release stored has none of these.
                 *(_cell(track.get(column)) for column in DETAIL_COLUMNS),
                 *(_cell((match.get("chapter") or {}).get(column)) for column in CHAPTER_COLUMNS),
+                (match.get("sound_track") or {}).get("number"),
             ]
         )
     return "\N{BYTE ORDER MARK}" + text.getvalue()

@@ -25,7 +25,8 @@ from search.engine.matches import Match
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.query import Query
 from search.engine.types import Floats, Index
-from search.named import Named
+from search.models import Recording
+from search.named import Named, one_sound_track_each
 
 METHODS = tuple(passes.BY_METHOD)
 EXPLAINED_S = 12
@@ -97,7 +98,8 @@ def answer_from(
     find = stereo.find_all if every_occurrence else stereo.find_clip
     found, reason, cut_short = find(audio, reader, allowed)
     tracks = naming([match.recording for match in found]) if found else {}
-    matches = [_as_json(m, tracks[m.recording]) for m in found if m.recording in tracks]
+    found = one_sound_track_each([match for match in found if match.recording in tracks], tracks)
+    matches = [_as_json(match, tracks[match.recording]) for match in found]
     return {
         "duration": round(audio.duration_s(), 3),
         "matches": _playable_first(matches),
@@ -108,7 +110,10 @@ def answer_from(
 
 def explain(source: Source, found: dict[str, Any], user: User) -> dict[str, Any]:
     """The evidence for one match of an answer, from the same file."""
-    recording = Track.objects.filter(pk=found["track"]["id"]).values_list("recording", flat=True)
+    recordings = Recording.objects.filter(track=found["track"]["id"])
+    listed = recordings.values_list("track__sound_tracks", flat=True).first() or []
+    place = listed.index(found["sound_track"]) if found.get("sound_track") in listed else 0
+    recording = recordings.filter(sound_track=place).values_list("pk", flat=True)
     start_s = max(found["query_start"] - 1, 0)
     end_s = min(found["query_end"] + 1, start_s + EXPLAINED_S)
     warp = (found["offset"], found["tempo"], found["pitch"])
@@ -131,8 +136,9 @@ def _reader(user: User | None, chosen: list[int] | None = None) -> Index:
 
 def _library_tracks(recordings: list[int]) -> dict[int, Named]:
     tracks = Track.objects.filter(recording__in=set(recordings))
-    rows = as_named(tracks, "recording", "chapters")
-    return {row.pop("recording"): Named(row, row.pop("chapters")) for row in rows}
+    parts = ("chapters", "sound_tracks", "recording__sound_track")
+    rows = as_named(tracks, "recording", *parts)
+    return {row.pop("recording"): Named(row, *map(row.pop, parts)) for row in rows}
 
 
 def as_named(tracks: QuerySet[Track], *more: str) -> list[dict[str, Any]]:
@@ -172,6 +178,7 @@ def _as_json(match: Match, named: Named) -> dict[str, Any]:
         "track_start": round(max(0.0, match.track_s(match.start_s)), 3),
         "track_end": round(match.track_s(match.end_s), 3),
         "chapter": named.chapter_of(match),
+        "sound_track": named.sound_track,
     }
 
 

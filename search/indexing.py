@@ -5,6 +5,7 @@ import faulthandler
 import logging
 import time
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from django.conf import settings
 from django.core.files.base import ContentFile
@@ -17,8 +18,10 @@ from library.errors import Refusal
 from library.media.browsers import confirmed_type
 from library.media.decode import decode
 from library.media.probe import MediaInfo
+from library.media.sound_tracks import SoundTrack, list_sound_tracks
 from library.media.waveform import Waveform
 from library.models import Track
+from library.parts.losses import SOUND_LOST, Losses
 from search import duplicates, index, retagging
 from search.engine.fingerprint import fingerprint
 from search.engine.parameters import SAMPLE_RATE
@@ -32,6 +35,7 @@ REBUILD_TURN_S = 45
 # Remote storage fetches a whole file before it yields a byte.
 SLOWEST_FETCH_BYTES_PER_S = 2 * 2**20
 STDERR = 2
+MOST_SOUND_TRACKS = 32
 
 
 class Withdrawn(Exception):
@@ -47,7 +51,7 @@ def index_track(track_id: int) -> bool:
     logger.info("Track %d (%s) is being indexed, try %d", track.pk, track.filename, track.attempts)
     try:
         with claims.heartbeat(track):
-            track = _publish(track, *_read(track))
+            track = _publish(track, _read(track))
     except Withdrawn:
         logger.info("Track %d (%s) was withdrawn during indexing", track.pk, track.filename)
     except Refusal as refusal:
@@ -75,7 +79,7 @@ def rebuild_for_a_turn() -> None:
     except Refusal as refusal:
         logger.error("%s", refusal)
     if has_worked:
-        left, total = index.backlog().tracks, Recording.objects.count()
+        left, total = index.backlog().tracks, Recording.objects.filter(sound_track=0).count()
         logger.info("The index is rebuilt for %d of %d tracks", total - left, total)
 
 
@@ -86,29 +90,62 @@ def drop_outdated_recordings() -> None:
     Recording.objects.filter(track__in=outdated).delete()
 
 
-def _read(track: Track) -> tuple[MediaInfo, Fingerprint, bytes]:
-    waveform = Waveform()
-    with _watchdog(track.size_bytes / SLOWEST_FETCH_BYTES_PER_S), track.open() as file:
+class Reading(NamedTuple):
+    info: MediaInfo
+    sound_tracks: list[SoundTrack]  # empty unless there are several
+    prints: dict[int, Fingerprint]  # by their places in that list
+    waveform: bytes
+    losses: Losses
+
+
+def _read(track: Track) -> Reading:
+    waveform, losses, prints = Waveform(), Losses(), {}
+    fetch_s = track.size_bytes / SLOWEST_FETCH_BYTES_PER_S
+    with _watchdog(fetch_s), track.open() as file:
         info = details.describe(track, file)
-        file.seek(0)
-        blocks = decode(file, SAMPLE_RATE, max_duration_s=settings.MAX_DURATION_S)
-        prints = fingerprint(_followed(blocks, track, info.duration_s, waveform))
-    return info, prints, waveform.finish()
+        listed = list_sound_tracks(file)
+        if len(listed) > MOST_SOUND_TRACKS:
+            losses.add(f"Only {MOST_SOUND_TRACKS} of its {len(listed)} sound tracks are searched.")
+        listed = listed[:MOST_SOUND_TRACKS] if len(listed) > 1 else []
+        numbers: list[int | None] = [each["number"] for each in listed] or [None]
+        for place, number in enumerate(numbers):
+            if place:
+                _wind_watchdog(fetch_s)
+            blocks = decode(
+                file,
+                SAMPLE_RATE,
+                max_duration_s=settings.MAX_DURATION_S,
+                sound_track=place,
+                on_loss=losses.listener(number),
+            )
+            blocks = _followed(blocks, track, info.duration_s, place, len(numbers))
+            try:
+                prints[place] = fingerprint(blocks if place else _drawn(blocks, waveform))
+            except Refusal as refusal:
+                if not place or refusal.code == "unreadable":
+                    raise
+                losses.whole(number, refusal)
+    return Reading(info, listed, prints, waveform.finish(), losses)
+
+
+def _drawn(blocks: Iterable[Floats], waveform: Waveform) -> Iterator[Floats]:
+    for block in blocks:
+        waveform.add(block)
+        yield block
 
 
 def _followed(
-    blocks: Iterable[Floats], track: Track, duration_s: float | None, waveform: Waveform
+    blocks: Iterable[Floats], track: Track, duration_s: float | None, place: int, count: int
 ) -> Iterator[Floats]:
-    """Pass the blocks on, drawing the waveform and reporting progress on the way."""
+    """Pass on the blocks of one of `count` sound tracks, reporting progress on the way."""
     done_s = 0.0
     reported = time.monotonic()
     for block in blocks:
-        waveform.add(block)
         done_s += len(block) / SAMPLE_RATE
         if time.monotonic() - reported >= PROGRESS_EVERY_S:
             faulthandler.cancel_dump_traceback_later()  # Waiting for the database is no hang.
             # A recorder's file may not know its length: creep towards the end.
-            progress = min(done_s / (duration_s or done_s + 600), 0.99)
+            progress = (place + min(done_s / (duration_s or done_s + 600), 0.99)) / count
             if not claims.held(track).update(progress=progress):
                 raise Withdrawn
             _wind_watchdog()
@@ -133,7 +170,8 @@ def _wind_watchdog(grace_s: float = 0) -> None:
     faulthandler.dump_traceback_later(timeout_s, exit=True, file=STDERR)
 
 
-def _publish(claimed: Track, info: MediaInfo, prints: Fingerprint, waveform: bytes) -> Track:
+def _publish(claimed: Track, reading: Reading) -> Track:
+    info, prints = reading.info, reading.prints[0]
     cover = storage.save("covers", ContentFile(info.cover), ".jpg") if info.cover else ""
     try:
         with transaction.atomic():
@@ -144,12 +182,15 @@ def _publish(claimed: Track, info: MediaInfo, prints: Fingerprint, waveform: byt
             track = retagging.rightful_track(track, prints)
             if track.indexed_at is None:  # Its file has changed.
                 duplicates.forget([track])
-            index.store(track, prints)
+            for place, each in reading.prints.items():
+                index.store(track, each, place)
             storage.remove_on_commit([str(track.cover)])
             track.take_tags(info.tags)
             track.surroundings, track.details_due_at = claimed.surroundings, None
             track.cover = cover
-            track.waveform = waveform
+            track.waveform = reading.waveform
+            track.sound_tracks = reading.sound_tracks
+            track.warn(SOUND_LOST, str(reading.losses))
             track.duration_s = prints.duration_s
             parts.take(track, info)
             track.has_video = info.has_video

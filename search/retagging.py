@@ -27,7 +27,7 @@ def rightful_track(track: Track, prints: Fingerprint) -> Track:
     """
     if not track.path or track.indexed_at or not len(prints.peaks):
         return track
-    own = Recording.objects.filter(track=track).first()
+    own = Recording.objects.filter(track=track, sound_track=0).first()
     # Two tracks' edits cannot both stay, so a new one that has any remains a track of its own.
     if _sounds_like(own, prints) if own else (track.edited_fields() or track.labels.exists()):
         return track
@@ -44,6 +44,7 @@ def rightful_track(track: Track, prints: Fingerprint) -> Track:
 def _of_like_size(track: Track, prints: Fingerprint) -> list[Recording]:
     length_s, postings = prints.duration_s, len(prints.hashes)
     alike = Recording.objects.filter(
+        sound_track=0,
         duration_s__range=(length_s - LENGTH_SLACK_S, length_s + LENGTH_SLACK_S),
         postings__range=(postings * (1 - POSTINGS_SLACK), postings * (1 + POSTINGS_SLACK)),
     )

@@ -1,5 +1,8 @@
 """A match in words, for the pages and the commands."""
 
+from collections.abc import Mapping
+from typing import Any
+
 # Below this, a change of speed is within the error of measuring it.
 SMALLEST_CHANGE = 0.007
 
@@ -13,3 +16,11 @@ def speed_in_words(tempo: float, pitch: float) -> str:
     if abs(tempo - pitch) < SMALLEST_CHANGE:
         return pace
     return f"{pace}, {tuning if is_retuned else 'at the same pitch'}"
+
+
+def sound_track_in_words(sound_track: Mapping[str, Any] | None) -> str:
+    """Such as "sound track 2: Commentary, eng"."""
+    if not sound_track:
+        return ""
+    names = ", ".join(filter(None, [sound_track["title"], sound_track["language"]]))
+    return f"sound track {sound_track['number']}{names and f': {names}'}"

@@ -54,6 +54,12 @@ class ChapterSerializer(serializers.Serializer):
     start = serializers.FloatField(help_text="Seconds into the file.")
 
 
+class SoundTrackSerializer(serializers.Serializer):
+    number = serializers.IntegerField(help_text="From 1, in the file's order.")
+    language = serializers.CharField()
+    title = serializers.CharField()
+
+
 class TrackSerializer(serializers.ModelSerializer[Track]):
     collection = CollectionField()
     labels = LabelsField(max_length=100, help_text="Replaces all of the track's labels.")
@@ -77,6 +83,9 @@ class TrackSerializer(serializers.ModelSerializer[Track]):
     audio_url = serializers.SerializerMethodField()
     cover_url = serializers.SerializerMethodField()
     chapters = ChapterSerializer(many=True, read_only=True)
+    sound_tracks = SoundTrackSerializer(
+        many=True, read_only=True, help_text="The main one first. Empty unless there are several."
+    )
     warnings = serializers.SerializerMethodField()
 
     class Meta:
@@ -88,7 +97,7 @@ class TrackSerializer(serializers.ModelSerializer[Track]):
             *("added_by", "added_at", "playable", "conversion", "audio_url", "cover_url"),
             *("album_id", "album_artist", "disc_number", "track_number", "date"),
             *("genre", "composer", "publisher", "isrc", "reference"),
-            *("chapters", "warnings"),
+            *("chapters", "sound_tracks", "warnings"),
         ]
         # Moving to a collection that holds the same bytes is refused by library.tracks.
         validators: list[Any] = []

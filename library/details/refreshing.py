@@ -16,9 +16,10 @@ from django.core.files.base import ContentFile
 from django.db import transaction
 from django.utils import timezone
 
-from library import albums, details, disk, parts, storage
+from library import albums, details, disk, parts, queue, storage
 from library.details.surroundings import Surroundings
 from library.errors import Refusal
+from library.media.sound_tracks import has_several_streams
 from library.models import Track
 from library.models.tracks import DETAILS, TrackQuerySet
 from library.tracks import in_batches
@@ -69,6 +70,8 @@ def _refresh(track_id: int) -> None:
     try:
         with read.open() as file:
             info = details.describe(read, file)
+            # The releases that kept no format read only one stream.
+            was_read_in_part = not read.sound_format and has_several_streams(file)
     except Refusal as refusal:
         logger.debug("Track %d keeps its details for now: %s", track_id, refusal)
         return
@@ -90,16 +93,11 @@ def _refresh(track_id: int) -> None:
             track.take_tags(info.tags)
             parts.take(track, info)
             track.surroundings, track.details_due_at = read.surroundings, None
-            track.save(
-                update_fields=[
-                    *DETAILS,
-                    *parts.FIELDS,
-                    "tags",
-                    "cover",
-                    "surroundings",
-                    "details_due_at",
-                ]
-            )
+            fields = [*DETAILS, *parts.FIELDS, "tags", "cover", "surroundings", "details_due_at"]
+            track.save(update_fields=fields)
+            if was_read_in_part and track.status == Track.Status.READY:
+                row.update(**queue.afresh(Track.Priority.UPGRADE))
+                queue.wake_workers()
     except BaseException:
         storage.remove([cover])
         raise

@@ -96,6 +96,8 @@ def _read_part(part: Span, limit_s: float, sound_track: int, on_loss: OnLoss) ->
     if block is None and not sound_track:
         for block in sndfile_reader.read(part):
             yield block
+    if block is None and sound_track:
+        raise Refusal("damaged", "It is empty or damaged, or its codec cannot be decoded.")
     if block is None and container:
         raise Refusal("damaged", "The file is damaged or cut short: no sound can be decoded.")
     if block is None:

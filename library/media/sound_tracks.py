@@ -47,6 +47,16 @@ def list_sound_tracks(source: Source) -> list[SoundTrack]:
     return found
 
 
+def has_several_streams(source: Source) -> bool:
+    """Side by side, or one after another."""
+    with open_source(source) as file:
+        part = find_parts(file)[0]
+        if container := open_container(part):
+            with container:
+                return sum(len(streams) for _, streams in _pieces(container, part)) > 1
+    return False
+
+
 def _described(stream: av.AudioStream, number: int) -> SoundTrack:
     tags = {key.lower(): clean(text, MAX_TAG_CHARACTERS) for key, text in stream.metadata.items()}
     language = tags.get("language", "")

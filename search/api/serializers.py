@@ -3,7 +3,12 @@ from typing import Any
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
-from library.api.serializers import ChapterSerializer, CollectionField, StoredErrorField
+from library.api.serializers import (
+    ChapterSerializer,
+    CollectionField,
+    SoundTrackSerializer,
+    StoredErrorField,
+)
 from library.models import Collection, Track
 from search import duplicates
 from search.identify import METHODS, TRACK_FIELDS
@@ -63,6 +68,7 @@ class MatchSerializer(serializers.Serializer):
     track_start = serializers.FloatField()
     track_end = serializers.FloatField()
     chapter = MatchedChapterSerializer(allow_null=True)
+    sound_track = SoundTrackSerializer(allow_null=True)
 
 
 class AnswerSerializer(serializers.Serializer):

@@ -29,14 +29,17 @@ _bridge = bridging.Bridge(_directories)
 
 
 def reader(collections: QuerySet[Collection] | None, *, without: Recording | None = None) -> Index:
-    """The recordings now in `collections`, or in the whole library if that is None."""
+    """The recordings now in `collections`, or in the whole library if that is None.
+
+    `without` takes the other sound tracks of its file along.
+    """
     catalogue, shown = visible(collections)
     reaches_all = _bridge.reaches_all(catalogue)
     if not reaches_all:
         reaches_all = bridging.rebuild_until_in_reach()
         catalogue, shown = visible(collections)
     if without is not None:
-        shown &= catalogue.recordings["id"] != without.pk
+        shown &= catalogue.recordings["track_id"] != without.track_id
     return DatabaseIndex(catalogue, shown, reaches_all)
 
 

@@ -14,10 +14,14 @@ from search.models import Recording, Timeline
 
 
 @transaction.atomic
-def store(track: Track, fingerprint: Fingerprint) -> Recording:
-    """Index a track, in place of its earlier recording. It is found once the caller commits."""
-    Recording.objects.filter(track=track).delete()
-    recording = place(track, fingerprint)
+def store(track: Track, fingerprint: Fingerprint, sound_track: int = 0) -> Recording:
+    """Index a track. It is found once the caller commits.
+
+    The main sound track comes first, and takes the place of all the track's earlier recordings.
+    """
+    if not sound_track:
+        Recording.objects.filter(track=track).delete()
+    recording = place(track, fingerprint, sound_track)
     first_block, blocks = recording.first_block, recording.blocks
     positions = fingerprint.frames.astype(np.int64) + first_block * layout.BLOCK_FRAMES
     entries = np.sort(layout.pack(fingerprint.hashes, positions))
@@ -27,7 +31,7 @@ def store(track: Track, fingerprint: Fingerprint) -> Recording:
     return recording
 
 
-def place(track: Track, fingerprint: Fingerprint) -> Recording:
+def place(track: Track, fingerprint: Fingerprint, sound_track: int = 0) -> Recording:
     """Give a recording the next place on the timeline, and write all of it but its postings."""
     blocks = _blocks_needed(fingerprint)
     # Held until the commit, so that places become visible in order and merges skip none.
@@ -48,6 +52,7 @@ def place(track: Track, fingerprint: Fingerprint) -> Recording:
     CHROMA.insert([(first_block, words.tobytes())])
     return Recording.objects.create(
         track=track,
+        sound_track=sound_track,
         format_version=FORMAT_VERSION,
         duration_s=fingerprint.duration_s,
         first_block=first_block,

@@ -5,7 +5,7 @@ from typing import Any
 
 from library.errors import Refusal
 from library.text import clean
-from search.wording import speed_in_words
+from search.wording import sound_track_in_words, speed_in_words
 
 REASONS = {"too_short": "the clip is too short", "silent": "the clip is silent"}
 
@@ -31,9 +31,9 @@ def printed(answer: dict[str, Any], as_json: bool, every_occurrence: bool) -> st
 def _match(match: dict[str, Any], with_span: bool) -> str:
     track = match["track"]
     name = " - ".join(filter(None, [track["artist"], track["title"]]))
-    notes = ", ".join(
-        filter(None, [match["level"], speed_in_words(match["tempo"], match["pitch"])])
-    )
+    speed = speed_in_words(match["tempo"], match["pitch"])
+    sound_track = sound_track_in_words(match.get("sound_track"))
+    notes = ", ".join(filter(None, [match["level"], speed, sound_track]))
     ending = f"({notes}){_on_album(track)}"
     if not with_span and match["query_start"] < 1:
         start_s = max(match["offset"], 0)

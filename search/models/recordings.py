@@ -5,13 +5,18 @@ from search.wording import speed_in_words
 
 
 class Recording(models.Model):
-    """One indexing of a track. Index rows point here, and an id is never used again.
+    """One indexing of one sound track. Index rows point here, and an id is never used again.
 
     Deleting or re-indexing a track drops only this record: search ignores the rows that it
     leaves behind, and a merge removes them.
     """
 
-    track = models.OneToOneField(Track, models.CASCADE, related_name="recording")
+    track = models.ForeignKey(
+        Track, models.CASCADE, related_name="recordings", related_query_name="recording"
+    )
+    sound_track = models.PositiveSmallIntegerField(
+        default=0, help_text="Its place in the track's list. 0 is the main one."
+    )
     format_version = models.PositiveSmallIntegerField()
     duration_s = models.FloatField()
     compared = models.BooleanField(default=False, help_text="Its duplicates have been looked for.")
@@ -21,6 +26,11 @@ class Recording(models.Model):
     postings = models.IntegerField(default=0)
     chroma_words = models.IntegerField(default=0)
     stamp = models.IntegerField(default=0, help_text="Random: marks its bits in a chroma cache.")
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["track", "sound_track"], name="each_sound_track_once")
+        ]
 
     def __str__(self) -> str:
         return f"Recording {self.pk} of track {self.track_id}"

@@ -5,7 +5,7 @@ from typing import Any
 
 from library import access
 from library.models import Track, User
-from search.wording import speed_in_words
+from search.wording import sound_track_in_words, speed_in_words
 
 LEVEL_WORDS = {"certain": "Certain match", "likely": "Likely match", "possible": "Possible match"}
 LATE_START_S = 2.0
@@ -36,6 +36,14 @@ class ShownMatch:
         if not chapter or (len(self.track.chapters) == 1 and chapter["title"] == self.track.title):
             return None
         return dict(chapter, position_s=max(self.position_s - chapter["start"], 0))
+
+    @property
+    def sound_track(self) -> str:
+        return sound_track_in_words(self.found.get("sound_track"))
+
+    @property
+    def plays_another_sound_track(self) -> bool:
+        return self.found.get("sound_track") not in [None, *self.track.sound_tracks[:1]]
 
     @property
     def confidence(self) -> str:

@@ -29,6 +29,7 @@ def test_an_answer_has_the_public_fields(make_track, clip):
         "pitch": 1.0,
         "method": "landmark",
         "chapter": None,
+        "sound_track": None,
     }
     expected = {"query": "a clip", "duration": 5.0, "reason": None, "cut_short": False}
     assert answer == expected | {"matches": [match]}

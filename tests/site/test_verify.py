@@ -77,7 +77,7 @@ def test_a_file_changed_where_it_lies_is_indexed_again(verify, shared, tmp_path)
 @pytest.mark.parametrize(
     ("harm", "words"),
     [
-        (lambda track: track.recording.delete(), "no fingerprints"),
+        (lambda track: track.recordings.all().delete(), "no fingerprints"),
         (lambda track: PEAKS.delete(0, KEY_END), "peaks missing"),
         (lambda track: tracks.update(track, cover="covers/gone.jpg"), "cover"),
         (lambda track: tracks.update(track, converted="converted/gone.mp4"), "converted copy"),

@@ -43,7 +43,11 @@ def outdated() -> QuerySet[Recording]:
 
 
 def backlog() -> Backlog:
-    return Backlog(**outdated().aggregate(tracks=Count("pk"), seconds=Sum("duration_s", default=0)))
+    return Backlog(
+        **outdated().aggregate(
+            tracks=Count("track", distinct=True), seconds=Sum("duration_s", default=0)
+        )
+    )
 
 
 def needed_bytes() -> int:

@@ -1,18 +1,24 @@
 import time
 from argparse import ArgumentParser
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from django.conf import settings
 from django.core.management.base import BaseCommand, CommandError
 
 from library import parts
 from library.details.surroundings import Surroundings
 from library.errors import Refusal
+from library.media.decode import decode
 from library.media.probe import probe
+from library.media.sound_tracks import list_sound_tracks
 from library.text import clean
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
+from search.engine.parameters import SAMPLE_RATE
 from search.engine.passes import BY_METHOD
+from search.engine.types import Fingerprint
 from search.identify import METHODS, Audio, answer_from
 from search.management.answers import printed, refused
 from search.named import Named
@@ -42,25 +48,38 @@ class Command(BaseCommand):
             raise CommandError(clean(f"{clip}: {refusal} [{refusal.code}]")) from refusal
         answer = {"query": clip, **found, "took_ms": round((time.perf_counter() - started) * 1000)}
         self.stdout.write(printed(answer, options["json"], options["all"]))
-        if failed := len(files) - len(tracks):
+        if failed := len(files) - len({named.track["id"] for named in tracks.values()}):
             raise CommandError(f"{failed:,} of {len(files):,} files could not be read.")
 
     def read(self, files: list[Path]) -> tuple[MemoryIndex, dict[int, Named]]:
         """A file's id is its place on the command line, from 1."""
-        prints, tracks = {}, {}
+        prints: dict[int, Fingerprint] = {}
+        tracks: dict[int, Named] = {}
         for number, path in enumerate(files, 1):
             try:
-                info = parts.with_chapters(
-                    probe(path), path, Surroundings(path.parent).cue_sheets.of(path)
-                )
-                prints[number] = fingerprint(Audio(path).blocks())
+                for named, each in self.sound_tracks(number, path):
+                    recording = len(prints) + 1
+                    tracks[recording], prints[recording] = named, each
             except Refusal as refusal:
                 self.stderr.write(clean(f"{path}: {refusal} [{refusal.code}]"))
-                continue
-            names = {"title": path.stem, "artist": "", "filename": path.name}
-            names = {key: info.tags.get(key, name) for key, name in names.items()}
-            track = {"id": number} | {key: clean(name) for key, name in names.items()}
-            tracks[number] = Named(track, info.chapters)
-            if info.sheet_problem:
-                self.stderr.write(clean(f"{path}: {info.sheet_problem} [{parts.BAD_SHEET}]"))
         return MemoryIndex(prints), tracks
+
+    def sound_tracks(self, number: int, path: Path) -> Iterator[tuple[Named, Fingerprint]]:
+        info = parts.with_chapters(probe(path), path, Surroundings(path.parent).cue_sheets.of(path))
+        if info.sheet_problem:
+            self.stderr.write(clean(f"{path}: {info.sheet_problem} [{parts.BAD_SHEET}]"))
+        names = {"title": path.stem, "artist": "", "filename": path.name}
+        track = {"id": number} | {key: clean(info.tags.get(key, names[key])) for key in names}
+        listed = list_sound_tracks(path)
+        listed = listed if len(listed) > 1 else []
+        for place in range(len(listed) or 1):
+            limit_s = settings.MAX_DURATION_S
+            blocks = decode(path, SAMPLE_RATE, max_duration_s=limit_s, sound_track=place)
+            try:
+                yield Named(track, info.chapters, listed, place), fingerprint(blocks)
+            except Refusal as refusal:
+                if not place:
+                    raise
+                self.stderr.write(
+                    clean(f"{path}, sound track {listed[place]['number']}: {refusal}")
+                )
