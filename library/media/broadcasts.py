@@ -37,6 +37,7 @@ SOUND_PACKET = re.compile(
     | \xff{0,16} (?:[\x40-\x7f].)? (?:\x0f|[\x20-\x2f].{4}|[\x30-\x3f].{9}) ) )"""
 )
 PRIVATE_SOUND_IDS = {*range(0x80, 0x90), *range(0xA0, 0xA8)}  # AC-3, DTS and PCM
+FLV_HEADER_BYTES = 11
 PACKETS_COMPARED, FEWEST_PACKETS = 16, 4
 
 
@@ -46,6 +47,14 @@ def pieces(file: Span, format_name: str) -> Iterator[Span]:
     for start, end in pairwise(chain([0], cuts, [file.size])):
         if end > start:
             yield file.cut(start, end)
+
+
+def last_flv_stamp_s(file: Span) -> float:
+    """A live recording's header does not know its length, but its last tag has a time."""
+    size = int.from_bytes(file.peek(max(file.size - 4, 0), 4))
+    tag = file.peek(max(file.size - 4 - size, 0), FLV_HEADER_BYTES)
+    is_whole = int.from_bytes(tag[1:4]) + FLV_HEADER_BYTES == size
+    return int.from_bytes(tag[7:8] + tag[4:7]) / 1000 if is_whole else 0
 
 
 def _changes_of_id(file: Span) -> Iterator[int]:

@@ -37,6 +37,8 @@ def packets(container: InputContainer, *streams: Stream) -> Iterator[av.Packet]:
                 if packet.size:
                     yield packet
             return
+        except IndexError:  # At the end, PyAV trips over a stream that began in mid-file.
+            return
         except av.FFmpegError:
             errors += 1
 

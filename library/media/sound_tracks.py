@@ -90,6 +90,8 @@ def read(
         skipped_s, last_stamp_s = 0, origin_s(piece) + length_s
         yield from ffmpeg_reader.read(piece, stream, limit_s, playhead, on_loss)
     if playhead and not sound_track and container.format.name in HEADERLESS:
+        if container.format.name == "flv":
+            last_stamp_s = max(last_stamp_s, broadcasts.last_flv_stamp_s(part))
         # Whatever made the sound stop, the other streams tell how much of the file was left.
         end_s = playhead.companion.position_s or playhead.sound.time_s(last_stamp_s)
         if playhead.sound.position_s + LEAST_DROPOUT_S <= end_s <= limit_s:

@@ -82,6 +82,23 @@ def test_a_format_that_browsers_cannot_play_is_converted_and_seeks(page, site, t
     assert_accessible(page)
 
 
+def test_the_part_that_is_playing_is_marked(page, site, tmp_path):
+    starts = {"One": "00:00:00", "Two": "00:04:00", "Three": "00:04:30"}
+    sheet = "".join(
+        f'TRACK 0{number} AUDIO\nTITLE "{title}"\nINDEX 01 {start}\n'
+        for number, (title, start) in enumerate(starts.items(), 1)
+    )
+    image = tmp_path / "Image.flac"
+    image.write_bytes(encode("flac", "flac", tags={"CUESHEET": sheet}))
+    site.wait_until_ready(track_id := site.upload(image))
+    page.goto(f"/tracks/{track_id}/")
+
+    assert press_and_hear(button(page, "Play part 2, Two")) == pytest.approx(4, abs=0.3)
+
+    expect(page.locator("[data-chapters] [aria-current=true]")).to_contain_text("Three")
+    expect(page.get_by_role("region", name="Player")).to_contain_text("Three")
+
+
 def test_a_video_is_uploaded_and_plays_with_its_picture(page, tmp_path):
     video = tmp_path / "Gig.avi"
     video.write_bytes(encode("avi", "mp2", picture="mpeg4"))

@@ -78,6 +78,12 @@ def test_sound_that_stops_before_the_picture_is_reported(form):
     assert lost == [near((2, 8), 0.2)]
 
 
+def test_a_flash_recording_that_changes_codec_says_what_was_lost():
+    later = encode("flv", "libmp3lame", sound=[(20, passage(0, 1))])
+    _, lost = read(encode("flv", "aac", sound=np.tile(passage(), 2)) + later[13:])
+    assert lost == [near((12, 21), 0.2)]
+
+
 def test_a_dropout_is_reported():
     sound = [(0, passage(0, 1)), (7, passage(1, 2))]
     assert read(encode("mpegts", "mp2", sound=sound))[1] == [near((1, 7), 0.1)]
