@@ -67,6 +67,7 @@ class Member(NamedTuple):
             "missing": track.missing,
             "duration": track.duration_s,
             "size": track.size_bytes,
+            "sound_tracks": track.sound_tracks,
             "format": self.format,
             "bit_rate": self.bit_rate,
             **{key: track.sound_format.get(key) for key in ("lossless", "sample_rate", "channels")},

@@ -59,7 +59,7 @@ def test_the_answer_names_the_song_and_the_place_in_it(add, tmp_path, client, ad
     client.force_login(administrator)
     search = Search.objects.create(user=administrator, query="clip", answer=answer)
     assert (
-        "0:02 into part 2</span> <strong>=&lt;Second&gt;"
+        "0:02 into part 2:</span> <strong>=&lt;Second&gt;"
         in client.get(f"/searches/{search.pk}/").text
     )
     assert (

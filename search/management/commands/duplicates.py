@@ -58,6 +58,7 @@ def _lines(group: Described) -> Iterator[str]:
     for member in group.members:
         track = member.track
         facts = [clock(track.duration_s or 0), member.encoding, filesizeformat(track.size_bytes)]
+        facts += [f"{len(track.sound_tracks)} sound tracks"] if track.sound_tracks else []
         facts += [member.speed, "its file is missing" if track.missing else ""]
         yield "  " + clean(
             f"{track.location or track.filename} (track {track.pk}, {track.collection})"
