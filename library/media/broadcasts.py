@@ -10,7 +10,7 @@ import zlib
 from collections import deque
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import chain, islice, pairwise
+from itertools import islice, pairwise
 
 from library.media.source import Span
 
@@ -44,7 +44,8 @@ PACKETS_COMPARED, FEWEST_PACKETS = 16, 4
 def pieces(file: Span, format_name: str) -> Iterator[Span]:
     """Most broadcasts are one piece."""
     cuts = _announced_changes(file) if format_name == "mpegts" else _changes_of_id(file)
-    for start, end in pairwise(chain([0], cuts, [file.size])):
+    # All are found first: in mid-file, a long search for the next would look like a hung decoder.
+    for start, end in pairwise([0, *cuts, file.size]):
         if end > start:
             yield file.cut(start, end)
 

@@ -160,3 +160,5 @@ def test_an_album_is_found_and_plays_in_order(open_page, site, tmp_path):
     button(page, "Play").first.click()
     expect(page.get_by_role("region", name="Player")).to_contain_text("Apple")
     assert_accessible(page)
+    page.goto("/duplicates/")
+    assert_accessible(page)
