@@ -68,19 +68,24 @@ def _at_this_speed(
     peaks: StoredPeaks, index: Index, nominees: list[tuple[int, int]]
 ) -> list[Shared]:
     strong = peaks[peaks["rank"] < STRONG_RANKS]
+    ticks = strong["tick"].astype(np.int64)
     found: list[Shared] = []
     for recording, shift_ticks in nominees:
         bounds = peaks["tick"][[0, -1]].astype(np.int64) + shift_ticks
         (others,) = index.peaks(np.array([recording]), bounds[:1] - 8, bounds[1:] + 8)
-        found += _stretches(strong, others, recording, shift_ticks)
+        if len(others) and len(strong):
+            start, end = others["tick"][[0, -1]].astype(np.int64) - shift_ticks
+            first, stop = ticks.searchsorted([start - NEAR_TICKS, end + NEAR_TICKS + 1])
+            shorter_s = min(np.ptp(ticks), np.ptp(others["tick"])) * p.TICK_S
+            found += _stretches(strong[first:stop], others, recording, shift_ticks, shorter_s)
     return found
 
 
 def _at_other_speeds(peaks: StoredPeaks, index: Index, found: list[Shared]) -> Iterator[Shared]:
     length_s = np.ptp(peaks["tick"]) * p.TICK_S
     whole = {each.recording for each in found if each.end_s - each.start_s > WHOLE_SHARE * length_s}
-    for recording, warp in find_warps(peaks, index, whole):
-        warped = warp.applied(peaks)
+    for recording, warp, part in find_warps(peaks, index, whole):
+        warped = warp.applied(part)
         # The excerpt may have fitted a repeat, or the copy may have been edited.
         nominees = [nominee for nominee in _nominees(warped, index) if nominee[0] == recording]
         for each in _at_this_speed(
@@ -146,7 +151,7 @@ def _nominees(peaks: StoredPeaks, index: Index) -> list[tuple[int, int]]:
 
 
 def _stretches(
-    strong: StoredPeaks, others: StoredPeaks, recording: int, shift_ticks: int
+    strong: StoredPeaks, others: StoredPeaks, recording: int, shift_ticks: int, shorter_s: float
 ) -> Iterator[Shared]:
     times_s: Ints = strong["tick"] * p.TICK_S
     gains = has_twin(strong, others, shift_ticks) - 0.7 * SAME_SHARE
@@ -159,7 +164,6 @@ def _stretches(
         todo += [(first, start), (stop, last)]
         start_s, end_s = float(times_s[start]), float(times_s[stop - 1])
         # A jingle is short, but then it is all that one side holds.
-        shorter_s = min(np.ptp(times_s), np.ptp(others["tick"]) * p.TICK_S)
         is_long_enough = end_s - start_s >= min(SHORTEST_S, 0.85 * shorter_s)
         if is_long_enough and gains[start:stop].mean() >= 0.3 * SAME_SHARE:
             yield Shared(recording, start_s, end_s, shift_ticks * p.TICK_S)

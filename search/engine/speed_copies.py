@@ -27,6 +27,7 @@ FEWEST_TWINS = 20
 LEAST_SHARE = 0.45
 GROWTH = 3
 SAME_PITCH = 0.002
+FIT_ERROR = 0.0003  # of a tempo, where only an advert is shared
 
 
 class Warp(NamedTuple):
@@ -45,11 +46,19 @@ class Warp(NamedTuple):
 
     def is_like(self, other: "Warp", length_ticks: float) -> bool:
         """Whether the two speeds stay within a frame of each other for so long."""
-        is_in_step = abs(self.tempo - other.tempo) * length_ticks < p.TICKS_PER_FRAME
+        is_in_step = abs(self.tempo - other.tempo) < max(
+            p.TICKS_PER_FRAME / length_ticks, FIT_ERROR
+        )
         return is_in_step and abs(self.pitch - other.pitch) < SAME_PITCH
 
 
 AS_IS = Warp(shift_ticks=0, tempo=1, pitch=1)
+
+
+class Copy(NamedTuple):
+    recording: int
+    warp: Warp
+    peaks: StoredPeaks  # those of this recording that the other could hold
 
 
 class _Excerpt(Query):
@@ -59,7 +68,7 @@ class _Excerpt(Query):
         self.peaks, self.middle = peaks, middle_tick / p.TICKS_PER_FRAME
 
 
-def find_warps(peaks: StoredPeaks, index: Index, known: set[int]) -> Iterator[tuple[int, Warp]]:
+def find_warps(peaks: StoredPeaks, index: Index, known: set[int]) -> Iterator[Copy]:
     """Recordings that hold some of this one at another speed. The `known` ones are passed over."""
     strong = peaks[peaks["rank"] < STRONG_RANKS]
     if len(strong) < FEWEST_TWINS:
@@ -80,14 +89,16 @@ def find_warps(peaks: StoredPeaks, index: Index, known: set[int]) -> Iterator[tu
             if not warp or not _fit(excerpt, others, warp, FINE):
                 continue
             passed.add(place.recording)
-            start, end = strong["tick"][[0, -1]] * warp.tempo + warp.shift_ticks
-            slack = EXCERPT_TICKS + (end - start) * ROUGH[1]
-            others = _stored(index, place.recording, start - slack, end + slack)
-            warp = _grown(strong, others, warp, middle)
+            reach = np.ptp(strong["tick"]) * warp.tempo + EXCERPT_TICKS
+            others = _stored(index, place.recording, there - reach, there + reach)
+            # A day's broadcast is not all fitted to each of its songs.
+            reach = np.ptp(others["tick"]) / warp.tempo + EXCERPT_TICKS
+            part = _around(strong, middle, reach)
+            warp = _grown(part, others, warp, middle)
             tried = [AS_IS, *(old for recording, old in found if recording == place.recording)]
-            if not any(warp.is_like(old, end - start) for old in tried):
+            if not any(warp.is_like(old, float(np.ptp(part["tick"]))) for old in tried):
                 found.append((place.recording, warp))
-                yield found[-1]
+                yield Copy(place.recording, warp, _around(peaks, middle, reach))
 
 
 def _stored(index: Index, recording: int, first_tick: float, last_tick: float) -> StoredPeaks:
