@@ -35,5 +35,6 @@ def colour_of(track):
 def ingest(*arguments):
     """Its lines of output. Needs the fixture `one_process`."""
     output = io.StringIO()
-    call_command("ingest", *arguments, stdout=output)
+    # Comparing forks, which would close the connection that holds the test's transaction.
+    call_command("ingest", "--skip-duplicates", *arguments, stdout=output)
     return output.getvalue().splitlines()
