@@ -15,7 +15,7 @@ from search.identify import METHODS, TRACK_FIELDS
 from search.models import Overlap, Search
 
 LEVELS = ("certain", "likely", "possible")
-REASONS = ("too_short", "silent", "unknown", "removed")
+REASONS = ("too_short", "too_plain", "silent", "unknown", "removed")
 MOST_COLLECTIONS = 500
 
 

@@ -1,25 +1,30 @@
 """From a pass's nominees to judged matches."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from search.engine import parameters as p
 from search.engine.confirm import judge
-from search.engine.confirm.alignment import Span, align, lateness_frames, settle_speed, spans
-from search.engine.confirm.features import chroma_features, peak_features
-from search.engine.confirm.score import Candidate, shortlist
+from search.engine.confirm.alignment import END_FRAMES, Span, align, settle_speed, sharpen
+from search.engine.confirm.features import span_features
+from search.engine.confirm.harmony import chroma_features, with_peaks
+from search.engine.confirm.luck import SLIGHT_WARP
+from search.engine.confirm.score import Candidate, is_plain, shortlist
 from search.engine.nominate import Harmony, Nomination, Pass
 from search.engine.query import Query
-from search.engine.types import Index, Place
+from search.engine.types import Floats, Index, Place
 
-SHORTLIST = 8
-JUDGED_RECORDINGS = 3
+# A pass judges recording after recording, best first, until it has doubted this many.
+MOST_DOUBTED = 3
 # Shares of the best score, below which another recording or another place in one is not looked at.
 RIVAL_SHARE, REPEAT_SHARE = 0.65, 0.85
 MOST_REPEATS = 4
-SHORTEST_PART_S = 1.5
-PEAKS_DISAGREE_PENALTY = 1.0  # in log odds, for a chroma match that no peaks bear out
-# For judging part of a query: one picked as the best, or one that the recording's own ends set.
-PICKED_PART_PENALTY, OWN_ENDS_PENALTY = 5.0, 2.0
+SAME_PLACE_FRAMES = 6
+FAR_FRAMES = 2
+ANOTHER_BELL = 0.5  # in log odds: a bell at another pitch may as well be another bell
+JUDGED_HARMONIES = 2
+PEAKS_AGREE_LOG_ODDS = -3  # from here on, they place a chroma match better than chroma does
 
 
 class Match(NamedTuple):
@@ -35,6 +40,7 @@ class Match(NamedTuple):
     score: float
     method: str
     is_partial: bool = False  # the recording goes on where it is no longer heard
+    verdict: judge.Verdict = judge.Verdict(0.0, 0.0)  # what `log_odds` is made of
 
     @property
     def confidence(self) -> float:
@@ -64,91 +70,97 @@ def run_pass(
     Peaks that score below `weakest` as nominated are not worth aligning and judging.
     """
     nomination = how.nominate(query, index, deadline)
-    candidates = best_of_each(query, shortlist(query, index, nomination.places, SHORTLIST), weakest)
-    matches = [weigh(query, index, candidate) for candidate in candidates]
-    matches += _by_harmony(query, index, nomination, weakest)
-    return [match for match in matches if match], nomination.cut_short
+    candidates = shortlist(query, index, nomination.places)
+    matches = [
+        *judged(query, index, candidates, weakest),
+        *_judged_by_harmony(query, index, nomination),
+    ]
+    return matches, nomination.cut_short
+
+
+def judged(
+    query: Query, index: Index, candidates: list[Candidate], weakest: float
+) -> Iterator[Match]:
+    """The best place of each recording among `candidates`, which come best first."""
+    doubted = 0
+    for repeats in _by_recording(candidates, weakest):
+        best = max((align(query, each) for each in repeats), key=lambda each: each.score)
+        if match := weigh(query, index, best):
+            yield match
+        doubted += not match or match.confidence < judge.POSSIBLE
+        if doubted == MOST_DOUBTED:
+            return
 
 
 def weigh(query: Query, index: Index, candidate: Candidate) -> Match | None:
-    """Judge an aligned candidate on all of its overlap with the query, and on its best part."""
-    judged = [
-        (judge.peak_log_odds(features), span)
-        for span in dict.fromkeys(spans(query, candidate))
-        if (features := peak_features(query, candidate, span))
-    ]
-    if not judged:
-        return None
-    log_odds = max(odds for odds, _ in judged) + judge.score_bonus(candidate.score)
-    log_odds -= judge.size_penalty(index.seconds())
-    middle = candidate.place.middle + lateness_frames(query, candidate)
-    place = candidate.place._replace(middle=middle)
-    match = _match(query, place, judged[-1][1], log_odds, candidate.score, "landmark")
-    match = match._replace(is_partial=len(judged) > 1)
-    is_short = SHORTEST_PART_S < match.duration_s < 0.9 * query.duration_s
-    if is_short and -1 < log_odds < judge.SURE_LOG_ODDS:
-        match = match._replace(log_odds=max(log_odds, _odds_as_a_clip(query, index, match)))
+    """Judge an aligned candidate, and again where the query's own peaks put it if that is far."""
+    place = sharpen(query, candidate)
+    match = _weigh_spans(query, index, candidate, place)
+    is_far = abs(place.middle - candidate.place.middle) > FAR_FRAMES
+    if match and is_far and match.confidence < judge.CERTAIN:
+        again = _weigh_spans(query, index, candidate._replace(place=place), place)
+        return again if again and again.log_odds > match.log_odds else match
     return match
 
 
-def _odds_as_a_clip(query: Query, index: Index, match: Match) -> float:
-    """The judge distrusts a match that fills only part of a query, as a jingle must."""
-    part = query.part(match.start_s, match.end_s)
-    (candidate,) = shortlist(part, index, [match.place(part)], 1)
-    features = peak_features(part, align(part, candidate), Span(0, part.frames))
-    if not features:
-        return match.log_odds
-    penalty = PICKED_PART_PENALTY if match.is_partial else OWN_ENDS_PENALTY
-    return judge.peak_log_odds(features) - judge.size_penalty(index.seconds()) - penalty
+def _weigh_spans(query: Query, index: Index, candidate: Candidate, place: Place) -> Match | None:
+    """On all of its overlap with the query, and on its best part. It is reported at `place`."""
+    by_span = span_features(query, candidate)
+    if not by_span:
+        return None
+    verdicts = [judge.judge_peaks(features, index.seconds()) for features in by_span.values()]
+    verdict = max(verdicts, key=lambda each: each.log_odds)
+    if is_plain(candidate.peaks) and abs(place.pitch - 1) > SLIGHT_WARP:
+        verdict = verdict._replace(not_a_relative=min(verdict.not_a_relative, ANOTHER_BELL))
+    whole, heard = next(iter(by_span)), list(by_span)[-1]
+    match = _match(query, place, heard, verdict, candidate.score, "landmark")
+    is_partial = max(heard.first - whole.first, whole.last - heard.last) > END_FRAMES
+    return match._replace(is_partial=is_partial)
 
 
-def best_of_each(query: Query, candidates: list[Candidate], weakest: float) -> list[Candidate]:
-    """Aligned. Music repeats itself, so a recording's near-equal places are all tried."""
+def _by_recording(candidates: list[Candidate], weakest: float) -> list[list[Candidate]]:
+    """Music repeats itself, so a recording's near-equal places are all kept."""
     repeats: dict[int, list[Candidate]] = {}
     for candidate in candidates:
-        if candidate.score >= max(RIVAL_SHARE * candidates[0].score, weakest):
-            same = repeats.setdefault(candidate.place.recording, [])
-            is_new = all(abs(candidate.place.middle - c.place.middle) > 6 for c in same)
-            if not same or (is_new and candidate.score >= REPEAT_SHARE * same[0].score):
-                same.append(candidate)
-    return [
-        max((align(query, each) for each in same[:MOST_REPEATS]), key=lambda c: c.score)
-        for same in list(repeats.values())[:JUDGED_RECORDINGS]
-    ]
+        if candidate.score < max(RIVAL_SHARE * candidates[0].score, weakest):
+            break
+        same = repeats.setdefault(candidate.place.recording, [])
+        is_new = all(abs(candidate.place.middle - c.place.middle) > SAME_PLACE_FRAMES for c in same)
+        if not same or (is_new and candidate.score >= REPEAT_SHARE * same[0].score):
+            same.append(candidate)
+    return [same[:MOST_REPEATS] for same in repeats.values()]
 
 
-def _by_harmony(query: Query, index: Index, nomination: Nomination, weakest: float) -> list[Match]:
-    harmonies = nomination.harmonies[:2]
-    matches = [_weigh_chroma(query, index, each, nomination, weakest) for each in harmonies]
-    if nomination.harmony_alone and len(harmonies) > 1:
-        lead = harmonies[1].differing_share - harmonies[0].differing_share
-        bonus = judge.lead_bonus(lead, query.duration_s)
-        matches[0] = matches[0]._replace(log_odds=matches[0].log_odds + bonus)
-    return matches
+def _judged_by_harmony(query: Query, index: Index, nomination: Nomination) -> Iterator[Match]:
+    for harmony in nomination.harmonies[:JUDGED_HARMONIES]:
+        runner_up = next((other for other in nomination.harmonies if other is not harmony), None)
+        features = chroma_features(harmony, runner_up)
+        yield _weigh_harmony(query, index, harmony, features, nomination)
 
 
-def _weigh_chroma(
-    query: Query, index: Index, nominee: Harmony, how: Nomination, weakest: float
+def _weigh_harmony(
+    query: Query, index: Index, harmony: Harmony, features: Floats, nomination: Nomination
 ) -> Match:
-    features = chroma_features(nominee.clip, nominee.stored, nominee.place.tempo)
-    log_odds = judge.chroma_log_odds(features) - judge.size_penalty(index.seconds())
-    log_odds -= judge.penalty_for_tries(how.speeds)
-    (candidate,) = shortlist(query, index, [nominee.place], 1)
-    candidate = settle_speed(query, candidate)
-    by_peaks = candidate.score >= weakest and weigh(query, index, align(query, candidate))
-    # Where the peaks agree, they place the clip more finely.
-    if by_peaks and by_peaks.log_odds > -3:
-        log_odds = log_odds if how.harmony_alone else max(log_odds, by_peaks.log_odds)
-        return by_peaks._replace(log_odds=log_odds, method="chroma")
-    log_odds -= 0 if how.harmony_alone else PEAKS_DISAGREE_PENALTY
-    return _match(query, nominee.place, Span(0, query.frames), log_odds, 0, "chroma")
+    (candidate,) = shortlist(query, index, [harmony.place], 1)
+    by_peaks = weigh(query, index, align(query, settle_speed(query, candidate)))
+    peaks_say = by_peaks.log_odds if by_peaks and not nomination.harmony_alone else None
+    log_odds = judge.chroma_log_odds(with_peaks(features, peaks_say), index.seconds())
+    log_odds -= judge.penalty_for_tries(nomination.speeds)
+    # Chroma's odds already count relatives among the strangers.
+    verdict = judge.Verdict(not_chance=log_odds, not_a_relative=math.inf)
+    if not by_peaks or by_peaks.log_odds <= PEAKS_AGREE_LOG_ODDS:
+        return _match(query, harmony.place, Span(0, query.frames), verdict, 0, "chroma")
+    if peaks_say is not None and peaks_say > log_odds:
+        verdict = by_peaks.verdict
+    return by_peaks._replace(log_odds=verdict.log_odds, verdict=verdict, method="chroma")
 
 
 def _match(
-    query: Query, place: Place, span: Span, log_odds: float, score: float, method: str
+    query: Query, place: Place, span: Span, verdict: judge.Verdict, score: float, method: str
 ) -> Match:
     recording, middle, tempo, pitch = place
     offset_s = middle * p.FRAME_S - query.time_s(query.middle) * tempo
     start_s = max(query.time_s(span.first), -offset_s / tempo)
     end_s = query.time_s(span.last)
-    return Match(recording, offset_s, tempo, pitch, start_s, end_s, log_odds, score, method)
+    placed = (recording, offset_s, tempo, pitch, start_s, end_s)
+    return Match(*placed, verdict.log_odds, score, method, verdict=verdict)

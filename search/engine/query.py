@@ -6,11 +6,15 @@ import numpy as np
 
 from search.engine import parameters as p
 from search.engine.arrays import sliding_mean
-from search.engine.fingerprint.peaks import find_peaks, salience
+from search.engine.fingerprint.peaks import find_peaks, salience, surroundings
 from search.engine.fingerprint.spectrogram import levels, magnitudes
 from search.engine.types import Floats, StoredPeaks
 
 QUERY_RANKS = 36
+NOISE_RIPPLE = 0.2  # noise alone stands this far above its surroundings half of the time
+RINGING_FRAMES = 2
+USUAL_FRAMES, NEARBY_FRAMES = (39, 24), (15, 15)  # before and after a cell
+MOST_EVIDENCE = 3.0  # so that a few loud cells cannot carry a match
 
 
 class Query:
@@ -48,18 +52,38 @@ class Query:
 
     @cached_property
     def _salience(self) -> Floats:
-        return salience(self.level)
+        return salience(self.level, self.surroundings)
 
     @cached_property
     def surroundings(self) -> Floats:
-        """The mean level of the 130 Hz around each cell."""
-        return sliding_mean(self.level, 8, 8, axis=1)
+        return surroundings(self.level)
 
-    @cached_property
+    @property
     def evidence(self) -> Floats:
         """How much each cell looks like a peak: mean 0 and spread 1 where nothing matches."""
+        return self._evidence_and_contrast[0]
+
+    @property
+    def contrast(self) -> float:
+        """The evidence's spread before it was scaled: least for noise, most for clear notes."""
+        return self._evidence_and_contrast[1]
+
+    @cached_property
+    def sharp_evidence(self) -> Floats:
+        """Less sensitive than `evidence`, and more exact in time."""
         raised = np.maximum(self.level - self.surroundings, 0)
-        novel = raised - sliding_mean(raised, 15, 15, axis=0)
-        novel -= novel.mean(axis=1, keepdims=True)
-        novel /= novel.std() + 1e-3
-        return novel.clip(-2.5, 2.5, out=novel)
+        return _standardised(raised - sliding_mean(raised, *NEARBY_FRAMES, axis=0))[0]
+
+    @cached_property
+    def _evidence_and_contrast(self) -> tuple[Floats, float]:
+        raised = np.maximum(self.level - self.surroundings, NOISE_RIPPLE)
+        # A note rings on after its peak, in a room above all. A hum is always there.
+        novel = sliding_mean(raised, 0, RINGING_FRAMES, axis=0)
+        novel -= sliding_mean(raised, *USUAL_FRAMES, axis=0)
+        return _standardised(novel)
+
+
+def _standardised(novel: Floats) -> tuple[Floats, float]:
+    novel -= novel.mean(axis=1, keepdims=True)
+    novel /= (contrast := float(novel.std()) + 1e-3)
+    return novel.clip(-MOST_EVIDENCE, MOST_EVIDENCE, out=novel), contrast

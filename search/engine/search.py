@@ -1,10 +1,10 @@
 """One clip against an index."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from search.engine.confirm.judge import CERTAIN, LIKELY, POSSIBLE
+from search.engine.confirm.judge import CERTAIN, LIKELY, POSSIBLE, confidence
 from search.engine.matches import Match, run_pass
 from search.engine.passes import QUICK, WARPED, Pass, in_order
 from search.engine.query import Query
@@ -21,10 +21,21 @@ class Result(NamedTuple):
     cut_short: bool
 
 
-def search(query: Query, index: Index, passes: Sequence[Pass], deadline: float) -> Result:
-    """The recordings in a clip. `deadline` is a value of `time.monotonic`."""
+def search(
+    query: Query,
+    index: Index,
+    passes: Sequence[Pass],
+    deadline: float,
+    on_doubt: Callable[[Match], None] | None = None,
+) -> Result:
+    """The recordings in a clip. `deadline` is a value of `time.monotonic`.
+
+    If there are none, `on_doubt` is told what came nearest.
+    """
     found, cut_short = escalate(query, index, passes, deadline)
     matches = stand_behind(found)
+    if on_doubt and found and not matches:
+        on_doubt(found[0])
     for rest in unexplained_parts(query, matches):
         more = search(rest, index, [how for how in passes if how in QUICK], deadline)
         known = {match.recording for match in matches}
@@ -40,7 +51,7 @@ def escalate(
     deadline: float,
     weakest: float = WEAKEST_SCORE,
 ) -> Result:
-    """Try pass after pass until one is certain. Returns each recording's best, sure or not."""
+    """Try pass after pass until a match is settled. Returns each recording's best, sure or not."""
     found: list[Match] = []
     cut_short = False
     left = in_order(passes, query)
@@ -50,11 +61,19 @@ def escalate(
         matches, over_budget = run_pass(query, index, left.pop(0), deadline, weakest)
         found += matches
         cut_short |= over_budget
-        certain = [match for match in found if match.confidence >= CERTAIN]
-        # Part of a clip may fit a near-repeat, or the right place at the wrong tempo.
-        if certain and not (WARPED in left and all(match.is_partial for match in certain)):
+        if any(_is_settled(match, left) for match in found):
             break
     return Result(_best_first(found), cut_short)
+
+
+def _is_settled(match: Match, left: Sequence[Pass]) -> bool:
+    """Whether the passes that are left are unlikely to find anything better."""
+    if WARPED in left:
+        # Part of a clip may fit a near-repeat, or the right place at the wrong tempo.
+        return match.confidence >= CERTAIN and not match.is_partial
+    # The later passes dig in noise. They cannot tell a recording from its relative any better.
+    is_heard = confidence(match.verdict.not_chance) >= CERTAIN
+    return match.confidence >= (POSSIBLE if is_heard else CERTAIN)
 
 
 def stand_behind(found: list[Match]) -> list[Match]:

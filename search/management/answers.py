@@ -7,7 +7,11 @@ from library.errors import Refusal
 from library.text import clean
 from search.wording import sound_track_in_words, speed_in_words
 
-REASONS = {"too_short": "the clip is too short", "silent": "the clip is silent"}
+REASONS = {
+    "too_short": "the clip is too short",
+    "too_plain": "the sound is too plain to tell from others like it",
+    "silent": "the clip is silent",
+}
 
 
 def refused(query: str, refusal: Refusal) -> dict[str, Any]:

@@ -10,7 +10,6 @@ import sys
 from collections import defaultdict
 from pathlib import Path
 
-from judge_examples import is_held_out
 from score import TWINS, read_lines, verdict
 
 LEVELS = ("certain", "likely", "possible")
@@ -27,21 +26,18 @@ def judged(clips, answers):
 
 
 if __name__ == "__main__":
-    groups, measured, unseen = defaultdict(list), [], []
+    groups, measured = defaultdict(list), []
     paths = list(map(Path, sys.argv[1:]))
     for clips, answers in zip(paths[::2], paths[1::2], strict=True):
         for truth, match, is_right in judged(clips, answers):
-            if truth["filename"] and is_held_out(truth["filename"]):
-                unseen.append(is_right)
             if not match:
                 continue
-            length = truth["clip"].split("/")[0].rpartition("-")[2]
-            for row in (length, "all"):
+            for row in (str(clips), "all"):
                 groups[row, match["level"]].append((match["confidence"], is_right))
-            if is_right and (truth["tempo"], truth["pitch"]) != (1, 1):
+            if is_right and (truth.get("tempo", 1), truth.get("pitch", 1)) != (1, 1):
                 errors = [abs(match[name] / truth[name] - 1) for name in ("tempo", "pitch")]
                 measured.append(max(errors) <= FACTOR_WITHIN)
-    print("| clip | " + " | ".join(f"{level}: stated | right" for level in LEVELS) + " |")
+    print("| set | " + " | ".join(f"{level}: stated | right" for level in LEVELS) + " |")
     for row in sorted({row for row, _ in groups}, key=lambda row: (len(row), row)):
         cells = []
         for level in LEVELS:
@@ -51,5 +47,4 @@ if __name__ == "__main__":
             cells += [f"{sum(stated) / len(stated):.3f}" if stated else ""]
             cells += [f"{sum(right)} of {len(right)}"]
         print(f"| {row} | " + " | ".join(cells) + " |")
-    print(f"Found among tracks that the judge was not fitted to: {sum(unseen)} of {len(unseen)}")
     print(f"Tempo and pitch both within 0.5%: {sum(measured)} of {len(measured)}")

@@ -13,9 +13,17 @@ from search.engine.query import Query
 from search.engine.types import Place
 
 Trials = NDArray[np.float64]  # rows of (middle, tempo, pitch)
+# Three free values fit noise better than one, so the simpler stories get a start in score:
+# no change, speed, tempo alone, pitch alone, and tempo and pitch apart.
+HEAD_STARTS = (2.0, 0.9, 0.6, 0.7, 0)
 TEMPO_SWEEP = np.linspace(0.88, 1.12, 25)
 SECOND_FRAMES = 31
 CLEAR_SCORE = 8
+END_FRAMES = SECOND_FRAMES / 2  # a peak this near an end of the query is as good as at it
+FAINTEST_EVIDENCE = 0.3
+BLUR_FRAMES = 4
+FEWEST_PAIRS, PAIRS_FOR_TEMPO = 6, 60
+CLEARLY_LACKING = -6  # an end is cut off only if its evidence falls this far short
 FAR_PITCH = 0.015  # nearly as far as one climb can go
 
 
@@ -57,12 +65,34 @@ def settle_speed(query: Query, candidate: Candidate) -> Candidate:
 
 
 def lateness_frames(query: Query, candidate: Candidate) -> float:
-    """Evidence is highest just after a peak. The query's own peaks tell by how much."""
+    """Evidence is blurred in time. The query's own peaks tell how far off that put the place."""
+    return _median(_lateness(query, candidate)[1])
+
+
+def sharpen(query: Query, candidate: Candidate) -> Place:
+    """The place, and a tempo of its own, put right by the query's own peaks."""
+    recording, middle, tempo, pitch = candidate.place
+    frames, lateness = _lateness(query, candidate)
+    if tempo not in (1, pitch) and len(frames) >= PAIRS_FOR_TEMPO:
+        early, late = np.array_split(np.arange(len(frames)), 3)[::2]
+        apart = max(_median(frames[late]) - _median(frames[early]), SECOND_FRAMES)
+        drift = (_median(lateness[late]) - _median(lateness[early])) / apart
+        tempo, lateness = tempo * (1 + drift), lateness - drift * (frames - query.middle)
+    return Place(recording, middle + _median(lateness), tempo, pitch)
+
+
+def _lateness(query: Query, candidate: Candidate) -> tuple[NDArray, NDArray]:
+    """For each stored peak with a like one in the query: its frame, and how much later it is."""
     frames, columns = project(query, candidate.peaks, candidate.place)
     own_frames, own_columns = frames_of(query.peaks), bins_of(query.peaks) - LOW_BIN
-    stored, own = ranges(*own_frames.searchsorted([frames - 2.5, frames + 2.5]))
-    lateness = (frames[stored] - own_frames[own])[np.abs(columns[stored] - own_columns[own]) < 0.5]
-    return float(np.sort(lateness)[len(lateness) // 2]) if len(lateness) >= 6 else 0.0
+    stored, own = ranges(*own_frames.searchsorted([frames - BLUR_FRAMES, frames + BLUR_FRAMES]))
+    is_like = np.abs(columns[stored] - own_columns[own]) < 0.5
+    return frames[stored][is_like], (frames[stored] - own_frames[own])[is_like]
+
+
+def _median(values: NDArray) -> float:
+    """0 if they are too few to tell."""
+    return float(np.sort(values)[len(values) // 2]) if len(values) >= FEWEST_PAIRS else 0.0
 
 
 def evidence_along(query: Query, candidate: Candidate) -> tuple[NDArray, NDArray, NDArray]:
@@ -86,22 +116,26 @@ def spans(query: Query, candidate: Candidate) -> tuple[Span, Span]:
     if len(frames) < 2:
         return Span(0, 0), Span(0, 0)
     mean = float(np.average(evidence, weights=weight))
-    start, stop = best_run(weight * (evidence - max(mean / 2, 0.3)))
+    start, stop = best_run(weight * (evidence - max(mean / 2, FAINTEST_EVIDENCE)))
     if stop - start >= 2:
         mean = float(np.average(evidence[start:stop], weights=weight[start:stop]))
     gains = weight * (evidence - mean / 3)
     start, stop = best_run(gains)
-    # An end is cut off only if it clearly lacks the recording.
-    start = start if mean * gains[:start].sum() < -6 else 0
-    stop = stop if mean * gains[stop:].sum() < -6 else len(frames)
 
-    def span(first: float, last: float) -> Span:
-        near = SECOND_FRAMES / 2
-        return Span(first * (first > near), last if last < query.frames - near else query.frames)
-
-    whole = span(float(frames[0]), float(frames[-1]))
-    heard = span(float(frames[start]), float(frames[stop - 1])) if stop > start else whole
-    return whole, heard
+    first, last = float(frames[0]), float(frames[-1])
+    whole = Span(
+        first if first > END_FRAMES else 0,
+        last if last < query.frames - END_FRAMES else query.frames,
+    )
+    if stop <= start:
+        return whole, whole
+    lacks_start, lacks_end = (
+        mean * end.sum() < CLEARLY_LACKING for end in (gains[:start], gains[stop:])
+    )
+    return whole, Span(
+        float(frames[start]) if lacks_start else whole.first,
+        float(frames[stop - 1]) if lacks_end else whole.last,
+    )
 
 
 def _settle(query: Query, candidate: Candidate, start: Trials) -> Candidate:
@@ -113,12 +147,11 @@ def _settle(query: Query, candidate: Candidate, start: Trials) -> Candidate:
     if abs(best[2] - start[2]) > FAR_PITCH:
         best = _climb(query, candidate, best, pivot, last - first)
     middle, tempo, pitch = best
-    # Three free values fit noise better than one, so the simpler stories get a start.
     stories = [(1, 1), (pitch, pitch), (tempo, 1), (1, pitch), (tempo, pitch)]
     trials = np.array([(middle + shift, *s) for s in stories for shift in (0, -0.5, 0.5)])
     trials[:, 0] += pivot * (tempo - trials[:, 1])
     scores = _scores(query, candidate, trials)
-    head_start = np.repeat([2.0, 0.9, 0.6, 0.7, 0], 3) * (0.5 + 0.01 * scores.max())
+    head_start = np.repeat(HEAD_STARTS, 3) * (0.5 + 0.01 * scores.max())
     if last - first < 1.5 * SECOND_FRAMES:  # too short for a tempo of its own to show
         head_start -= np.repeat([0, 0, 1, 0, 1], 3)
     winner = (scores + head_start).argmax()

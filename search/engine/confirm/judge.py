@@ -1,10 +1,15 @@
-"""How likely a candidate is to be right. tests/benchmarks/train_judge.py makes the weights.
+"""How likely a candidate is to be right. tests/benchmarks/judge/ fits every weight here.
 
-Two small networks, one for peaks and one for chroma, each give the log of the odds.
+A match by peaks can be wrong in two ways, and each has its own question:
+
+- Is it more than chance? Only what is heard counts, so no damage can take evidence away twice.
+- Is it this recording, and not a relative on the same loops, stems or words? Only this question
+  looks at what is missing or left over.
 """
 
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +17,29 @@ from search.engine.confirm.features import Features
 from search.engine.types import Floats
 
 WEIGHTS_FILE = Path(__file__).with_name("judge_weights.npz")
-CALIBRATED_SECONDS = 16 * 3600  # the library in which the weights were fitted
-
 CERTAIN, LIKELY, POSSIBLE = 0.99, 0.96, 0.9
 SURE_LOG_ODDS = 8.0  # past this, there is no need to judge again
+
+# The units in which the weights were fitted.
+USUAL_LIBRARY_S = 10 * 3600
+# A smaller library counts as this large: a few files are often a set of like sounds.
+SMALLEST_LIBRARY_S = 3600
+FAINT_TO_CLEAR_SCORES = (10, 18)
+USUAL_PEAKS = 100
+SCORE_KNEE = 4
+MOST_FOR_A_PEAK = 3
+
+
+class Verdict(NamedTuple):
+    """Each is a log of odds."""
+
+    not_chance: float
+    not_a_relative: float
+
+    @property
+    def log_odds(self) -> float:
+        """The odds of being wrong in either way add up."""
+        return float(-np.logaddexp(-self.not_chance, -self.not_a_relative))
 
 
 def level_name(confidence: float) -> str:
@@ -26,47 +50,72 @@ def confidence(log_odds: float) -> float:
     return float(0.5 + 0.5 * np.tanh(log_odds / 2))
 
 
+def library_size(library_s: float) -> float:
+    return float(np.log(max(library_s, SMALLEST_LIBRARY_S) / USUAL_LIBRARY_S))
+
+
 def penalty_for_tries(tries: float) -> float:
-    """More speeds, or more windows of a recording, offer more chance matches."""
-    return 0.5 * float(np.log(max(tries, 1)))
+    """More speeds, or more windows of a recording, offer chance what a larger library does."""
+    return float(_weights()["per_try"] * np.log(max(tries, 1)))
 
 
-def size_penalty(library_s: float) -> float:
-    """More hours do too, but less so: few more nominees are judged."""
-    return 0.4 * penalty_for_tries(library_s / CALIBRATED_SECONDS)
+def judge_peaks(features: Features, library_s: float) -> Verdict:
+    """Three networks of each kind were fitted apart. They lie along the arrays' first axis."""
+    # The score again, with each peak weighed by how well it could have been heard.
+    evidence = MOST_FOR_A_PEAK * np.tanh(_network("heard", features.heard))
+    weight = _positive(_network("audible", features.audible))
+    weighed = _total(weight * evidence) / np.sqrt(_total(weight**2) + 1)
+    scores = np.arcsinh(_side_by_side(weighed, features.score) / SCORE_KNEE)
+
+    # Luck sets the bar and the slopes, but a higher score is always better.
+    bar, slopes = np.split(_network("chance", features.luck), [1], axis=2)
+    not_chance = SCORE_KNEE * (_positive(slopes) * scores).sum(axis=2, keepdims=True) - bar
+
+    each = np.hstack([features.heard, features.audible, features.amiss])
+    pooled = _total(_network("peak", each)) / len(each)
+    sure = pooled * np.sqrt(len(each) / USUAL_PEAKS)
+    signs = _side_by_side(pooled, sure, features.luck, features.rest, scores)
+    not_a_relative = _network("relative", signs)
+
+    # Chance grows with the library. So do faint relatives, until it holds all that a piece has, as
+    # the usual library of the examples does. A clear one was put there on purpose, at any size.
+    size = _weights()["per_try"] * library_size(library_s)
+    is_faint = np.interp(features.score[0], FAINT_TO_CLEAR_SCORES, (1, 0))
+    scale, zero = _weights()["lines"]
+    log_odds = (
+        scale * (not_chance.mean(), not_a_relative.mean()) + zero - (size, min(size, 0) * is_faint)
+    )
+    return Verdict(*log_odds.tolist())
 
 
-def score_bonus(score: float) -> float:
-    """The judge learns to doubt near-repeats. One that scores high is mostly in the right track."""
-    return min(max(score - 10.5, 0) / 2, 2)
+def chroma_log_odds(features: Floats, library_s: float) -> float:
+    size = _weights()["chroma_per_try"] * library_size(library_s)
+    (scale,), (zero,) = _weights()["chroma_lines"]
+    return float(scale * _network("chroma_bits", features).mean() + zero - size)
 
 
-def look_alike_log_odds(score: float) -> float:
-    """The most that windows of a related piece average. Those of the recording itself get more."""
-    return min(0.6 * (score - 10), 3)
+def _positive(values: Floats) -> Floats:
+    return np.logaddexp(values, 0)
 
 
-def lead_bonus(lead: float, duration_s: float) -> float:
-    """For chroma with no peaks to help: a stranger seldom has a lead over the next recording."""
-    return min(max(10 * lead * duration_s**0.5 - 1, 0), 2.5)
+def _total(values: Floats) -> Floats:
+    """Over the peaks."""
+    return values.sum(axis=1, keepdims=True)
 
 
-def peak_log_odds(features: Features) -> float:
-    pooled = _network("peak", features.peaks).mean(axis=0)
-    together = [pooled, pooled * np.sqrt(len(features.peaks) / 100), features.overall]
-    return float(_network("landmark", np.concatenate(together))[0])
-
-
-def chroma_log_odds(features: Floats) -> float:
-    return float(_network("chroma", features)[0])
+def _side_by_side(first: np.ndarray, *others: np.ndarray) -> Floats:
+    shared = (np.broadcast_to(each, (*first.shape[:2], each.shape[-1])) for each in others)
+    return np.concatenate([first, *shared], axis=2)
 
 
 def _network(name: str, values: Floats) -> Floats:
-    weights = _weights()
-    for layer in (0, 2, 4):
-        values = np.maximum(values, 0) if layer else values
-        values = values @ weights[f"{name}.{layer}.weight"].T + weights[f"{name}.{layer}.bias"]
-    return values
+    """One hidden layer. Gives shape (members, rows, outputs)."""
+
+    def layer(number: int, inputs: Floats) -> Floats:
+        weight, bias = (_weights()[f"{name}.{number}.{part}"] for part in ("weight", "bias"))
+        return np.atleast_2d(inputs) @ weight.mT + bias[:, None]
+
+    return layer(2, np.maximum(layer(0, values), 0))
 
 
 @cache

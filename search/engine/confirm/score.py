@@ -9,10 +9,14 @@ from search.engine import parameters as p
 from search.engine.arrays import largest
 from search.engine.fingerprint.peaks import bins_of, frames_of
 from search.engine.query import Query
-from search.engine.types import PEAK, Floats, Index, Place, StoredPeaks
+from search.engine.types import PEAK, Floats, Index, Ints, Place, StoredPeaks
 
 MARGIN_FRAMES = 8
 MOST_WARP = 0.135
+LEVELS_PER_DB = 1 / (8.686 * p.LEVEL_STEP)
+# Most peaks of a bell or a beep lie this far below its loudest. Those of music hardly ever do.
+PLAIN_DEPTH = 42 * LEVELS_PER_DB
+DEPTHS, RANKS_AT_DEPTHS = np.array([25, 40, 55]) * LEVELS_PER_DB, (0, 40, 255)
 
 
 class Candidate(NamedTuple):
@@ -24,6 +28,11 @@ class Candidate(NamedTuple):
 def weights(peaks: StoredPeaks) -> Floats:
     """The strongest peaks are likeliest to be heard through noise."""
     return 1 / np.sqrt(1 + peaks["rank"] / np.float32(4))
+
+
+def is_plain(peaks: StoredPeaks) -> bool:
+    """Of a candidate's peaks: whether they are those of a bell, a beep or the like."""
+    return bool((peaks["rank"] >= p.STORED_RANKS).any())
 
 
 def project(query: Query, peaks: StoredPeaks, place: Place) -> tuple[Floats, Floats]:
@@ -46,8 +55,10 @@ def sample(image: Floats, frames: Floats, columns: Floats) -> Floats:
     return upper + (lower - upper) * down
 
 
-def shortlist(query: Query, index: Index, places: Sequence[Place], count: int) -> list[Candidate]:
-    """Score every nominee where it stands, and keep the best."""
+def shortlist(
+    query: Query, index: Index, places: Sequence[Place], count: int | None = None
+) -> list[Candidate]:
+    """Score every nominee where it stands, and keep the best, best first."""
     if not places:
         return []
     recordings, middles, tempos, pitches = np.array(places).T
@@ -57,10 +68,33 @@ def shortlist(query: Query, index: Index, places: Sequence[Place], count: int) -
     sizes = [len(window) for window in windows]
     # As plain words: joining records field by field is many times slower.
     peaks = np.frombuffer(b"".join(window.tobytes() for window in windows), PEAK)
+    owners = np.arange(len(places)).repeat(sizes)
+    if (reranked := _ranked_by_depth(peaks, owners)) is not None:
+        peaks, windows = reranked, np.split(reranked, np.cumsum(sizes)[:-1])
     each = (middles, tempos.astype(np.float32), pitches.astype(np.float32))
     frames, columns = project(query, peaks, Place(0, *(column.repeat(sizes) for column in each)))
     weight = weights(peaks) * is_inside(query, frames, columns)
-    owners = np.arange(len(places)).repeat(sizes)
     total = np.bincount(owners, weight * sample(query.evidence, frames, columns), len(places))
     scores = total / np.sqrt(np.bincount(owners, weight**2, len(places)) + 1)
-    return [Candidate(places[n], windows[n], float(scores[n])) for n in largest(scores, count)]
+    return [
+        Candidate(places[n], windows[n], float(scores[n]))
+        for n in largest(scores, count or len(places))
+    ]
+
+
+def _ranked_by_depth(peaks: StoredPeaks, owners: Ints) -> StoredPeaks | None:
+    """A plain sound has a few real peaks. The rest are clicks and rounding, which any hiss buries.
+
+    So in the windows that hold one, those are ranked last. None if there is no such window.
+    """
+    level = peaks["level"].astype(np.int64)
+    loudest = np.zeros(owners.max(initial=0) + 1, np.int64)
+    np.maximum.at(loudest, owners, level)
+    depth = loudest[owners] - level
+    is_plain = 2 * np.bincount(owners, depth > PLAIN_DEPTH) > np.bincount(owners)
+    if not is_plain.any():
+        return None
+    reranked = peaks.copy()
+    by_depth = np.interp(depth, DEPTHS, RANKS_AT_DEPTHS) * is_plain[owners]
+    reranked["rank"] = np.maximum(peaks["rank"], by_depth)
+    return reranked

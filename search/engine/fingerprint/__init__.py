@@ -7,7 +7,7 @@ import numpy as np
 from search.engine import parameters as p
 from search.engine.fingerprint.chroma import chroma_bits, pitch_classes
 from search.engine.fingerprint.hashes import stored_hashes
-from search.engine.fingerprint.peaks import find_peaks, salience
+from search.engine.fingerprint.peaks import find_peaks, salience, surroundings
 from search.engine.fingerprint.sketch import sketch
 from search.engine.fingerprint.spectrogram import levels, magnitudes, pieces
 from search.engine.types import Fingerprint, Floats
@@ -23,7 +23,7 @@ def fingerprint(blocks: Iterable[Floats]) -> Fingerprint:
     for piece in pieces(blocks, PIECE_FRAMES, CONTEXT_FRAMES):
         magnitude = magnitudes(piece.samples)
         level = levels(magnitude)
-        peaks = find_peaks(level, salience(level), p.STORED_RANKS)
+        peaks = find_peaks(level, salience(level, surroundings(level)), p.STORED_RANKS)
         peaks["tick"] += piece.first_frame * p.TICKS_PER_FRAME
         frames = peaks["tick"] // p.TICKS_PER_FRAME
         peak_parts.append(peaks[(frames >= piece.own.start) & (frames < piece.own.stop)])

@@ -12,15 +12,18 @@ QUIETEST_LEVEL = float(np.log(p.SILENCE_MAGNITUDE))
 MOST_PER_FRAME = 12
 
 
-def salience(level: Floats) -> Floats:
+def surroundings(level: Floats) -> Floats:
+    """The mean level of the 260 Hz around each cell."""
+    return sliding_mean(level, p.FLATTEN_BINS // 2, p.FLATTEN_BINS // 2, axis=1)
+
+
+def salience(level: Floats, around: Floats) -> Floats:
     """Favour onsets, and flatten the spectrum so that the bass does not take every peak."""
     past = sliding_mean(level, p.ONSET_FRAMES, 0, axis=0)
-    around = sliding_mean(level, p.FLATTEN_BINS // 2, p.FLATTEN_BINS // 2, axis=1)
     past *= p.ONSET_WEIGHT
-    around *= p.FLATTEN_WEIGHT
     score = level + TILT
     score -= past
-    score -= around
+    score -= around * p.FLATTEN_WEIGHT
     return score
 
 

@@ -21,6 +21,8 @@ from search.engine.types import Floats, Index, Ints, Place
 WEIGHT_BITS, PLACE_BITS, WARP_BITS = 5, 23, 10
 PLACE_BIAS = 2**20
 SMALL_LIBRARY_S = 20 * 3600
+# A copy of the best place has this share of its votes. Chance seldom gets this weight.
+COPY_SHARE, LEAST_COPY_WEIGHT = 0.3, 200
 
 Warps = tuple[tuple[float, float], ...]  # (tempo, pitch)
 
@@ -123,13 +125,21 @@ def count_votes(votes: Ints, warps: Warps, nominees: int) -> list[Place]:
     weight[adjacent] += share * own[adjacent + 1]
     weight[adjacent + 1] += share * own[adjacent]
 
-    places: list[Place] = []
+    chosen: list[int] = []
     taken: set[int] = set()
     for key in keys[largest(weight, 2 * nominees)].tolist():
-        if key in taken:
-            continue
-        taken.update(range(key - 2, key + 3))
-        rest, middle = divmod(key, 2**PLACE_BITS)
-        recording, warp = divmod(rest, 2**WARP_BITS)
-        places.append(Place(recording, middle - PLACE_BIAS, *warps[warp]))
-    return places[:nominees]
+        if key not in taken and len(chosen) < nominees:
+            taken.update(range(key - 2, key + 3))
+            chosen.append(key)
+    # However many copies of a recording there are, each is nominated.
+    strong = np.flatnonzero(weight >= max(COPY_SHARE * weight.max(), LEAST_COPY_WEIGHT))
+    strong = keys[strong[np.argsort(-weight[strong], kind="stable")]]
+    _, best_of_each = np.unique(strong >> WARP_BITS + PLACE_BITS, return_index=True)
+    chosen += [key for key in strong[np.sort(best_of_each)].tolist() if key not in taken]
+    return [_place(key, warps) for key in chosen]
+
+
+def _place(key: int, warps: Warps) -> Place:
+    rest, middle = divmod(key, 2**PLACE_BITS)
+    recording, warp = divmod(rest, 2**WARP_BITS)
+    return Place(recording, middle - PLACE_BIAS, *warps[warp])

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from search.engine.clips import SHORTEST_S, Outcome, audible, why_nothing
-from search.engine.confirm.judge import POSSIBLE, penalty_for_tries
+from search.engine.confirm.judge import POSSIBLE, SURE_LOG_ODDS, Verdict, penalty_for_tries
 from search.engine.matches import Match
 from search.engine.occurrences.discovery import look, look_past
 from search.engine.occurrences.echoes import without_echoes
@@ -41,16 +41,7 @@ def find_occurrences(blocks: Iterable[Floats], index: Index, passes: Sequence[Pa
                 else look(windows, window, index, passes, followers, unexplained)
             )
             cut_short |= over_budget
-            new = _new_followers(matches, followers, windows, index)
-            followers += new
-            # A look names only so many recordings. Where it finds copies, there may be more.
-            while len({follower.latest.recording for follower in new}) > 1 and SPARSE in passes:
-                matches, over_budget = look_past(window, index, followers)
-                cut_short |= over_budget
-                known = {follower.latest.recording for follower in followers}
-                copies = [match for match in matches if match.recording not in known]
-                new = _new_followers(copies, followers, windows, index)
-                followers += new
+            followers += _new_followers(matches, followers, windows, index)
         sound_s += window_sound_s
         followers, ended = _going_on(followers)
         found += _occurrences(ended)
@@ -67,7 +58,10 @@ def _new_followers(
 ) -> list[Follower]:
     new = []
     for match in matches:
-        if match.confidence < POSSIBLE or any(follower.absorb(match) for follower in followers):
+        # What is surely heard is followed at even odds: its other windows will decide.
+        is_heard = match.verdict.not_chance >= SURE_LOG_ODDS and match.log_odds > 0
+        is_promising = is_heard or match.confidence >= POSSIBLE
+        if not is_promising or any(follower.absorb(match) for follower in followers):
             continue
         # Another place in a recording that is being followed must fit better than that one.
         same = [f.score for f in followers if f.latest.recording == match.recording]
@@ -92,13 +86,16 @@ def _going_on(followers: list[Follower]) -> tuple[list[Follower], list[Follower]
 
 
 def _occurrences(followers: list[Follower]) -> list[Occurrence]:
-    return [each for f in followers if not f.is_look_alike for each in f.occurrences()]
+    return [each for follower in followers for each in follower.occurrences()]
 
 
 def _beyond_chance(found: list[Occurrence], tries: float) -> list[Occurrence]:
     """A day holds 20,000 windows, so one of them must say far more than a lone clip has to."""
-    penalty = penalty_for_tries(tries)
-    lowered = [
-        o._replace(match=o.match._replace(log_odds=o.match.log_odds - penalty)) for o in found
-    ]
-    return [occurrence for occurrence in lowered if occurrence.match.confidence >= POSSIBLE]
+    kept = []
+    for occurrence in found:
+        not_chance, not_a_relative = occurrence.match.verdict
+        verdict = Verdict(not_chance - penalty_for_tries(tries), not_a_relative)
+        match = occurrence.match._replace(log_odds=verdict.log_odds, verdict=verdict)
+        if match.confidence >= POSSIBLE:
+            kept.append(occurrence._replace(match=match))
+    return kept

@@ -8,8 +8,9 @@ from search.engine import passes as by
 from search.engine.clips import BUDGET_S
 from search.engine.confirm.judge import POSSIBLE
 from search.engine.confirm.score import shortlist
-from search.engine.matches import SHORTLIST, best_of_each, weigh
+from search.engine.matches import judged
 from search.engine.nominate import Pass
+from search.engine.nominate.scans import SketchScan
 from search.engine.nominate.votes import Effort
 from search.engine.occurrences.following import Follower
 from search.engine.occurrences.windows import Windows
@@ -18,7 +19,7 @@ from search.engine.search import Result, escalate, stand_behind, unexplained_par
 from search.engine.types import Index
 
 # A late find is traced back, so the dear passes need only come round now and then.
-ROTA = (by.WARPED, by.QUIET, None, by.WARPED, by.TWICE_WARPED, by.DENSE)
+ROTA = (by.WARPED, SketchScan(), by.SPEEDS_DENSE, by.WARPED, by.QUIET, by.TWICE_WARPED, by.DENSE)
 EVERY_WINDOW = replace(
     by.DENSE, ranks=24, pairs_per_peak=8, slack=0.15, nominees=40, most_pairs=1800
 )
@@ -38,15 +39,15 @@ def look_past(window: Query, index: Index, followers: list[Follower]) -> Result:
     to_beat = {f.latest.recording: f.score for f in sorted(followers, key=lambda f: f.score)}
     promising = [
         candidate
-        for candidate in shortlist(window, index, places, SHORTLIST)
+        for candidate in shortlist(window, index, places)
         if candidate.score >= UNALIGNED_SHARE * to_beat.get(candidate.place.recording, 0)
     ]
     matches = [
-        weigh(window, index, candidate)
-        for candidate in best_of_each(window, promising, OVER_MUSIC_SCORE)
-        if candidate.score > to_beat.get(candidate.place.recording, 0)
+        match
+        for match in judged(window, index, promising, OVER_MUSIC_SCORE)
+        if match.score > to_beat.get(match.recording, 0)
     ]
-    return Result([match for match in matches if match], nomination.cut_short)
+    return Result(matches, nomination.cut_short)
 
 
 def look(
@@ -64,7 +65,7 @@ def look(
         return escalate(query, index, passes, deadline, WEAKEST_WINDOW_SCORE)
 
     wanted: list[Pass] = [_at_their_speeds(EVERY_WINDOW, followers)] if by.DENSE in allowed else []
-    if unexplained and (second := ROTA[(unexplained - 1) % len(ROTA)]) and second in allowed:
+    if unexplained and (second := ROTA[(unexplained - 1) % len(ROTA)]) in allowed:
         wanted.append(second)
     result = run(window, wanted)
     # A pass names each recording once, but a window has room for the same jingle twice.

@@ -1,12 +1,13 @@
 """Following one recording through a long query, window by window, to find where it is heard."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from search.engine import parameters as p
 from search.engine.confirm.alignment import CLEAR_SCORE, align, lateness_frames
-from search.engine.confirm.judge import SURE_LOG_ODDS, look_alike_log_odds
+from search.engine.confirm.judge import POSSIBLE, SURE_LOG_ODDS, Verdict, confidence
 from search.engine.confirm.score import Candidate, shortlist
 from search.engine.matches import Match, weigh
 from search.engine.occurrences.edits import split_at_edits
@@ -18,7 +19,8 @@ from search.engine.types import Index, Place
 HEARD_SCORE = 5.0
 # A follower outlasts this many windows of talk or silence.
 MOST_MISSES = 4
-SETTLED_CREDIT = 25  # past this, its windows are no longer judged
+SETTLED_CREDIT = 40  # when their log odds add up to this, its windows are no longer judged
+FEW_WINDOWS = 4
 SAME_PLACE_S = 0.25
 BEATEN_SHARE = 0.85  # of the score of another place in the recording
 SNAP_TO_START_S = 0.7
@@ -29,22 +31,29 @@ class Follower:
     def __init__(self, match: Match) -> None:
         self.first_match = self.latest = match
         self.found_until_s = match.end_s
-        self.log_odds = match.log_odds
+        self.not_chance = match.verdict.not_chance
         self.misses = 0
         self.score = 0.0  # in the last window followed
-        self._credit = 0.0  # how far the odds of its clear windows exceed a look-alike's
+        self._not_a_relative: list[float] = []  # the log odds in each window that was clear
         self._laid: dict[int, tuple[Steps, Profiles]] = {}  # by window
         self._scores: dict[int, float] = {}  # by window
         self._heard: list[Match] = []
 
     @property
-    def is_sure(self) -> bool:
-        return self.log_odds >= SURE_LOG_ODDS and not self.is_look_alike
+    def verdict(self) -> Verdict:
+        """A relative fits alike in every window, so those odds do not add up as chance's do.
+
+        But few relatives go on fitting for long: twice the windows, half as many, down to
+        those that share a whole backing.
+        """
+        clear = self._not_a_relative or [self.first_match.verdict.not_a_relative]
+        return Verdict(
+            self.not_chance, sum(clear) / len(clear) + math.log(min(len(clear), FEW_WINDOWS))
+        )
 
     @property
-    def is_look_alike(self) -> bool:
-        """Clearly heard, yet mostly doubted: another piece on the same loops or stems."""
-        return self._credit < 0
+    def is_sure(self) -> bool:
+        return self.not_chance >= SURE_LOG_ODDS and confidence(self.verdict.log_odds) >= POSSIBLE
 
     def leads_to(self, window: Query, place: Place) -> bool:
         own = self.latest.place(window)
@@ -60,8 +69,8 @@ class Follower:
             return False
         if match.duration_s > 2 * HOP_S:  # longer than a window, and so surer
             self.latest, self.misses = match, 0
-            self.log_odds += max(match.log_odds, 0)
-        self.log_odds = max(self.log_odds, match.log_odds)
+            self.not_chance += max(match.verdict.not_chance, 0)
+        self.not_chance = max(self.not_chance, match.verdict.not_chance)
         self.found_until_s = max(self.found_until_s, match.end_s)
         return True
 
@@ -100,7 +109,7 @@ class Follower:
             and BEATEN_SHARE * other._scores.get(number, 0) > self.score
             for other in others
         )
-        is_open = self._credit < SETTLED_CREDIT and not is_beaten
+        is_open = sum(self._not_a_relative) < SETTLED_CREDIT and not is_beaten
         if is_open and (match := weigh(window, index, aligned)):
             self._take_verdict(window, match)
 
@@ -115,29 +124,31 @@ class Follower:
         """One, or one for each stretch between small edits."""
         laid, profiles = self._end_to_end()
         run = heard_run(laid)
-        match = self.first_match._replace(log_odds=self.log_odds)
+        match = self.first_match._replace(log_odds=self.verdict.log_odds, verdict=self.verdict)
         if score_of(laid[run]) < HEARD_SCORE or not self._heard:  # known by its chroma alone
             return [Occurrence(match._replace(end_s=self.found_until_s), laid[run], laid)]
         tempo, pitch = np.median([(m.tempo, m.pitch) for m in self._heard], axis=0).tolist()
         # In a short occurrence, an edit falsifies the tempo of most windows.
         parts, edited_tempo = split_at_edits(laid[run], profiles[run], [pitch, tempo])
         match = match._replace(tempo=edited_tempo if len(parts) > 1 else tempo, pitch=pitch)
+        # A part between edits was free to choose its offset, which helps chance.
+        least_score = HEARD_SCORE if len(parts) == 1 else CLEAR_SCORE
         heard = [part[heard_run(part)] for part in parts]
         return [
             Occurrence(spanning(match, steps), steps, laid)
             for steps in heard
-            if score_of(steps) >= HEARD_SCORE
+            if score_of(steps) >= least_score
         ]
 
     def _take_verdict(self, window: Query, match: Match) -> None:
-        """Noise errs afresh in each window, so odds add up. A look-alike wins a few windows too."""
-        if abs(window.end_s - self.first_match.end_s) > HOP_S and self.log_odds < SURE_LOG_ODDS:
-            self.log_odds += max(match.log_odds, 0)
+        """Noise errs afresh in each window, so the odds against chance add up."""
+        if abs(window.end_s - self.first_match.end_s) > HOP_S:
+            self.not_chance += max(match.verdict.not_chance, 0)
         else:
-            self.log_odds = max(self.log_odds, match.log_odds)
+            self.not_chance = max(self.not_chance, match.verdict.not_chance)
         # The judge also doubts a recording that begins or ends within the window.
         if match.score >= CLEAR_SCORE and (match.is_partial or match.duration_s > HOP_S):
-            self._credit += match.log_odds - look_alike_log_odds(match.score)
+            self._not_a_relative.append(match.verdict.not_a_relative)
 
     def _steer(self, window: Query, aligned: Candidate, lateness: float) -> None:
         _, middle, tempo, pitch = aligned.place

@@ -53,7 +53,7 @@ def lay(window: Query, candidate: Candidate, lateness_frames: float) -> tuple[St
     steps["weight"] = weights(peaks)
     steps["rank"], steps["level"] = peaks["rank"], peaks["level"]
     later = frames[:, None] + (LAGS * LAG_S / p.FRAME_S - lateness_frames).astype(np.float32)
-    profiles = sample(window.evidence, later, columns[:, None])
+    profiles = sample(window.sharp_evidence, later, columns[:, None])
     return steps, (profiles * is_inside(window, later, columns[:, None])).astype(np.float16)
 
 

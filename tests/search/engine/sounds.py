@@ -43,6 +43,26 @@ def warped(samples, tempo, pitch):
     return stft.istft(np.abs(spectra[:, taken]) * np.exp(1j * phase)).astype(np.float32)
 
 
+def speech(seed, seconds, take=0):
+    """Syllables of one voice. Another take has the same vowels, and another tune."""
+    words, manner = np.random.default_rng(seed), np.random.default_rng([seed, take])
+    syllables = []
+    while sum(map(len, syllables)) < seconds * RATE:
+        along = np.linspace(0, 1, round(words.uniform(0.15, 0.35) * RATE))
+        tune = words.uniform(100, 160, 3) * manner.uniform(0.94, 1.06, 3)
+        cycles = np.cumsum(np.interp(along, (0, 0.5, 1), tune)) / RATE
+        sound = np.diff(cycles.astype(int), prepend=0) + 0.01 * manner.standard_normal(len(along))
+        for low, high in ((300, 800), (900, 2200), (2300, 3200)):
+            sound = sound + 8 * signal.lfilter(
+                *signal.iirpeak(words.uniform(low, high), 7, RATE), sound
+            )
+        syllables += [
+            0.1 * sound / sound.std() * np.sin(np.pi * along),
+            silence(words.uniform(0, 0.08)),
+        ]
+    return cut(join(*syllables), 0, seconds)
+
+
 def in_a_hall(samples):
     seconds = np.arange(2 * RATE) / RATE
     response = np.random.default_rng(1).standard_normal(len(seconds)) * 10 ** (-1.5 * seconds)

@@ -1,4 +1,7 @@
 import hashlib
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 from hypothesis import given, settings
@@ -8,7 +11,7 @@ from scipy.signal import ShortTimeFFT
 from search.engine import parameters as p
 from search.engine.arrays import sliding
 from search.engine.fingerprint import chroma, fingerprint
-from search.engine.fingerprint.peaks import find_peaks, salience
+from search.engine.fingerprint.peaks import find_peaks, salience, surroundings
 from search.engine.fingerprint.spectrogram import levels, magnitudes
 from tests.audio import with_noise
 from tests.search.engine.sounds import music
@@ -50,7 +53,8 @@ def test_a_stream_gives_the_same_however_it_is_cut(cuts):
 def test_pieces_give_what_one_spectrogram_of_the_whole_would():
     magnitude = magnitudes(SIGNAL)
     level = levels(magnitude)
-    assert np.array_equal(WHOLE.peaks, find_peaks(level, salience(level), p.STORED_RANKS))
+    score = salience(level, surroundings(level))
+    assert np.array_equal(WHOLE.peaks, find_peaks(level, score, p.STORED_RANKS))
     differing = WHOLE.chroma ^ chroma.chroma_bits(chroma.pitch_classes(magnitude))
     assert np.bitwise_count(differing).mean() < 0.01
 
@@ -71,7 +75,14 @@ def test_the_spectrogram_is_a_plain_stft():
 
 
 def test_the_stored_filter_bank_is_librosas():
-    assert np.allclose(chroma.filters(), chroma.design_filters(), atol=1e-6)
+    # Importing librosa compiles, for half a minute, functions that the filter bank never calls.
+    script = """
+import numba, numpy
+numba.guvectorize = numba.vectorize = lambda *_, **__: lambda function: function
+from search.engine.fingerprint import chroma
+assert numpy.allclose(chroma.filters(), chroma.design_filters(), atol=1e-6)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[3])
 
 
 @seeded
