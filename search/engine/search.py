@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from search.engine.confirm.judge import CERTAIN, LIKELY, POSSIBLE, confidence
+from search.engine.confirm.judge import CERTAIN, LIKELY, POSSIBLE, SURE_LOG_ODDS, confidence
 from search.engine.matches import Match, run_pass
 from search.engine.passes import QUICK, WARPED, Pass, in_order
 from search.engine.query import Query
@@ -68,10 +68,11 @@ def escalate(
 
 def _is_settled(match: Match, left: Sequence[Pass]) -> bool:
     """Whether the passes that are left are unlikely to find anything better."""
+    # Other passes dig in noise. They cannot tell a recording from its relative any better.
     if WARPED in left:
+        enough = LIKELY if match.verdict.not_chance >= SURE_LOG_ODDS else CERTAIN
         # Part of a clip may fit a near-repeat, or the right place at the wrong tempo.
-        return match.confidence >= CERTAIN and not match.is_partial
-    # The later passes dig in noise. They cannot tell a recording from its relative any better.
+        return match.confidence >= enough and not match.is_partial
     is_heard = confidence(match.verdict.not_chance) >= CERTAIN
     return match.confidence >= (POSSIBLE if is_heard else CERTAIN)
 
