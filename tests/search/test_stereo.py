@@ -11,6 +11,7 @@ from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
 from search.engine.passes import BY_METHOD
 from search.identify import Audio, answer_from
+from search.named import Named
 from tests.audio import RATE, music
 
 
@@ -34,7 +35,9 @@ def as_file(samples):
 def search(track, clip, start_s, every_occurrence=False):
     index = MemoryIndex({1: fingerprint(as_file(track).blocks())})
     cut = as_file(clip[:, start_s * RATE : (start_s + 6) * RATE])
-    return answer_from(cut, index, lambda _: {1: {}}, list(BY_METHOD["auto"]), every_occurrence)
+    return answer_from(
+        cut, index, lambda _: {1: Named({})}, list(BY_METHOD["auto"]), every_occurrence
+    )
 
 
 def assert_found(answer, start_s):
