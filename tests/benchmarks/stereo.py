@@ -62,7 +62,7 @@ def level(samples, rate, index):
     clip = io.BytesIO()
     soundfile.write(clip, samples.T, rate, "FLOAT", format="WAV")
     answer = answer_from(
-        Audio(clip), index, lambda _: {1: Named({})}, list(BY_METHOD["auto"]), False
+        Audio(clip), index, lambda _: {1: Named({"id": 1})}, list(BY_METHOD["auto"]), False
     )
     return answer["matches"][0]["level"] if answer["matches"] else "refused"
 

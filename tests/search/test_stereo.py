@@ -36,7 +36,7 @@ def search(track, clip, start_s, every_occurrence=False):
     index = MemoryIndex({1: fingerprint(as_file(track).blocks())})
     cut = as_file(clip[:, start_s * RATE : (start_s + 6) * RATE])
     return answer_from(
-        cut, index, lambda _: {1: Named({})}, list(BY_METHOD["auto"]), every_occurrence
+        cut, index, lambda _: {1: Named({"id": 1})}, list(BY_METHOD["auto"]), every_occurrence
     )
 
 
