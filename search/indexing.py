@@ -32,7 +32,7 @@ logger = logging.getLogger(__name__)
 
 PROGRESS_EVERY_S = 1.0
 REBUILD_TURN_S = 45
-# Remote storage fetches a whole file before it yields a byte.
+# Remote storage may be this slow, so a larger file is given more time.
 SLOWEST_FETCH_BYTES_PER_S = 2 * 2**20
 STDERR = 2
 MOST_SOUND_TRACKS = 32

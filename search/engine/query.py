@@ -11,7 +11,7 @@ from search.engine.fingerprint.spectrogram import levels, magnitudes
 from search.engine.types import Floats, StoredPeaks
 
 QUERY_RANKS = 36
-NOISE_RIPPLE = 0.2  # noise alone stands this far above its surroundings half of the time
+NOISE_RIPPLE = 0.2  # a cell that stands out less than this is taken for noise
 RINGING_FRAMES = 2
 USUAL_FRAMES, NEARBY_FRAMES = (39, 24), (15, 15)  # before and after a cell
 MOST_EVIDENCE = 3.0  # so that a few loud cells cannot carry a match

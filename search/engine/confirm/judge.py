@@ -18,7 +18,7 @@ from search.engine.types import Floats
 
 WEIGHTS_FILE = Path(__file__).with_name("judge_weights.npz")
 CERTAIN, LIKELY, POSSIBLE = 0.99, 0.96, 0.9
-SURE_LOG_ODDS = 8.0  # past this, there is no need to judge again
+SURE_LOG_ODDS = 8.0  # against chance: past this, the recording or a relative is surely heard
 
 # The units in which the weights were fitted.
 USUAL_LIBRARY_S = 10 * 3600
