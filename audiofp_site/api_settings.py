@@ -43,5 +43,6 @@ SPECTACULAR_SETTINGS: dict[str, Any] = {
     "ENUM_NAME_OVERRIDES": {
         "TrackStatus": "library.models.Track.Status",
         "SearchStatus": "search.models.Search.Status",
+        "StreamStatus": "search.models.Stream.Status",
     },
 }

@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import secrets
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from urllib.parse import SplitResult, urlsplit
 
@@ -25,11 +26,21 @@ def words(name: str, default: str = "") -> list[str]:
     return text(name, default).replace(",", " ").split()
 
 
-def number(name: str, default: int) -> int:
+def number(name: str, default: int, least: int = 1) -> int:
     value = text(name, str(default))
-    if not value.isdecimal() or int(value) < 1:
-        raise ImproperlyConfigured(f"AUDIOFP_{name} must be a whole number above 0, not {value!r}.")
+    if not value.isdecimal() or int(value) < least:
+        kind = f"a whole number above {least - 1}" if least else "a whole number"
+        raise ImproperlyConfigured(f"AUDIOFP_{name} must be {kind}, not {value!r}.")
     return int(value)
+
+
+def networks(name: str) -> list[IPv4Network | IPv6Network]:
+    try:
+        return [ip_network(word, strict=False) for word in words(name)]
+    except ValueError:
+        raise ImproperlyConfigured(
+            f"AUDIOFP_{name} must list networks such as 192.168.1.0/24, not {text(name)!r}."
+        ) from None
 
 
 def choice(name: str, *options: str) -> str:

@@ -52,6 +52,12 @@ WATCH_ROOTS = [Path(root) for root in env.text("WATCH_ROOTS").split(os.pathsep) 
 LEGACY_CODE_PAGE = env.code_page("LEGACY_CODE_PAGE")
 IGNORE = [pattern.strip() for pattern in env.text("IGNORE").split(":") if pattern.strip()]
 
+# Streams
+ALLOWED_NETWORKS = env.networks("ALLOWED_NETWORKS")
+STREAMS_PER_PERSON = env.number("STREAMS_PER_PERSON", 20)
+STREAM_KEEP = timedelta(hours=env.number("STREAM_KEEP_HOURS", 48, least=0))
+STREAM_KEEP_BYTES = env.number("STREAM_KEEP_MB", 4096, least=0) * 2**20
+
 # Patience
 HEARTBEAT_TIMEOUT_S = env.number("HEARTBEAT_TIMEOUT_S", 30)
 DECODER_TIMEOUT_S = env.number("DECODER_TIMEOUT_S", 60)

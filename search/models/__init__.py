@@ -2,5 +2,18 @@ from search.models.metrics import Cluster, SearchTally
 from search.models.recordings import Overlap, Recording
 from search.models.searches import Search
 from search.models.segments import Segment, Timeline
+from search.models.streams import KeptAudio, Outage, Play, Stream
 
-__all__ = ["Cluster", "Overlap", "Recording", "Search", "SearchTally", "Segment", "Timeline"]
+__all__ = [
+    "Cluster",
+    "KeptAudio",
+    "Outage",
+    "Overlap",
+    "Play",
+    "Recording",
+    "Search",
+    "SearchTally",
+    "Segment",
+    "Stream",
+    "Timeline",
+]

@@ -1,0 +1,177 @@
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db import models
+from django.db.models.signals import pre_delete
+from django.dispatch import receiver
+
+from library import access
+from library.models import Collection, Track, User
+from search.streams.addresses import LONGEST_URL, without_secrets
+
+# What a play keeps of its track, for when the track is gone.
+KEPT_DETAILS = (
+    *("title", "artist", "filename", "album", "album_artist", "date", "genre"),
+    *("composer", "publisher", "isrc", "reference"),
+)
+
+
+class StreamQuerySet(models.QuerySet["Stream"]):
+    def visible_to(self, user: User) -> "StreamQuerySet":
+        return self.filter(collection__in=access.visible_collections(user))
+
+    def managed_by(self, user: User) -> "StreamQuerySet":
+        return self.filter(collection__in=access.managed_collections(user))
+
+
+class Stream(models.Model):
+    """All from `heard_from` to `heard_until` was listened to, but for its outages."""
+
+    class Status(models.TextChoices):
+        CONNECTING = "connecting"
+        LIVE = "live"
+        OFFLINE = "offline"
+        PAUSED = "paused"
+
+    collection = models.ForeignKey(Collection, models.CASCADE, related_name="streams")
+    added_by = models.ForeignKey(
+        User, models.SET_NULL, null=True, editable=False, related_name="streams"
+    )
+    added_at = models.DateTimeField(auto_now_add=True)
+    name = models.CharField(max_length=100)
+    # It may hold a password: show `shown_url`.
+    url = models.CharField("address", max_length=LONGEST_URL)
+
+    status = models.CharField(
+        max_length=10, choices=Status, default=Status.CONNECTING, editable=False
+    )
+    reason = models.TextField(blank=True, editable=False)  # why it is offline
+    station_title = models.CharField(max_length=300, blank=True, editable=False)
+    heard_from = models.DateTimeField(null=True, editable=False)
+    heard_until = models.DateTimeField(null=True, editable=False)
+    # How much sound has arrived and still waits to be searched.
+    behind_s = models.FloatField(default=0, editable=False)
+
+    # Which listener has it: see `search.streams.claims`.
+    claim = models.CharField(max_length=32, blank=True, editable=False)
+    heartbeat_at = models.DateTimeField(null=True, editable=False)
+
+    objects = StreamQuerySet.as_manager()
+
+    BEHIND_S = 15
+
+    class Meta:
+        ordering = ["name", "id"]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def shown_url(self) -> str:
+        return without_secrets(self.url)
+
+    @property
+    def paused(self) -> bool:
+        return self.status == self.Status.PAUSED
+
+    @property
+    def is_behind(self) -> bool:
+        return self.behind_s > self.BEHIND_S
+
+
+class PlayQuerySet(models.QuerySet["Play"]):
+    def visible_to(self, user: User) -> "PlayQuerySet":
+        return self.filter(stream__collection__in=access.visible_collections(user))
+
+
+class Play(models.Model):
+    """One airing of one track."""
+
+    stream = models.ForeignKey(Stream, models.CASCADE, related_name="plays", db_index=False)
+    track = models.ForeignKey(Track, models.SET_NULL, null=True, related_name="plays")
+    # The track's id, which stays when the track is deleted: group and filter by this.
+    track_key = models.BigIntegerField(db_index=True)
+    kept_details = models.JSONField(default=dict)
+
+    started_at = models.DateTimeField(db_index=True)
+    ended_at = models.DateTimeField(null=True)
+    duration_s = models.FloatField()  # so far, while it lasts
+    track_start_s = models.FloatField()
+    track_end_s = models.FloatField()
+    tempo = models.FloatField(default=1)
+    pitch = models.FloatField(default=1)
+    confidence = models.FloatField()
+
+    objects = PlayQuerySet.as_manager()
+
+    class Meta:
+        ordering = ["-started_at", "-id"]
+        indexes = [
+            models.Index(fields=["stream", "started_at"], name="plays_by_stream"),
+            models.Index(fields=["stream"], condition=models.Q(ended_at=None), name="on_air"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.kept_details.get('title')} on stream {self.stream_id}"
+
+    def set_track(self, track: Track) -> None:
+        self.track, self.track_key, self.kept_details = track, track.pk, _details(track)
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """KEPT_DETAILS and `id`, which is None if the track was deleted or left the collection."""
+        if self.track and self.track.collection_id == self.stream.collection_id:
+            return {"id": self.track.pk, **_details(self.track)}
+        return {"id": None, **dict.fromkeys(KEPT_DETAILS, ""), **self.kept_details}
+
+    @property
+    def heard_until(self) -> datetime:
+        return self.started_at + timedelta(seconds=self.duration_s)
+
+
+def _details(track: Track) -> dict[str, Any]:
+    return {name: getattr(track, name) for name in KEPT_DETAILS}
+
+
+@receiver(pre_delete, sender=Track)
+def _keep_latest_details(instance: Track, **kwargs: Any) -> None:
+    """Tracks are deleted by `library`, which knows nothing of plays."""
+    plays = instance.plays.filter(stream__collection=instance.collection_id)
+    plays.update(kept_details=_details(instance))
+
+
+class Outage(models.Model):
+    """A stretch in which a stream was not heard, for whatever reason. Pauses are among them."""
+
+    stream = models.ForeignKey(Stream, models.CASCADE, related_name="outages", db_index=False)
+    started_at = models.DateTimeField()
+    ended_at = models.DateTimeField(null=True)
+    code = models.CharField(max_length=40)
+    reason = models.TextField()
+
+    class Meta:
+        ordering = ["-started_at", "-id"]
+        indexes = [models.Index(fields=["stream", "started_at"], name="outages_by_stream")]
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+class KeptAudio(models.Model):
+    """One file of a stream's recent sound: see `search.streams.kept`."""
+
+    # A deleted stream's rows stay until their files have been removed.
+    stream = models.ForeignKey(
+        Stream, models.SET_NULL, null=True, related_name="kept_audio", db_index=False
+    )
+    started_at = models.DateTimeField()
+    ended_at = models.DateTimeField(db_index=True)
+    file = models.CharField(max_length=200)  # its name in storage
+    size_bytes = models.IntegerField()
+
+    class Meta:
+        ordering = ["started_at"]
+        indexes = [models.Index(fields=["stream", "ended_at"], name="kept_by_stream")]
+
+    def __str__(self) -> str:
+        return self.file

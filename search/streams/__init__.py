@@ -1,0 +1,1 @@
+"""Listening to live streams, and keeping a record of what played: see docs/streams.md."""

@@ -1,0 +1,93 @@
+"""Which of the addresses that people type the server may open, and how one is shown."""
+
+import re
+import socket
+from contextlib import suppress
+from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from typing import NamedTuple
+from urllib.parse import quote, unquote_to_bytes, urlsplit
+
+from django.conf import settings
+
+from library.errors import Refusal
+
+LONGEST_URL = 2000
+PORTS = {"http": 80, "https": 443}
+HOST = re.compile(r"[\w.:-]+", re.ASCII)
+UNQUOTED = "%/:=&?~+!$,;'@()*[]|"
+PASSWORD = re.compile(r"(?<=://)(?:([^/?#:]*:)[^/?#]*|[^/?#]+)(?=@)")
+SECRET_PARAMETER = re.compile(
+    r"([?&;][\w.-]*(?:pass|pwd|secret|token|key|auth|sig)[\w.-]*=)[^&;#]+", re.IGNORECASE
+)
+HIDDEN = "***"
+NAT64 = ip_network("64:ff9b::/96")
+PUBLIC_IPV6 = ip_network("2000::/3")
+# Not public, though some versions of Python say so. The last is Azure's address for its own hosts.
+SPECIAL = [ip_network(each) for each in ("192.0.0.0/24", "192.88.99.0/24", "168.63.129.16/32")]
+
+
+class Address(NamedTuple):
+    scheme: str
+    host: str
+    port: int
+    target: str  # the path and the query
+    login: bytes | None  # name:password
+
+
+def parse(url: str) -> Address:
+    try:
+        parts = urlsplit(url)
+        host = (parts.hostname or "").encode("idna").decode()
+        target = quote(f"{parts.path or '/'}{'?' * bool(parts.query)}{parts.query}", UNQUOTED)
+        is_valid = parts.scheme in PORTS and HOST.fullmatch(host) and parts.port != 0
+    except ValueError:
+        is_valid = False
+    if not is_valid or not url.isprintable():
+        # The address is not repeated: it may hold a password.
+        raise Refusal("bad_address", "An address must look like https://example.org/path.")
+    login = unquote_to_bytes(f"{parts.username}:{parts.password or ''}")
+    port = parts.port or PORTS[parts.scheme]
+    return Address(parts.scheme, host, port, target, login if "@" in parts.netloc else None)
+
+
+def check_url(url: str) -> str:
+    """The address to store. A host's name is looked up, and checked, at each connection."""
+    url = url.strip()
+    if len(url) > LONGEST_URL:
+        raise Refusal("bad_address", f"An address may have {LONGEST_URL:,} characters at most.")
+    host = parse(url).host.rstrip(".")
+    if host.rpartition(".")[2] == "localhost":
+        host = "127.0.0.1"
+    with suppress(socket.gaierror):  # This also reads such forms as 0x7f.1 and 2130706433.
+        check_ip(str(socket.getaddrinfo(host, None, flags=socket.AI_NUMERICHOST)[0][4][0]))
+    return url
+
+
+def check_ip(text: str) -> None:
+    if not is_allowed(text):
+        raise Refusal(
+            "private_address",
+            "The address is not a public one. "
+            "An administrator can allow its network with AUDIOFP_ALLOWED_NETWORKS.",
+        )
+
+
+def is_allowed(text: str) -> bool:
+    ip = _unwrapped(ip_address(text))
+    if any(ip in network for network in settings.ALLOWED_NETWORKS):
+        return True
+    if ip.version == 6 and ip not in PUBLIC_IPV6:
+        return False
+    return ip.is_global and not ip.is_multicast and not any(ip in each for each in SPECIAL)
+
+
+def _unwrapped(ip: IPv4Address | IPv6Address) -> IPv4Address | IPv6Address:
+    """Some IPv6 addresses only carry an IPv4 address."""
+    if isinstance(ip, IPv4Address):
+        return ip
+    return IPv4Address(ip.packed[-4:]) if ip in NAT64 else ip.ipv4_mapped or ip.sixtofour or ip
+
+
+def without_secrets(url: str) -> str:
+    url = PASSWORD.sub(lambda found: f"{found[1] or ''}{HIDDEN}", url, count=1)
+    return SECRET_PARAMETER.sub(rf"\1{HIDDEN}", url)

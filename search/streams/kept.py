@@ -1,0 +1,122 @@
+"""A stream's recent sound, as short MP3 files in storage that lie on the wall clock."""
+
+import io
+import shutil
+from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
+from fractions import Fraction
+from typing import BinaryIO
+
+import av
+import numpy as np
+from django.conf import settings
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+from django.db.models import Q, QuerySet, Sum
+from django.utils import timezone
+
+from library import storage
+from library.errors import Refusal
+from library.media.decode import decode
+from search.engine.parameters import SAMPLE_RATE
+from search.engine.types import Floats
+from search.models import KeptAudio, Stream
+
+RATE = 2 * SAMPLE_RATE
+BIT_RATE = 32_000
+FOLDER = "streams"
+SILENCE_BLOCK_S = 8
+# Uploads and the database need the disk more.
+LEAST_FREE_BYTES = 2**29
+BATCH = 500
+
+
+def between(stream: Stream, start: datetime, end: datetime) -> QuerySet[KeptAudio]:
+    return stream.kept_audio.filter(ended_at__gt=start, started_at__lt=end)
+
+
+def samples(
+    stream: Stream, start: datetime, end: datetime, rate: int = SAMPLE_RATE
+) -> Iterator[Floats]:
+    """Mono blocks for the engine, from `start` to `end` exactly. What is not kept is silence."""
+    at, length = 0, round((end - start).total_seconds() * rate)
+    for piece in between(stream, start, end):
+        first = round((piece.started_at - start).total_seconds() * rate)
+        yield from _silence(first - at, rate)
+        at = max(at, first)
+        if len(part := _read(piece, rate)[at - first : length - first]):
+            yield part
+            at += len(part)
+    yield from _silence(length - at, rate)
+
+
+def write_mp3(stream: Stream, start: datetime, end: datetime, target: BinaryIO) -> None:
+    """The same sound as a file that browsers play. `target` must be able to seek."""
+    if not between(stream, start, end).exists():
+        raise Refusal("not_found", "The sound of that time is not kept.")
+    _encode(samples(stream, start, end, RATE), target)
+
+
+def keep(stream_id: int, started_at: datetime, sound: Floats) -> KeptAudio | None:
+    """Store mono `sound` at RATE. The caller saves the row."""
+    if not settings.S3_BUCKET and shutil.disk_usage(_media_disk()).free < LEAST_FREE_BYTES:
+        return None
+    _encode([sound], file := io.BytesIO())
+    return KeptAudio(
+        stream_id=stream_id,
+        started_at=started_at,
+        ended_at=started_at + timedelta(seconds=len(sound) / RATE),
+        file=storage.save(FOLDER, ContentFile(file.getvalue()), ".mp3"),
+        size_bytes=len(file.getvalue()),
+    )
+
+
+def prune() -> None:
+    """Remove what is past its time or its stream, and then the oldest until the rest fits."""
+    expired = Q(ended_at__lt=timezone.now() - settings.STREAM_KEEP) | Q(stream=None)
+    while doomed := list(KeptAudio.objects.filter(expired).order_by()[:BATCH]):
+        _remove(doomed)
+    total_bytes = KeptAudio.objects.aggregate(total=Sum("size_bytes", default=0))["total"]
+    excess_bytes = total_bytes - settings.STREAM_KEEP_BYTES
+    while excess_bytes > 0 and (oldest := list(KeptAudio.objects.order_by("ended_at")[:BATCH])):
+        sums = np.cumsum([piece.size_bytes for piece in oldest])
+        _remove(oldest[: sums.searchsorted(excess_bytes) + 1])
+        excess_bytes -= sums[-1]
+
+
+def _remove(pieces: list[KeptAudio]) -> None:
+    storage.remove(piece.file for piece in pieces)
+    KeptAudio.objects.filter(pk__in=[piece.pk for piece in pieces]).delete()
+
+
+def _media_disk() -> str:
+    return str(settings.MEDIA_ROOT if settings.MEDIA_ROOT.exists() else settings.DATA_DIR)
+
+
+def _read(piece: KeptAudio, rate: int) -> Floats:
+    try:
+        with default_storage.open(piece.file) as file:
+            return np.concatenate(list(decode(io.BytesIO(file.read()), rate)))
+    except (FileNotFoundError, Refusal):  # It has just been pruned.
+        return np.zeros(0, np.float32)
+
+
+def _silence(length: int, rate: int) -> Iterator[Floats]:
+    for at in range(0, length, SILENCE_BLOCK_S * rate):
+        yield np.zeros(min(SILENCE_BLOCK_S * rate, length - at), np.float32)
+
+
+def _encode(blocks: Iterable[Floats], target: BinaryIO) -> None:
+    with av.open(target, "w", "mp3") as output:
+        quickest = {"compression_level": "9"}
+        mp3 = output.add_stream(
+            "libmp3lame", RATE, quickest, layout="mono", format="fltp", bit_rate=BIT_RATE
+        )
+        assert isinstance(mp3, av.AudioStream)
+        written = 0
+        for block in blocks:
+            frame = av.AudioFrame.from_ndarray(block.clip(-1, 1)[None], "fltp", "mono")
+            frame.sample_rate, frame.time_base, frame.pts = RATE, Fraction(1, RATE), written
+            written += len(block)
+            output.mux(mp3.encode(frame))
+        output.mux(mp3.encode(None))

@@ -1,0 +1,103 @@
+"""What people do to streams. Pages, API and admin all call these, once `managed_by` has agreed."""
+
+import logging
+
+from django.conf import settings
+from django.db import transaction
+from django.utils import timezone
+
+from library.errors import Refusal
+from library.models import Collection, User
+from library.text import clean
+from search.models import Play, Stream
+from search.streams import addresses, events
+from search.streams.serializers import PlaySerializer
+
+logger = logging.getLogger(__name__)
+
+
+@transaction.atomic
+def add(name: str, url: str, collection: Collection, user: User) -> Stream:
+    stream = Stream(
+        name=_name(name), url=addresses.check_url(url), collection=collection, added_by=user
+    )
+    check_room(user)
+    stream.save()
+    logger.info("Stream %d (%s) added by %s", stream.pk, stream.name, user)
+    return stream
+
+
+def check_room(user: User) -> None:
+    User.objects.select_for_update().filter(pk=user.pk).first()  # Two at once take turns.
+    if not user.is_superuser and user.streams.count() >= settings.STREAMS_PER_PERSON:
+        limit = settings.STREAMS_PER_PERSON
+        raise Refusal("too_many_streams", f"One person may add {limit} streams. Delete one first.")
+
+
+@transaction.atomic
+def change(stream: Stream, *, name: str | None = None, url: str | None = None) -> None:
+    """The address as it is shown, with its password hidden, leaves the address as it is."""
+    _lock(stream)
+    if name is not None:
+        stream.name = _name(name)
+    if url is not None and url.strip() not in (stream.url, stream.shown_url):
+        stream.url = addresses.check_url(url)
+        if not stream.paused:
+            _interrupt(stream, Stream.Status.CONNECTING, "changed", "Its address was changed.")
+    stream.save()
+
+
+@transaction.atomic
+def pause(stream: Stream) -> None:
+    _lock(stream)
+    if not stream.paused:
+        _interrupt(stream, Stream.Status.PAUSED, "paused", "It was paused.")
+        stream.save()
+
+
+@transaction.atomic
+def resume(stream: Stream) -> None:
+    _lock(stream)
+    if stream.paused:
+        stream.status = Stream.Status.CONNECTING
+        stream.save()
+
+
+@transaction.atomic
+def delete(stream: Stream) -> None:
+    """With its plays and outages. Its kept audio goes within a minute."""
+    _lock(stream)
+    logger.info("Stream %d (%s) deleted", stream.pk, stream.name)
+    stream.delete()
+
+
+def end_play(play: Play) -> None:
+    play.ended_at = play.heard_until
+    play.save()
+    events.announce("play.ended", play.stream.collection, PlaySerializer(play).data)
+
+
+def _interrupt(stream: Stream, status: str, code: str, reason: str) -> None:
+    """A listener that has lost its claim writes nothing more, so its ends are tied up here."""
+    for play in stream.plays.filter(ended_at=None):
+        end_play(play)
+    now = timezone.now()
+    was_out = stream.outages.filter(ended_at=None).update(ended_at=now)
+    started_at = now if was_out else stream.heard_until or now
+    stream.outages.create(started_at=started_at, code=code, reason=reason)
+    stream.status, stream.claim, stream.behind_s = status, "", 0
+    stream.reason = stream.station_title = ""
+
+
+def _lock(stream: Stream) -> None:
+    """And read it afresh, since its listener writes to the same row."""
+    try:
+        stream.refresh_from_db(from_queryset=Stream.objects.select_for_update())
+    except Stream.DoesNotExist:
+        raise Refusal("not_found", "The stream has been deleted.") from None
+
+
+def _name(text: str) -> str:
+    if name := clean(text, 100):
+        return name
+    raise Refusal("no_name", "It needs a name.")
