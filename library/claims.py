@@ -29,9 +29,14 @@ CRASHED = Refusal(
 )
 
 
+def new_claim() -> str:
+    """It names this process, so that others on the machine can tell whether it `has_died`."""
+    return f"{_machine()} {os.getpid()} {uuid.uuid4().hex}"
+
+
 def take(track_id: int) -> Track | None:
     """Claim a waiting track. The attempt is counted first, in case the file kills this process."""
-    claim = f"{_machine()} {os.getpid()} {uuid.uuid4().hex}"
+    claim = new_claim()
     queue.waiting().filter(pk=track_id).update(
         status=Track.Status.INDEXING,
         claim=claim,
@@ -95,14 +100,14 @@ def requeue_lost() -> int:
     lost = [
         track
         for track in Track.objects.filter(status=Track.Status.INDEXING)
-        if not track.heartbeat_at or track.heartbeat_at < silent_since or _has_died(track.claim)
+        if not track.heartbeat_at or track.heartbeat_at < silent_since or has_died(track.claim)
     ]
     for track in lost:
         retry(track, CRASHED)
     return len(lost)
 
 
-def _has_died(claim: str) -> bool:
+def has_died(claim: str) -> bool:
     machine, _, rest = claim.partition(" ")
     if machine != _machine():
         return False

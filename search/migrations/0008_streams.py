@@ -44,7 +44,7 @@ class Migration(migrations.Migration):
                 ("heard_from", models.DateTimeField(editable=False, null=True)),
                 ("heard_until", models.DateTimeField(editable=False, null=True)),
                 ("behind_s", models.FloatField(default=0, editable=False)),
-                ("claim", models.CharField(blank=True, editable=False, max_length=32)),
+                ("claim", models.CharField(blank=True, editable=False, max_length=300)),
                 ("heartbeat_at", models.DateTimeField(editable=False, null=True)),
                 (
                     "added_by",

@@ -53,7 +53,7 @@ class Stream(models.Model):
     behind_s = models.FloatField(default=0, editable=False)
 
     # Which listener has it: see `search.streams.claims`.
-    claim = models.CharField(max_length=32, blank=True, editable=False)
+    claim = models.CharField(max_length=300, blank=True, editable=False)
     heartbeat_at = models.DateTimeField(null=True, editable=False)
 
     objects = StreamQuerySet.as_manager()

@@ -15,42 +15,79 @@ from search.engine.occurrences.versions import without_other_versions
 from search.engine.occurrences.windows import HOP_S, Windows
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.passes import SPARSE, Pass
+from search.engine.query import Query
 from search.engine.types import Floats, Index
 
+HELD_WINDOWS = 120
+PREPARED_WINDOWS = 6  # keep their spectrograms: few followers are traced back further
 MOST_PLACES = 8  # followed at once in one recording
 FILLS_WINDOW_S = 1.4 * HOP_S
 
 
 def find_occurrences(blocks: Iterable[Floats], index: Index, passes: Sequence[Pass]) -> Outcome:
-    windows = Windows()
-    followers: list[Follower] = []
-    found: list[Occurrence] = []
-    unexplained = 0  # windows in a row
-    duration_s = sound_s = 0.0
-    cut_short = False
-    for number, window in windows.read(blocks):
-        duration_s = window.end_s
+    scan = Scan(Windows(HELD_WINDOWS, PREPARED_WINDOWS))
+    for block in blocks:
+        scan.hear(block, index, passes)
+    scan.finish(index, passes)
+    matches = scan.matches(index, tries=scan.duration_s / HOP_S)
+    reason = None if matches else why_nothing(scan.duration_s, scan.sound_s)
+    return Outcome(matches, reason, scan.cut_short)
+
+
+class Scan:
+    """A query that is heard block by block. It may never end, and the index may change meanwhile.
+
+    Without `with_edits`, an occurrence goes on across small inserts and cuts, and costs far less.
+    """
+
+    def __init__(self, windows: Windows, *, with_edits: bool = True) -> None:
+        self.duration_s = self.sound_s = 0.0
+        self.cut_short = False
+        self._windows, self._with_edits = windows, with_edits
+        self._followers: list[Follower] = []
+        self._found: list[Occurrence] = []
+        self._unexplained = 0  # windows in a row
+
+    def hear(self, block: Floats, index: Index, passes: Sequence[Pass]) -> None:
+        for number, window in self._windows.add(block):
+            self._search(number, window, index, passes)
+
+    def finish(self, index: Index, passes: Sequence[Pass]) -> None:
+        self._search(*self._windows.last(), index, passes)
+        self._found += self._occurrences(self._followers)
+        self._followers = []
+
+    def matches(self, index: Index, tries: float) -> list[Match]:
+        """In order, with those that are still heard. `tries` is how many windows chance had."""
+        found = _beyond_chance(self._found + self._occurrences(self._followers), tries)
+        matches = without_echoes(without_other_versions(join(found, index), index))
+        return sorted(matches, key=lambda match: (match.start_s, -match.score))
+
+    def forget(self, before_s: float) -> None:
+        self._found = [each for each in self._found if each.match.end_s >= before_s]
+
+    def _search(self, number: int, window: Query, index: Index, passes: Sequence[Pass]) -> None:
+        followers = self._followers
+        self.duration_s = window.end_s
         for follower in followers:
             follower.follow(number, window, index, followers)
         is_covered = any(follower.covers(window, number) for follower in followers)
-        unexplained = 0 if any(f.is_sure and not f.misses for f in followers) else unexplained + 1
-        if (window_sound_s := len(audible(window.samples)) / SAMPLE_RATE) >= SHORTEST_S:
+        is_explained = any(follower.is_sure and not follower.misses for follower in followers)
+        self._unexplained = 0 if is_explained else self._unexplained + 1
+        if (sound_s := len(audible(window.samples)) / SAMPLE_RATE) >= SHORTEST_S:
             matches, over_budget = (
                 look_past(window, index, followers)
                 if is_covered and SPARSE in passes
-                else look(windows, window, index, passes, followers, unexplained)
+                else look(self._windows, window, index, passes, followers, self._unexplained)
             )
-            cut_short |= over_budget
-            followers += _new_followers(matches, followers, windows, index)
-        sound_s += window_sound_s
-        followers, ended = _going_on(followers)
-        found += _occurrences(ended)
-    found += _occurrences(followers)
-    found = _beyond_chance(found, tries=duration_s / HOP_S)
-    found = without_other_versions(join(found, index), index)
-    matches = without_echoes(found)
-    matches.sort(key=lambda match: (match.start_s, -match.score))
-    return Outcome(matches, None if matches else why_nothing(duration_s, sound_s), cut_short)
+            self.cut_short |= over_budget
+            followers += _new_followers(matches, followers, self._windows, index)
+        self.sound_s += sound_s
+        self._followers, ended = _going_on(followers)
+        self._found += self._occurrences(ended)
+
+    def _occurrences(self, followers: list[Follower]) -> list[Occurrence]:
+        return [each for follower in followers for each in follower.occurrences(self._with_edits)]
 
 
 def _new_followers(
@@ -83,10 +120,6 @@ def _going_on(followers: list[Follower]) -> tuple[list[Follower], list[Follower]
         else:
             ended.append(follower)
     return going_on, ended
-
-
-def _occurrences(followers: list[Follower]) -> list[Occurrence]:
-    return [each for follower in followers for each in follower.occurrences()]
 
 
 def _beyond_chance(found: list[Occurrence], tries: float) -> list[Occurrence]:

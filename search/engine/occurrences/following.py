@@ -120,7 +120,7 @@ class Follower:
         sums = np.bincount(thirds.clip(0, 2), steps["evidence"] * steps["weight"], 3)
         return self.is_sure and not self.misses and sums.min() > max(sums.max() / 3, 8)
 
-    def occurrences(self) -> list[Occurrence]:
+    def occurrences(self, with_edits: bool = True) -> list[Occurrence]:
         """One, or one for each stretch between small edits."""
         laid, profiles = self._end_to_end()
         run = heard_run(laid)
@@ -128,6 +128,9 @@ class Follower:
         if score_of(laid[run]) < HEARD_SCORE or not self._heard:  # known by its chroma alone
             return [Occurrence(match._replace(end_s=self.found_until_s), laid[run], laid)]
         tempo, pitch = np.median([(m.tempo, m.pitch) for m in self._heard], axis=0).tolist()
+        if not with_edits:
+            whole = spanning(match._replace(tempo=tempo, pitch=pitch), laid[run])
+            return [Occurrence(whole, laid[run], laid)]
         # In a short occurrence, an edit falsifies the tempo of most windows.
         parts, edited_tempo = split_at_edits(laid[run], profiles[run], [pitch, tempo])
         match = match._replace(tempo=edited_tempo if len(parts) > 1 else tempo, pitch=pitch)

@@ -1,35 +1,39 @@
 """A long recording as overlapping windows, of which only the latest are held."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from search.engine import parameters as p
-from search.engine.fingerprint.spectrogram import pieces
 from search.engine.query import Query
 from search.engine.types import Floats
 
 # Whatever lasts two seconds lies wholly within some window.
 HOP_FRAMES, MARGIN_FRAMES = 125, 32
 HOP_S = HOP_FRAMES * p.FRAME_S
-HELD_WINDOWS = 120
-PREPARED_WINDOWS = 6  # keep their spectrograms: few followers are traced back further
+HOP, MARGIN = HOP_FRAMES * p.HOP_SAMPLES, MARGIN_FRAMES * p.HOP_SAMPLES
 
 
 class Windows:
-    def __init__(self) -> None:
+    """Window n is hop n with a margin on either side, whatever the sizes of the blocks."""
+
+    def __init__(self, held: int, prepared: int) -> None:
+        self._most_held, self._most_prepared = held, prepared
         self._held: dict[int, tuple[Floats, float]] = {}
         self._prepared: dict[int, Query] = {}
+        self._waiting = np.zeros(0, np.float32)  # from the start of the next window
         self.numbers = range(0)  # the numbers of those held
 
-    def read(self, blocks: Iterable[Floats]) -> Iterator[tuple[int, Query]]:
-        for number, piece in enumerate(pieces(blocks, HOP_FRAMES, MARGIN_FRAMES)):
-            self._held[number] = (piece.samples.copy(), piece.first_frame * p.FRAME_S)
-            self._held.pop(number - HELD_WINDOWS, None)
-            self._prepared[number] = Query(*self._held[number])
-            self._prepared.pop(number - PREPARED_WINDOWS, None)
-            self.numbers = range(max(number + 1 - HELD_WINDOWS, 0), number + 1)
-            yield number, self.get(number)
+    def add(self, block: Floats) -> Iterator[tuple[int, Query]]:
+        """The windows that this block completes."""
+        self._waiting = np.concatenate([self._waiting, block])
+        while len(self._waiting) >= (length := HOP + (2 if self.numbers else 1) * MARGIN):
+            samples, self._waiting = self._waiting[:length], self._waiting[length - 2 * MARGIN :]
+            yield self._hold(samples)
+
+    def last(self) -> tuple[int, Query]:
+        """What is left at the end."""
+        return self._hold(self._waiting)
 
     def get(self, number: int) -> Query:
         return self._prepared.get(number) or Query(*self._held[number])
@@ -37,6 +41,15 @@ class Windows:
     def latest(self, count: int) -> Query:
         """The last `count` windows as one."""
         held = [self._held[number] for number in self.numbers[-count:]]
-        overlap = 2 * MARGIN_FRAMES * p.HOP_SAMPLES
-        parts = [held[0][0], *(samples[overlap:] for samples, _ in held[1:])]
+        parts = [held[0][0], *(samples[2 * MARGIN :] for samples, _ in held[1:])]
         return Query(np.concatenate(parts), held[0][1])
+
+    def _hold(self, samples: Floats) -> tuple[int, Query]:
+        number = self.numbers.stop
+        start_s = max(number * HOP_FRAMES - MARGIN_FRAMES, 0) * p.FRAME_S
+        self._held[number] = (samples.copy(), start_s)
+        self._held.pop(number - self._most_held, None)
+        self._prepared[number] = Query(*self._held[number])
+        self._prepared.pop(number - self._most_prepared, None)
+        self.numbers = range(max(number + 1 - self._most_held, 0), number + 1)
+        return number, self._prepared[number]

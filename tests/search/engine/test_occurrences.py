@@ -5,7 +5,7 @@ import pytest
 
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
-from search.engine.occurrences import find_occurrences, windows
+from search.engine.occurrences import find_occurrences
 from search.engine.passes import BY_METHOD
 from tests.audio import with_noise
 from tests.search.engine.sounds import (
@@ -109,7 +109,7 @@ def test_silence_is_called_silence(index):
 
 
 def test_memory_does_not_grow_with_the_query(index, monkeypatch):
-    monkeypatch.setattr(windows, "HELD_WINDOWS", 10)
+    monkeypatch.setattr("search.engine.occurrences.HELD_WINDOWS", 10)
 
     def most_bytes(minutes):
         tracemalloc.start()
