@@ -41,6 +41,7 @@ SPECTACULAR_SETTINGS: dict[str, Any] = {
     ],
     "ENUM_GENERATE_CHOICE_DESCRIPTION": False,
     "ENUM_NAME_OVERRIDES": {
+        "ExchangeStatus": "search.models.Exchange.Status",
         "TrackStatus": "library.models.Track.Status",
         "SearchStatus": "search.models.Search.Status",
         "StreamStatus": "search.models.Stream.Status",

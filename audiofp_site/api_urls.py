@@ -7,6 +7,7 @@ from library.api.albums import AlbumViewSet
 from library.api.collections import CollectionViewSet
 from library.api.errors import UnknownRoute
 from library.api.tracks import TrackViewSet
+from search.api.exchange import ExportViewSet, ImportViewSet
 from search.api.library import DuplicatesView, StatisticsView
 from search.api.searches import SearchView, SearchViewSet
 
@@ -15,6 +16,8 @@ router.include_format_suffixes = False
 router.register("tracks", TrackViewSet)
 router.register("albums", AlbumViewSet)
 router.register("collections", CollectionViewSet)
+router.register("exports", ExportViewSet, "export")
+router.register("imports", ImportViewSet, "import")
 router.register("searches", SearchViewSet)
 
 app_name = "api"

@@ -103,7 +103,7 @@ def overview(program: str) -> str:
     for name, app in sorted(get_commands().items()):
         if app in OWN_APPS and name != "cluster":
             summary = import_module(f"{app}.management.commands.{name}").Command.help
-            lines.append(f"  {name:<10}{summary}")
+            lines.append(f"  {name:<21}{summary}")
     lines += ["", f"Data folder: {settings.DATA_DIR}"]
     lines += [f"Django's commands work too, such as changepassword: {program} help --commands"]
     return "\n".join(lines)

@@ -30,6 +30,7 @@ class Outcome(enum.StrEnum):
     ADDED = "added"
     CHANGED = "changed"
     MOVED = "moved"
+    JOINED = "joined to imported fingerprints"
     COPY = "duplicate"
     UNCHANGED = "unchanged"
     DELETED = "deleted earlier"
@@ -196,6 +197,10 @@ def _record(
     if track := _track_with(sha256, collection):
         # Whatever else was at this path has been overwritten. It may yet turn up elsewhere.
         here.exclude(sha256=sha256).update(path="", missing=True)
+        track.refresh_from_db(from_queryset=Track.objects.select_for_update())
+        if not track.has_audio:
+            _change(track, fields | queued | track.joining_fields())
+            return Outcome.JOINED, track
         if track.file or track.path not in (path, moved_from):
             notes.create(**place)
             return Outcome.COPY, track
@@ -216,7 +221,6 @@ def _record(
 
 
 def _change(track: Track, fields: Mapping[str, object]) -> None:
-    track.refresh_from_db(from_queryset=Track.objects.select_for_update())
     for name, value in fields.items():
         setattr(track, name, value)
     track.save(update_fields=list(fields))

@@ -104,6 +104,7 @@ def request_conversion(track: Track) -> None:
 
     Players call this at every poll, so a failure has to stand for long enough to be seen.
     """
+    track.check_audio()
     now = timezone.now()
     recent = Q(conversion_lease__gt=now - LEASE) & ~Q(conversion="")
     wanting = Track.objects.filter(pk=track.pk, converted="").exclude(recent)

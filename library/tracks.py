@@ -61,7 +61,9 @@ def add_upload(file: File, collection: Collection, user: User | None) -> tuple[T
 
 def _mend(track: Track, file: File) -> Track:
     """Uploading the same bytes again replaces a lost file and retries an unlucky one."""
-    if track.missing:
+    if not track.has_audio:
+        _join(track, file)
+    elif track.missing:
         name = storage.save("uploads", file)
         lost = Track.objects.filter(pk=track.pk, missing=True)
         replaced = lost.update(file=name, path="", missing=False, watched=False)
@@ -69,6 +71,23 @@ def _mend(track: Track, file: File) -> Track:
     if track.status == Track.Status.FAILED and track.error_code in queue.PASSING_ERRORS:
         reindex([track])
     return Track.objects.filter(pk=track.pk).first() or track
+
+
+def _join(track: Track, file: File) -> None:
+    """Give a track that came as fingerprints its file."""
+    name = storage.save("uploads", file)
+    row = Track.objects.filter(pk=track.pk, sha256=track.sha256, has_audio=False)
+    try:
+        with transaction.atomic():
+            if current := row.select_for_update().first():
+                fields = current.joining_fields() | queue.afresh(Track.Priority.PERSON)
+                row.update(file=name, size_bytes=file.size, **fields)
+                queue.wake_workers(1)
+    except BaseException:
+        storage.remove([name])
+        raise
+    if current is None:
+        storage.remove([name])
 
 
 def update(track: Track, *, labels: list[str] | None = None, **fields: Any) -> None:
@@ -190,7 +209,7 @@ def _keep_from_returning(doomed: list[Track]) -> None:
             deleted=True,
         )
         for track in doomed
-        if track.origin_id
+        if track.origin_id and track.has_audio
         for collection_id in {track.origin_id, track.collection_id}
     )
 

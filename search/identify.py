@@ -32,7 +32,7 @@ METHODS = tuple(passes.BY_METHOD)
 EXPLAINED_S = 12
 TRACK_FIELDS = (
     *("id", "title", "artist", "filename", "album", "album_artist", "disc_number", "track_number"),
-    *("date", "genre", "composer", "publisher", "isrc", "reference", "missing"),
+    *("date", "genre", "composer", "publisher", "isrc", "reference", "missing", "has_audio"),
 )
 COPIES_SHARE = 0.7
 
@@ -151,10 +151,14 @@ def _playable_first(matches: list[dict[str, Any]]) -> list[dict[str, Any]]:
     ordered = list(matches)
     for first, later in combinations(range(len(ordered)), 2):
         one, other = ordered[first], ordered[later]
-        is_better = one["track"].get("missing") and not other["track"].get("missing")
+        is_better = _has_file(other["track"]) and not _has_file(one["track"])
         if is_better and _are_copies(one, other):
             ordered[first], ordered[later] = other, one
     return ordered
+
+
+def _has_file(track: dict[str, Any]) -> bool:
+    return track.get("has_audio", True) and not track.get("missing")
 
 
 def _are_copies(one: dict[str, Any], other: dict[str, Any]) -> bool:

@@ -176,7 +176,7 @@ def _add(path: Path, collection: Collection) -> Outcome:
             tracks.delete([track])  # `ingest album/*` must not leave a failed "cover" behind.
         raise Refusal(track.error_code, track.error_message)
     if outcome == Outcome.ADDED and track.pk != registered.pk:
-        return Outcome.MOVED
+        return Outcome.JOINED if track.imported_id else Outcome.MOVED
     # Known from an earlier run that was cut short, but only now can it be found.
     resumed = outcome == Outcome.UNCHANGED and registered.status != Track.Status.READY
     return Outcome.ADDED if resumed else outcome

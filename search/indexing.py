@@ -26,6 +26,7 @@ from search import duplicates, index, retagging
 from search.engine.fingerprint import fingerprint
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.types import Fingerprint, Floats
+from search.exchange.importing import index_again
 from search.models import Recording
 
 logger = logging.getLogger(__name__)
@@ -51,7 +52,7 @@ def index_track(track_id: int) -> bool:
     logger.info("Track %d (%s) is being indexed, try %d", track.pk, track.filename, track.attempts)
     try:
         with claims.heartbeat(track):
-            track = _publish(track, _read(track))
+            track = _publish(track, _read(track)) if track.has_audio else _from_its_peaks(track)
     except Withdrawn:
         logger.info("Track %d (%s) was withdrawn during indexing", track.pk, track.filename)
     except Refusal as refusal:
@@ -66,6 +67,12 @@ def index_track(track_id: int) -> bool:
         return True
     drop_outdated_recordings()
     return True
+
+
+def _from_its_peaks(claimed: Track) -> Track:
+    if (track := index_again(claimed)) is None:
+        raise Withdrawn
+    return track
 
 
 def rebuild_for_a_turn() -> None:

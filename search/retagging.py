@@ -93,6 +93,7 @@ def _hand_over(track: Track, earlier: Track, was_indexed: bool) -> None:
     else:
         row.delete()
     storage.remove_on_commit([str(earlier.converted)])
-    for name, value in (file | {"converted": "", "conversion": ""}).items():
+    joining = {} if earlier.has_audio else earlier.joining_fields()
+    for name, value in (file | joining | {"converted": "", "conversion": ""}).items():
         setattr(earlier, name, value)
     earlier.error_code = earlier.error_message = ""

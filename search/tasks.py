@@ -12,6 +12,7 @@ from library import albums, claims, queue, watching
 from library.details import refreshing
 from library.locks import locked
 from search import duplicates, index, searches
+from search.exchange import jobs as exchange_jobs
 from search.indexing import drop_outdated_recordings, index_track, rebuild_for_a_turn
 
 logger = logging.getLogger(__name__)
@@ -42,7 +43,7 @@ def recover() -> None:
 
 def sweep() -> None:
     """The one periodic job."""
-    _each(drop_outdated_recordings, recover, searches.sweep)
+    _each(drop_outdated_recordings, recover, searches.sweep, exchange_jobs.sweep)
     _one_at_a_time(
         watching.scan_folders,
         albums.regroup_for_a_turn,

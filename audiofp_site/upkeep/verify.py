@@ -17,6 +17,8 @@ from audiofp_site.upkeep import archive
 from library import ingest, tracks
 from library.errors import Refusal
 from library.models import Track
+from search.exchange import jobs as exchange_jobs
+from search.index.lasting import sounds_of
 from search.searches import CLIP_FOLDER
 
 OWN_NAME = re.compile(r"[0-9a-f]{32}(\.\w+)?")
@@ -37,6 +39,12 @@ def track_problems(track: Track, *, quick: bool = False) -> Iterator[Problem]:
     row = Track.objects.filter(pk=track.pk)
     mark_missing = partial(row.update, missing=True)
     reindex = partial(tracks.reindex, row)
+    if not track.has_audio:
+        # The second look is for a track that was indexed anew or deleted meanwhile.
+        if not sounds_of(track) and not sounds_of(track) and row.exists():
+            advice = "Import them again, or delete the track."
+            yield Problem(f"{name}: its imported fingerprints are lost.", reindex, advice)
+        return
     advice = (
         "Put it back, or delete the track."
         if track.path
@@ -99,7 +107,7 @@ def _walk(folder: str) -> Iterator[str]:
         return
     yield from (folder + name for name in files)
     for name in folders:
-        if folder + name != CLIP_FOLDER:  # Search clips expire by themselves.
+        if folder + name not in (CLIP_FOLDER, exchange_jobs.FOLDER):  # These expire by themselves.
             yield from _walk(f"{folder}{name}/")
 
 

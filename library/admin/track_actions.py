@@ -38,7 +38,8 @@ def cancel(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> None:
 
 @admin.action(description="Make selected tracks playable in browsers")
 def convert(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> None:
-    wanting = selected.filter(status=Track.Status.READY, playable_type="", converted="")
+    ready = selected.filter(status=Track.Status.READY, has_audio=True)
+    wanting = ready.filter(playable_type="", converted="")
     for track in wanting:
         playback.request_conversion(track)
     messages.success(request, f"Converting {_tracks(len(wanting))}. The originals are kept.")

@@ -38,7 +38,10 @@ class TrackAdmin(LibraryAdmin):
         "listen",
         "added",
     ]
-    list_filter = ["status", ErrorFilter, CollectionFilter, LabelFilter, "has_video", "missing"]
+    list_filter = [
+        *("status", ErrorFilter, CollectionFilter, LabelFilter),
+        *("has_video", "has_audio", "missing"),
+    ]
     list_per_page = 50
     search_fields = ["search_text"]
     search_help_text = "Any name, date, code or label, whatever the case and accents."
@@ -151,6 +154,8 @@ class TrackAdmin(LibraryAdmin):
         return filesizeformat(track.size_bytes)
 
     def location(self, track: Track) -> str:
+        if not track.has_audio:
+            return "Imported as fingerprints"
         where = clean(str(track.location)) if track.location else "Uploaded"
         link = reverse("api:track-download", args=[track.pk])
         return format_html('{} · <a href="{}">Download</a>', where, link)
@@ -171,6 +176,8 @@ class TrackAdmin(LibraryAdmin):
         )
 
     def listen(self, track: Track) -> str | None:
+        if not track.has_audio:
+            return "No audio"
         if track.missing or not playback.is_playable(track):
             return None
         return format_html(
@@ -181,6 +188,8 @@ class TrackAdmin(LibraryAdmin):
 
     @admin.display(description="Listen")
     def player(self, track: Track) -> str:
+        if not track.has_audio:
+            return "There is no audio: only this track's fingerprints were imported."
         if track.missing or (track.status != Track.Status.READY and not track.playable_type):
             return "There is nothing to play."
         if track.conversion == Track.Conversion.QUEUED:

@@ -56,7 +56,7 @@ class TrackFilter(filters.FilterSet):
     class Meta:
         model = Track
         fields = [
-            *("status", "artist", "album", "has_video", "missing", "sha256"),
+            *("status", "artist", "album", "has_video", "has_audio", "missing", "sha256"),
             *("album_artist", "date", "genre", "composer", "publisher", "isrc", "reference"),
         ]
 

@@ -93,7 +93,7 @@ class TrackSerializer(serializers.ModelSerializer[Track]):
         fields = [
             *("id", "status", "progress", "error"),
             *("title", "artist", "album", "year", "labels", "collection"),
-            *("filename", "duration", "size", "sha256", "has_video", "missing"),
+            *("filename", "duration", "size", "sha256", "has_video", "has_audio", "missing"),
             *("added_by", "added_at", "playable", "conversion", "audio_url", "cover_url"),
             *("album_id", "album_artist", "disc_number", "track_number", "date"),
             *("genre", "composer", "publisher", "isrc", "reference"),

@@ -28,7 +28,7 @@ MEDIA_REFUSALS = {
 }
 
 
-def _or_error(response: HttpResponseBase) -> HttpResponseBase:
+def or_error(response: HttpResponseBase) -> HttpResponseBase:
     if refusal := MEDIA_REFUSALS.get(response.status_code):
         return Response(
             {"error": refusal.as_json()}, response.status_code, headers=dict(response.headers)
@@ -107,19 +107,19 @@ class TrackViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.Ge
     @action(detail=True)
     def audio(self, request: Request, pk: int) -> HttpResponseBase:
         """The media for a player: the converted copy if there is one, or else the original."""
-        return _or_error(playback.serve_audio(request, self.get_object()))
+        return or_error(playback.serve_audio(request, self.get_object()))
 
     @extend_schema(parameters=[RANGE], responses=MEDIA)
     @action(detail=True)
     def download(self, request: Request, pk: int) -> HttpResponseBase:
         """The file as it was added."""
-        return _or_error(playback.serve_original(request, self.get_object()))
+        return or_error(playback.serve_original(request, self.get_object()))
 
     @extend_schema(responses={(200, "image/jpeg"): OpenApiTypes.BINARY})
     @action(detail=True)
     def cover(self, request: Request, pk: int) -> HttpResponseBase:
         """The picture from the file's tags, or from its folder."""
-        return _or_error(playback.serve_cover(request, self.get_object()))
+        return or_error(playback.serve_cover(request, self.get_object()))
 
     @extend_schema(responses=WaveformSerializer)
     @action(detail=True)

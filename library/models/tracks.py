@@ -140,6 +140,12 @@ class Track(models.Model):
         Collection, models.SET_NULL, null=True, editable=False, db_index=False, related_name="+"
     )
 
+    # False for a track that came as fingerprints alone, until its file joins it.
+    has_audio = models.BooleanField(default=True, editable=False)
+    # Of such a track: the exporter's id for it, and when the newest export that had it was made.
+    imported_id = models.CharField(max_length=32, blank=True, editable=False, db_index=True)
+    exported_at = models.DateTimeField(null=True, editable=False)
+
     duration_s = models.FloatField("duration", null=True, editable=False)
     has_video = models.BooleanField(default=False, editable=False)
     # Empty when browsers cannot play the file as it is; `converted` then holds a copy they can.
@@ -214,7 +220,16 @@ class Track(models.Model):
         is_as_tagged = self.disc_number == self.tags.get("disc_number")
         return str((is_as_tagged and self.tags.get("disc_name")) or f"Disc {self.disc_number}")
 
+    @property
+    def has_file(self) -> bool:
+        return self.has_audio and not self.missing
+
+    def check_audio(self) -> None:
+        if not self.has_audio:
+            raise Refusal("fingerprints_only", "This track has only fingerprints, and no audio.")
+
     def open(self) -> BinaryIO:
+        self.check_audio()
         if location := self.location:
             return disk.open_file(location, watched=self.watched)
         if not self.file:
@@ -236,6 +251,15 @@ class Track(models.Model):
         for name in set(DETAILS) - edited:
             setattr(self, name, tags.get(name, self._meta.get_field(name).get_default()))  # type: ignore[union-attr]
         self.tags = tags
+
+    def joining_fields(self) -> dict[str, Any]:
+        """What changes when a track without audio gets its file.
+
+        The names that it has then count as edits, so the file's tags fill only the gaps.
+        """
+        kept = {name for name in DETAILS if getattr(self, name) not in ("", None)}
+        tags = {name: value for name, value in self.tags.items() if name not in kept}
+        return {"has_audio": True, "tags": tags}
 
     def warn(self, code: str, message: str) -> None:
         """An empty message takes the warning back."""

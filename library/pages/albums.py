@@ -75,6 +75,7 @@ def album(request: Request, pk: int) -> HttpResponse:
         "album": shown,
         "page": page,
         "has_discs": len({track.disc_number or 1 for track in page} - {1}) > 0,
+        "has_audio": any(track.has_audio for track in page),
         "artists": _names(shown.artist),
         "genres": sorted({name for track in page for name in _names(track.genre)}),
         "publishers": sorted({name for track in page for name in _names(track.publisher)}),

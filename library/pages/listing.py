@@ -54,6 +54,7 @@ KINDS = {
     "indexing": Q(status__in=UNFINISHED),
     "failed": Q(status=Track.Status.FAILED),
     "missing": Q(missing=True),
+    "no-audio": Q(has_audio=False),
     "video": Q(has_video=True),
 }
 
@@ -65,7 +66,11 @@ class FilterForm(forms.Form):
     )
     label = forms.ModelChoiceField(Label.objects.none(), required=False, empty_label="Any label")
     show = forms.ChoiceField(
-        choices=[("", "All tracks"), *((kind, kind.title()) for kind in KINDS)], required=False
+        choices=[
+            ("", "All tracks"),
+            *((kind, kind.replace("-", " ").capitalize()) for kind in KINDS),
+        ],
+        required=False,
     )
     sort = forms.ChoiceField(choices=SORTS, required=False)
 

@@ -44,9 +44,12 @@ def sheet_problem(name: str, refusal: Refusal) -> str:
 def take(track: Track, info: MediaInfo) -> None:
     """Set the track's `FIELDS`, unsaved, once its true length is known."""
     track.sound_format = info.sound_format
-    track.chapters = [each for each in info.chapters if each["start"] < (track.duration_s or 0)]
+    chapters = [each for each in info.chapters if each["start"] < (track.duration_s or 0)]
+    # Imported ones may be from a cue sheet that did not come along with the file.
+    if chapters or not track.imported_id:
+        track.chapters = chapters
     problem = info.sheet_problem
-    if late := len(info.chapters) - len(track.chapters):
+    if late := len(info.chapters) - len(chapters):
         problem += (
             f" The sound ends before {late} of its {len(info.chapters)} listed parts would start."
             " The file is cut short, or the list belongs to another."

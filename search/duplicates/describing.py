@@ -32,13 +32,15 @@ class Member(NamedTuple):
         track = self.track
         if stated := track.sound_format.get("bit_rate"):
             return int(stated)
-        if track.has_video or not track.duration_s:
+        if track.has_video or not track.has_audio or not track.duration_s:
             return None
         return round(8 * track.size_bytes / track.duration_s)
 
     @property
     def encoding(self) -> str:
         """Such as "MP3, 128 kbit/s, 44.1 kHz, stereo"."""
+        if not self.track.has_audio:
+            return "fingerprints only"
         rate, channels = map(self.track.sound_format.get, ("sample_rate", "channels"))
         facts = [
             f"video with {self.format}" if self.track.has_video else self.format,
@@ -65,6 +67,7 @@ class Member(NamedTuple):
             "path": str(track.location) if track.location else None,
             "collection": track.collection_id,
             "missing": track.missing,
+            "has_audio": track.has_audio,
             "duration": track.duration_s,
             "size": track.size_bytes,
             "sound_tracks": track.sound_tracks,

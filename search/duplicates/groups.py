@@ -53,13 +53,17 @@ def fills(shared_s: float, duration_s: float | None) -> bool:
 def find_groups(tracks: QuerySet[Track]) -> list[Group]:
     """Among these tracks only. Whole copies come first, and in each kind the newest."""
     rows = tracks.filter(pk__in=Overlap.objects.values("track")).values_list(
-        "pk", "missing", "sound_format", "size_bytes", "duration_s"
+        "pk", "has_audio", "missing", "sound_format", "size_bytes", "duration_s"
     )
     copies = {
         pk: _Copy(
-            not missing, bool(sound.get("lossless")), size / (length_s or 1), -pk, length_s or 0
+            has_audio and not missing,
+            bool(sound.get("lossless")),
+            size / (length_s or 1),
+            -pk,
+            length_s or 0,
         )
-        for pk, missing, sound, size, length_s in rows
+        for pk, has_audio, missing, sound, size, length_s in rows
     }
     shared: dict[Pair, list[Stretch]] = defaultdict(list)
     for one, other, *numbers in Overlap.objects.values_list("track", "other", *Stretch._fields):

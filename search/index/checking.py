@@ -42,7 +42,8 @@ def check(repair: bool = False) -> list[str]:
             problems.append(f"Track {recording.track_id} has {fault} in the index.")
             if repair:
                 with transaction.atomic():
-                    recording.delete()
+                    if recording.track.has_audio:  # Or its peaks are all there is to go by.
+                        recording.delete()
                     tracks.reindex(Track.objects.filter(pk=recording.track_id))
     return problems
 

@@ -1,3 +1,4 @@
+from search.models.exchanges import Exchange
 from search.models.metrics import Cluster, SearchTally
 from search.models.recordings import Overlap, Recording
 from search.models.searches import Search
@@ -6,6 +7,7 @@ from search.models.streams import KeptAudio, Outage, Play, Stream
 
 __all__ = [
     "Cluster",
+    "Exchange",
     "KeptAudio",
     "Outage",
     "Overlap",

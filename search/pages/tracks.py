@@ -22,7 +22,7 @@ def track(request: Request, pk: int) -> HttpResponse:
     start = StartForm(request.GET)
     # It goes on playing while it is indexed again, and if that fails.
     is_indexed = shown.status == Track.Status.READY or shown.indexed_at is not None
-    can_play = is_indexed and not shown.missing
+    can_play = is_indexed and shown.has_file
     is_playable = playback.is_playable(shown)
     if can_play and not is_playable and not shown.conversion:
         playback.request_conversion(shown)

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from search.pages import answers, asking, duplicates, tracks
+from search.pages import answers, asking, duplicates, exchange, tracks
 
 urlpatterns = [
     path("", asking.front_page, name="search"),
@@ -13,6 +13,10 @@ urlpatterns = [
     path("searches/<int:pk>/scan/", answers.scan, name="answer-scan"),
     path("searches/<int:pk>/cancel/", answers.cancel, name="answer-cancel"),
     path("searches/<int:pk>/delete/", answers.delete, name="answer-delete"),
+    path("fingerprints/", exchange.overview, name="fingerprints"),
+    path("fingerprints/export/", exchange.export, name="fingerprints-export"),
+    path("fingerprints/export/ticked/", exchange.export_ticked, name="fingerprints-export-ticked"),
+    path("fingerprints/<int:pk>/delete/", exchange.delete, name="fingerprints-delete"),
     path("tracks/<int:pk>/", tracks.track, name="track"),
     path("duplicates/", duplicates.groups, name="duplicates"),
 ]

@@ -22,7 +22,8 @@ def test_an_answer_has_the_public_fields(make_track, clip):
         "track": {"id": track.pk, "title": "song-1", "artist": "", "filename": "song-1.wav"}
         | dict.fromkeys(["album", "album_artist", "date", "genre", "composer"], "")
         | dict.fromkeys(["publisher", "isrc", "reference"], "")
-        | {"album_id": None, "disc_number": None, "track_number": None, "missing": False},
+        | {"album_id": None, "disc_number": None, "track_number": None}
+            | {"missing": False, "has_audio": True},
         "confidence": 0.999,
         "level": "certain",
         "tempo": 1.0,

@@ -17,6 +17,7 @@ from schemathesis.specs.openapi import checks
 
 from library import people
 from search import searches
+from search.exchange import managing
 from tests.api import clip_of
 
 CHECKS = [
@@ -59,6 +60,8 @@ def test_generated_requests_get_documented_answers(
         "tracks": track.pk,
         "albums": track.in_album_id,
         "collections": shared.pk,
+        "exports": managing.start_export(administrator, shared.tracks.all()).pk,
+        "imports": administrator.exchanges.create(kind="import", collection=shared).pk,
         "searches": searches.search_clip(administrator, clip_of(1)).pk,
     }
     headers = {"Authorization": f"Bearer {people.create_token(administrator, 'test')}"}

@@ -11,6 +11,7 @@ from rest_framework.test import APIClient
 from library import people, storage, tracks
 from library.models import Track, User
 from search import searches
+from search.exchange import jobs, managing
 from search.models import Overlap
 from tests.api import bare_track, clip_of
 
@@ -46,7 +47,13 @@ class World:
             )
         people.create_token(owner, "Hush token")
         self.search = searches.search_clip(owner, clip_of(1, name="hush.wav"), keep_clip=True)
+        export = managing.start_export(owner, self.collection.tracks.all(), "Hush export")
+        jobs.run_next(owner.pk)
+        self.exported = owner.exchanges.get().file.read()
+        imported = ContentFile(self.exported, "hush.afp")
         self.arguments = {
+            "export": export.pk,
+            "import": managing.start_import(owner, imported, self.collection).pk,
             "collection": self.collection.pk,
             "track": self.track.pk,
             "album": self.track.in_album_id,
@@ -77,6 +84,11 @@ class World:
             "confirm": lambda: {"post": "yes"},
             "bulk": lambda: {"action": "delete", "tracks": self.track.pk},
             "audio": lambda: {"audio": clip_of(1)},
+            "collection": lambda: {"collection": self.arguments["collection"]},
+            "fingerprints": lambda: {
+                "file": ContentFile(self.exported, "some.afp"),
+                "collection": self.arguments["collection"],
+            },
             "upload": lambda: {
                 "file": clip_of(1, seconds=1),
                 "collection": self.arguments["collection"],

@@ -57,7 +57,8 @@ def _lines(group: Described) -> Iterator[str]:
     yield clean(f"{kind}: {group.members[0].track}")
     for member in group.members:
         track = member.track
-        facts = [clock(track.duration_s or 0), member.encoding, filesizeformat(track.size_bytes)]
+        facts = [clock(track.duration_s or 0), member.encoding]
+        facts += [filesizeformat(track.size_bytes)] if track.has_audio else []
         facts += [f"{len(track.sound_tracks)} sound tracks"] if track.sound_tracks else []
         facts += [member.speed, "its file is missing" if track.missing else ""]
         yield "  " + clean(

@@ -11,7 +11,7 @@ from django.core.management.base import BaseCommand, CommandError
 from django.db import Error as DatabaseError
 from tqdm import tqdm
 
-from library import disk, ingest
+from library import disk
 from library.errors import Refusal
 from library.ignoring import Reason, Rules
 from library.ingest import Outcome
@@ -22,7 +22,7 @@ from library.walking import Found, holds_media
 from search import importing
 from search.duplicates.catching_up import catch_up
 from search.engine.nominate.scans import warm_up
-from search.management.naming import find_collection
+from search.management.naming import destination
 
 tqdm.monitor_interval = 0  # Its thread would be running when the workers are forked.
 
@@ -69,7 +69,7 @@ class Command(BaseCommand):
         self.tally: Counter[str] = Counter()
         files = importing.find(paths, self.report, self.left_out, Rules(options["ignore"]))
         if files:
-            collection = self.collection(options["collection"])
+            collection = destination(options["collection"], self.stdout.write)
             known, to_do = importing.plan(files, collection)
             for found, outcome in known:
                 self.report(found.path, outcome)
@@ -88,16 +88,6 @@ class Command(BaseCommand):
         self.stdout.write(f"{summary or 'Found no audio or video'}.")
         if failed := self.tally["failed"]:
             raise CommandError(f"{failed:,} of {self.tally.total():,} could not be added.")
-
-    def collection(self, name: str | None) -> Collection:
-        if name is None:
-            return ingest.default_collection(None)
-        if not 0 < len(name) <= 100:
-            raise CommandError("A collection's name has 1 to 100 characters.")
-        if collection := find_collection(name):
-            return collection
-        self.stdout.write(f"Made the collection “{name}”. Only administrators see it so far.")
-        return Collection.objects.create(name=name)
 
     def work(self, files: list[Found], collection: Collection, workers: int, quiet: bool) -> None:
         """A terminal gets a bar. A log gets a line for each file."""

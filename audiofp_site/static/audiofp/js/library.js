@@ -20,7 +20,9 @@ async function show(url, remember) {
     for (const id of ["results", "totals"]) {
       document.getElementById(id).replaceChildren(...page.getElementById(id).childNodes);
     }
-    document.getElementById("add")?.setAttribute("href", page.getElementById("add").href);
+    for (const id of ["add", "share"]) {
+      document.getElementById(id)?.setAttribute("href", page.getElementById(id).href);
+    }
   } catch {
     if (!signal.aborted) location.assign(url);
     return;

@@ -1,0 +1,182 @@
+"""From a fingerprint file to tracks without audio.
+
+The whole file is checked before anything is stored. Then it goes in a few hours of audio at a time,
+so an import that is stopped leaves whole tracks, and the next one takes up the rest.
+"""
+
+import enum
+from collections import Counter
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+from django.db import IntegrityError, transaction
+from django.db.models import Q
+from django.utils import timezone
+
+from library import access, albums, claims
+from library.errors import Refusal
+from library.models import Collection, Track, User
+from library.models.tracks import DETAILS
+from search import duplicates
+from search.exchange.exporting import Progress
+from search.exchange.layout import Entry
+from search.exchange.reader import Reader
+from search.index import upkeep
+from search.index.lasting import Sound, sounds_of, store_sounds
+
+BATCH_BYTES = 2**21  # about three hours
+BATCH_TRACKS = 200
+DESCRIBED = (*DETAILS, "tags", "sha256", "filename", "chapters", "sound_tracks")
+READY = {"status": Track.Status.READY, "progress": 1, "claim": ""}
+READY |= {"error_code": "", "error_message": ""}
+
+
+class Outcome(enum.StrEnum):
+    ADDED = "added"
+    UPDATED = "updated"
+    UNCHANGED = "unchanged"
+    WITH_AUDIO = "here with their audio"
+    NOT_YOURS = "not yours to change"
+
+
+def summary(counts: dict[str, int]) -> str:
+    """Takes counts by the outcomes' names in small letters."""
+    found = ((counts.get(each.name.lower()), each) for each in Outcome)
+    return ", ".join(f"{count:,} {each}" for count, each in found if count) or "No tracks"
+
+
+def check(reader: Reader, progress: Progress) -> None:
+    for _ in reader.entries():
+        progress(reader.share_read)
+
+
+def import_checked(
+    reader: Reader, collection: Collection, user: User | None, progress: Progress
+) -> dict[str, int]:
+    """How many tracks had each outcome. With no `user`, any track may be changed."""
+    counts: Counter[Outcome] = Counter()
+
+    def steps() -> Iterator[None]:
+        for batch in _batches(reader):
+            try:
+                counts.update(_store(batch, collection, user, reader.exported_at))
+            except IntegrityError:  # One of the real files has just been added.
+                counts.update(_store(batch, collection, user, reader.exported_at))
+            yield
+
+    for _ in upkeep.in_turns(steps()):
+        progress(reader.share_read)
+    albums.regroup(Track.objects.filter(has_audio=False, origin=collection))
+    return {each.name.lower(): counts[each] for each in Outcome}
+
+
+def _batches(reader: Reader) -> Iterator[list[Entry]]:
+    batch, start = [], 0
+    for entry in reader.entries():
+        batch.append(entry)
+        if len(batch) == BATCH_TRACKS or reader.position - start > BATCH_BYTES:
+            yield batch
+            batch, start = [], reader.position
+    if batch:
+        yield batch
+
+
+@transaction.atomic
+def _store(
+    batch: list[Entry], collection: Collection, user: User | None, exported_at: datetime
+) -> list[Outcome]:
+    # One import into a collection at a time, or each would add the same tracks.
+    if not Collection.objects.select_for_update(no_key=True).filter(pk=collection.pk).first():
+        raise Refusal("not_found", "The collection has been deleted.")
+    if user and not access.writable_collections(user).contains(collection):
+        raise Refusal("no_collection", "You may no longer add tracks to this collection.")
+    outcomes, sounds = [], {}
+    for entry in batch:
+        track = _known(entry.description, collection, user)
+        if track is None:
+            track = Track(collection=collection, origin=collection, added_by=user, has_audio=False)
+            _describe(track, entry, exported_at)
+            sounds[_made_ready(track, entry.sounds)] = entry.sounds
+            outcomes.append(Outcome.ADDED)
+        elif track.has_audio:
+            outcomes.append(Outcome.WITH_AUDIO)
+        elif user and not access.can_edit(user, track):
+            outcomes.append(Outcome.NOT_YOURS)
+        else:
+            outcomes.append(_update(track, entry, exported_at, sounds))
+    store_sounds(sounds)
+    return outcomes
+
+
+def _known(said: dict[str, Any], collection: Collection, user: User | None) -> Track | None:
+    """The track of the same file, or else the one that came from the same track of the exporter."""
+    twins = Track.objects.filter(Q(sha256=said["sha256"]) | Q(imported_id=said["id"])).order_by()
+    found = [
+        track
+        for track in twins.select_for_update(no_key=True)
+        if track.collection_id == collection.pk
+        # It was moved from here, and not out of the importer's sight.
+        or (track.origin_id == collection.pk and _can_see(user, track))
+    ]
+    return max(
+        found,
+        key=lambda track: (track.sha256 == said["sha256"], track.collection_id == collection.pk),
+        default=None,
+    )
+
+
+def _can_see(user: User | None, track: Track) -> bool:
+    return user is None or access.visible_tracks(user).contains(track)
+
+
+def _update(
+    track: Track, entry: Entry, exported_at: datetime, sounds: dict[Track, list[Sound]]
+) -> Outcome:
+    stored = sounds_of(track)
+    is_older = bool(track.exported_at and exported_at < track.exported_at)
+    if is_older and stored:
+        return Outcome.UNCHANGED
+    before = [getattr(track, name) for name in DESCRIBED]
+    _describe(track, entry, exported_at)
+    if stored != entry.sounds or track.status == Track.Status.FAILED:
+        duplicates.forget([track])
+        sounds[_made_ready(track, entry.sounds)] = entry.sounds
+    elif before != [getattr(track, name) for name in DESCRIBED]:
+        track.save()
+    else:
+        track.save(update_fields=["imported_id", "exported_at"])
+        return Outcome.UNCHANGED
+    return Outcome.UPDATED
+
+
+def _describe(track: Track, entry: Entry, exported_at: datetime) -> None:
+    said = entry.description
+    track.imported_id, track.exported_at = said["id"], exported_at
+    # A track that was moved may have a neighbour with those bytes by now.
+    twins = Track.objects.filter(collection=track.collection_id, sha256=said["sha256"])
+    if not track.pk or not twins.exists():
+        track.sha256 = said["sha256"]
+    track.filename, track.sound_tracks = said["filename"], said["sound_tracks"]
+    length_s = entry.sounds[0].duration_s
+    track.chapters = [each for each in said["chapters"] if each["start"] < length_s]
+    track.take_tags(said["tags"])
+
+
+def _made_ready(track: Track, sounds: list[Sound]) -> Track:
+    for name, value in READY.items():
+        setattr(track, name, value)
+    track.duration_s, track.indexed_at = sounds[0].duration_s, timezone.now()
+    track.save()
+    return track
+
+
+@transaction.atomic
+def index_again(claimed: Track) -> Track | None:
+    """What re-indexing means with no file: from the stored peaks. None if it was withdrawn."""
+    if (track := claims.held(claimed).select_for_update().first()) is None:
+        return None
+    if not (sounds := sounds_of(track)):
+        raise Refusal("fingerprints_lost", "Its fingerprints are lost. Import them again.")
+    store_sounds({_made_ready(track, sounds): sounds})
+    return track

@@ -1,0 +1,43 @@
+from django.db import models
+from django.utils import timezone
+
+from library.models import Collection, User
+
+
+class Exchange(models.Model):
+    """An export or an import of fingerprints that someone has asked a worker for."""
+
+    class Kind(models.TextChoices):
+        EXPORT = "export"
+        IMPORT = "import"
+
+    class Status(models.TextChoices):
+        QUEUED = "queued"
+        RUNNING = "running"
+        DONE = "done"
+        FAILED = "failed"
+
+    user = models.ForeignKey(User, models.CASCADE, related_name="exchanges")
+    created_at = models.DateTimeField(auto_now_add=True)
+    kind = models.CharField(max_length=6, choices=Kind)
+    name = models.CharField(max_length=300)
+    file = models.FileField(max_length=200, blank=True)
+    # Where an import goes.
+    collection = models.ForeignKey(Collection, models.SET_NULL, null=True, related_name="+")
+    # Ids: of the tracks that an export is to hold, and of the collections that they came from.
+    tracks = models.JSONField(default=list)
+    sources = models.JSONField(default=list)
+    result = models.JSONField(null=True)
+
+    status = models.CharField(max_length=10, choices=Status, default=Status.QUEUED)
+    progress = models.FloatField(default=0)
+    error_code = models.CharField(max_length=40, blank=True)
+    error_message = models.TextField(blank=True)
+    attempts = models.PositiveSmallIntegerField(default=0)
+    heartbeat_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["-id"]
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} of {self.name}"
