@@ -43,6 +43,7 @@ SPECTACULAR_SETTINGS: dict[str, Any] = {
     "ENUM_NAME_OVERRIDES": {
         "ExchangeStatus": "search.models.Exchange.Status",
         "TrackStatus": "library.models.Track.Status",
+        "DeliveryStatus": "search.models.Delivery.Status",
         "SearchStatus": "search.models.Search.Status",
         "StreamStatus": "search.models.Stream.Status",
     },

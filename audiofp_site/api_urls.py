@@ -10,6 +10,7 @@ from library.api.tracks import TrackViewSet
 from search.api.exchange import ExportViewSet, ImportViewSet
 from search.api.library import DuplicatesView, StatisticsView
 from search.api.searches import SearchView, SearchViewSet
+from search.webhooks.api import WebhookViewSet
 
 router = DefaultRouter(use_regex_path=False)
 router.include_format_suffixes = False
@@ -19,6 +20,7 @@ router.register("collections", CollectionViewSet)
 router.register("exports", ExportViewSet, "export")
 router.register("imports", ImportViewSet, "import")
 router.register("searches", SearchViewSet)
+router.register("webhooks", WebhookViewSet)
 
 app_name = "api"
 urlpatterns = [

@@ -13,4 +13,5 @@ urlpatterns = [
     re_path(r"^api/", UnknownRoute.as_view()),
     path("", include("library.pages.urls")),
     path("", include("search.pages.urls")),
+    path("webhooks/", include("search.webhooks.pages")),
 ]

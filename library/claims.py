@@ -11,7 +11,9 @@ from pathlib import Path
 
 import psutil
 from django.conf import settings
+from django.db import transaction
 from django.db.models import F
+from django.dispatch import Signal
 from django.utils import timezone
 
 from library import queue
@@ -27,6 +29,8 @@ CRASHED = Refusal(
     "crashed",
     f"Indexing was cut off {MOST_ATTEMPTS} times. The file probably crashes or hangs the decoder.",
 )
+# Sent with `track`, inside the transaction that marks it as failed.
+failed = Signal()
 
 
 def new_claim() -> str:
@@ -59,6 +63,7 @@ def heartbeat(track: Track) -> contextlib.AbstractContextManager[None]:
     )
 
 
+@transaction.atomic
 def fail(track: Track, reason: Refusal) -> None:
     if held(track).update(
         status=Track.Status.FAILED,
@@ -71,6 +76,7 @@ def fail(track: Track, reason: Refusal) -> None:
         logger.warning(
             "Track %d (%s) failed: %s [%s]", track.pk, track.filename, reason, reason.code
         )
+        failed.send(None, track=Track.objects.get(pk=track.pk))
 
 
 def retry(track: Track, reason: Refusal, *, wait_s: float = 0) -> None:

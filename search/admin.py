@@ -11,12 +11,14 @@ from library.admin import collections, people, tracks
 from library.admin.site import Site, staff_member
 from library.models import Collection, Token, Track, User, WatchedFolder
 from search import duplicates, searches
-from search.models import Overlap
+from search.models import Overlap, Webhook
+from search.webhooks.admin import WebhookAdmin
 
 site = Site()
 site.register(Collection, collections.CollectionAdmin)
 site.register(Token, people.TokenAdmin)
 site.register(WatchedFolder, collections.WatchedFolderAdmin)
+site.register(Webhook, WebhookAdmin)
 
 
 class DuplicatesFilter(admin.SimpleListFilter):

@@ -28,6 +28,7 @@ from search.engine.parameters import SAMPLE_RATE
 from search.engine.types import Fingerprint, Floats
 from search.exchange.importing import index_again
 from search.models import Recording
+from search.webhooks.announcing import announce_track
 
 logger = logging.getLogger(__name__)
 
@@ -210,6 +211,7 @@ def _publish(claimed: Track, reading: Reading) -> Track:
             track.missing = False
             track.indexed_at = track.heartbeat_at = timezone.now()
             track.save()
+            announce_track(track)
     except BaseException:
         storage.remove([cover])
         raise

@@ -22,6 +22,7 @@ from library.models import User
 from search.identify import identify
 from search.metrics import tally
 from search.models import Search
+from search.webhooks.announcing import announce_search
 
 logger = logging.getLogger(__name__)
 
@@ -49,7 +50,7 @@ def run_next(user_id: int) -> None:
     try:
         with tally.counting("job", unless=(Withdrawn,)) as counted:
             counted.answer = _search(job)
-            _report(job, status=Search.Status.DONE, progress=1, answer=counted.answer)
+            _finish(job, counted.answer)
         logger.info("Search %s is done", job.pk)
     except Withdrawn:
         logger.info("Search %s was stopped", job.pk)
@@ -137,5 +138,17 @@ def _report(job: Search, **fields: Any) -> None:
         raise Withdrawn
 
 
+@transaction.atomic
+def _finish(job: Search, answer: dict[str, Any]) -> None:
+    _report(job, status=Search.Status.DONE, progress=1, answer=answer)
+    job.refresh_from_db()
+    announce_search(job)
+
+
+@transaction.atomic
 def _fail(jobs: QuerySet[Search], refusal: Refusal) -> None:
-    jobs.update(status=Search.Status.FAILED, error_code=refusal.code, error_message=refusal.message)
+    for job in jobs.select_for_update():
+        job.status = Search.Status.FAILED
+        job.error_code, job.error_message = refusal.code, refusal.message
+        job.save()
+        announce_search(job)

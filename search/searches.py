@@ -8,6 +8,7 @@ from uuid import uuid4
 from django.conf import settings
 from django.core.files import File
 from django.core.files.storage import default_storage
+from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
@@ -21,6 +22,7 @@ from search.identify import as_named, identify
 from search.metrics import tally
 from search.models import Search
 from search.named import PARTS
+from search.webhooks.announcing import announce_search
 
 CLIP_FOLDER = "clips"
 LONGEST_WITHOUT_A_JOB_S = 300
@@ -87,7 +89,7 @@ def search_recording(
             )
     except _NeedsAJob:
         return start_job(user, file, method, collections)
-    search.save()
+    add_to_history(search)
     return search
 
 
@@ -106,6 +108,13 @@ def start_job(
     _save(job, file)
     jobs.nudge(user.pk)
     return job
+
+
+@transaction.atomic
+def add_to_history(search: Search) -> None:
+    search.save()
+    if search.status == Search.Status.DONE:
+        announce_search(search)
 
 
 def cancel(search: Search) -> None:
@@ -191,7 +200,7 @@ def _save(search: Search, clip: File | None) -> None:
             clip.seek(0)
             search.clip = default_storage.save(name, clip)
         search.heartbeat_at = timezone.now()
-        search.save()
+        add_to_history(search)
     except Exception as error:
         storage.remove([name])
         if refusal := storage.as_disk_full(error):
@@ -207,5 +216,5 @@ def _drop_clips(searches: QuerySet[Search]) -> None:
 
 def _forget(searches: QuerySet[Search]) -> None:
     clips = list(searches.exclude(clip="").values_list("clip", flat=True))
-    searches.delete()
+    searches.only("pk").delete()
     storage.remove_on_commit(clips)

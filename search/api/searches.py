@@ -39,7 +39,7 @@ class AnswerResponse(Response):
     def close(self) -> None:
         try:
             if self.search.pk is None:
-                self.search.save()
+                searches.add_to_history(self.search)
         except DatabaseError:
             logger.exception("A search was answered, but could not be saved in the history")
         finally:

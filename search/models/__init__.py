@@ -4,9 +4,11 @@ from search.models.recordings import Overlap, Recording
 from search.models.searches import Search
 from search.models.segments import Segment, Timeline
 from search.models.streams import KeptAudio, Outage, Play, Stream
+from search.models.webhooks import Delivery, Webhook
 
 __all__ = [
     "Cluster",
+    "Delivery",
     "Exchange",
     "KeptAudio",
     "Outage",
@@ -18,4 +20,5 @@ __all__ = [
     "Segment",
     "Stream",
     "Timeline",
+    "Webhook",
 ]

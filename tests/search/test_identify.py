@@ -23,7 +23,7 @@ def test_an_answer_has_the_public_fields(make_track, clip):
         | dict.fromkeys(["album", "album_artist", "date", "genre", "composer"], "")
         | dict.fromkeys(["publisher", "isrc", "reference"], "")
         | {"album_id": None, "disc_number": None, "track_number": None}
-            | {"missing": False, "has_audio": True},
+        | {"missing": False, "has_audio": True},
         "confidence": 0.999,
         "level": "certain",
         "tempo": 1.0,

@@ -41,8 +41,13 @@ def on_search(route, methods="GET", also=""):
     return Row(route, methods, OWNER, NO_ONE, f"search {also}")
 
 
-def admin_pages(model, users, readers, editors, told_no, argument):
-    name = f"admin:library_{model}"
+def on_webhook(route, methods="GET", allowed=frozenset({"manager"}), also=""):
+    """It is the manager's own."""
+    return Row(route, methods, allowed, MANAGERS, f"webhook {also}")
+
+
+def admin_pages(model, users, readers, editors, told_no, argument, app="library"):
+    name = f"admin:{app}_{model}"
     return [
         Row(f"{name}_changelist", "GET", users, STAFF),
         Row(f"{name}_add", "GET", users, STAFF),
@@ -51,7 +56,7 @@ def admin_pages(model, users, readers, editors, told_no, argument):
         Row(f"{name}_change", "POST", STAFF & editors, told_no, argument),
         Row(f"{name}_delete", "GET POST", STAFF & editors, told_no, argument, "confirm"),
         # Django's old address of a row's page. It only redirects, whatever the id.
-        Row(f"admin/library/{model}/<path:object_id>/", "GET", STAFF, arguments=argument),
+        Row(f"admin/{app}/{model}/<path:object_id>/", "GET", STAFF, arguments=argument),
     ]
 
 
@@ -104,6 +109,13 @@ PAGES = [
     on_search("answer-scan", "POST"),
     on_search("answer-cancel", "POST"),
     on_search("answer-delete", "POST"),
+    Row("webhooks", "GET POST", ACCOUNTS),
+    on_webhook("webhook"),
+    on_webhook("webhook-edit", "GET POST"),
+    on_webhook("webhook-pause", "POST"),
+    on_webhook("webhook-test", "POST"),
+    on_webhook("webhook-resend", "POST", also="delivery"),
+    on_webhook("webhook-delete", "GET POST", MANAGERS),
 ]
 API = [
     Row("api:api-root", "GET", ACCOUNTS),
@@ -147,6 +159,13 @@ API = [
     on_search("api:search-cancel", "POST"),
     on_search("api:search-csv"),
     on_search("api:search-labels"),
+    Row("api:webhook-list", "GET", ACCOUNTS),
+    Row("api:webhook-list", "POST", MANAGERS, MEMBERS, form="webhook"),
+    on_webhook("api:webhook-detail", "GET DELETE", MANAGERS),
+    on_webhook("api:webhook-detail", "PATCH"),
+    on_webhook("api:webhook-test", "POST"),
+    on_webhook("api:webhook-deliveries"),
+    on_webhook("api:webhook-resend", "POST", also="delivery"),
 ]
 ADMIN = [
     Row("admin:login", "GET", STAFF, ACCOUNTS),
@@ -160,6 +179,7 @@ ADMIN = [
     Row("admin:auth_user_password_change", "GET POST", ADMINISTRATOR, STAFF, "member"),
     *admin_pages("track", STAFF, MEMBERS, EDITORS, MEMBERS, "track"),
     *admin_pages("collection", STAFF, MANAGERS, MANAGERS, NO_ONE, "collection"),
+    *admin_pages("webhook", STAFF, MANAGERS, MANAGERS, NO_ONE, "webhook", "search"),
     *admin_pages("token", STAFF, ADMINISTRATOR, ADMINISTRATOR, NO_ONE, "token"),
     *admin_pages("user", ADMINISTRATOR, ADMINISTRATOR, ADMINISTRATOR, STAFF, "member"),
     *admin_pages("watchedfolder", ADMINISTRATOR, ADMINISTRATOR, ADMINISTRATOR, STAFF, "folder"),

@@ -18,6 +18,7 @@ from schemathesis.specs.openapi import checks
 from library import people
 from search import searches
 from search.exchange import managing
+from search.webhooks import managing as webhooks
 from tests.api import clip_of
 
 CHECKS = [
@@ -62,6 +63,7 @@ def test_generated_requests_get_documented_answers(
         "collections": shared.pk,
         "exports": managing.start_export(administrator, shared.tracks.all()).pk,
         "imports": administrator.exchanges.create(kind="import", collection=shared).pk,
+        "webhooks": webhooks.add("https://new.invalid/", shared, administrator).pk,
         "searches": searches.search_clip(administrator, clip_of(1)).pk,
     }
     headers = {"Authorization": f"Bearer {people.create_token(administrator, 'test')}"}

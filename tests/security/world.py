@@ -13,6 +13,7 @@ from library.models import Track, User
 from search import searches
 from search.exchange import jobs, managing
 from search.models import Overlap
+from search.webhooks import managing as webhooks
 from tests.api import bare_track, clip_of
 
 MEMBERS = {
@@ -51,9 +52,12 @@ class World:
         jobs.run_next(owner.pk)
         self.exported = owner.exchanges.get().file.read()
         imported = ContentFile(self.exported, "hush.afp")
+        webhook = webhooks.add("https://hush.invalid/", self.collection, manager)
         self.arguments = {
             "export": export.pk,
             "import": managing.start_import(owner, imported, self.collection).pk,
+            "webhook": webhook.pk,
+            "delivery": webhooks.send_test(webhook).pk,
             "collection": self.collection.pk,
             "track": self.track.pk,
             "album": self.track.in_album_id,
@@ -81,6 +85,10 @@ class World:
             "": dict,
             "name": lambda: {"name": "New"},
             "role": lambda: {"role": "contributor", "username": "outsider"},
+            "webhook": lambda: {
+                "url": "https://new.invalid/",
+                "collection": self.arguments["collection"],
+            },
             "confirm": lambda: {"post": "yes"},
             "bulk": lambda: {"action": "delete", "tracks": self.track.pk},
             "audio": lambda: {"audio": clip_of(1)},

@@ -17,6 +17,7 @@ from audiofp_site.serving import startup, web
 from audiofp_site.serving.supervisor import Supervisor
 from library import people
 from library.locks import locked
+from search.webhooks.sender import Sender
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -45,6 +46,9 @@ class Command(BaseCommand):
                 supervisor = Supervisor()
                 supervisor.start()
                 running.callback(supervisor.stop)
+                sender = Sender()
+                sender.start()
+                running.callback(sender.stop)
             if listener:
                 self.serve_site(listener)
             else:

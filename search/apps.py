@@ -1,0 +1,13 @@
+from django.apps import AppConfig
+
+
+class SearchConfig(AppConfig):
+    name = "search"
+
+    def ready(self) -> None:
+        from library import claims
+        from search.streams import events
+        from search.webhooks import announcing
+
+        events.happened.connect(announcing.announce)
+        claims.failed.connect(announcing.announce_track)

@@ -1,0 +1,76 @@
+"""What people do to webhooks. Pages, API and admin all call these."""
+
+import logging
+from collections.abc import Iterable
+
+from django.core.exceptions import PermissionDenied
+from django.db import transaction
+from django.utils import timezone
+
+from library.errors import Refusal
+from library.models import Collection, User
+from search.models import Delivery, Webhook
+from search.streams import addresses
+from search.webhooks import announcing
+
+logger = logging.getLogger(__name__)
+
+MOST_FOR_ONE_PERSON = 20
+
+
+@transaction.atomic
+def add(
+    url: str, collection: Collection, owner: User, events: Iterable[str] = (), paused: bool = False
+) -> Webhook:
+    User.objects.select_for_update(no_key=True).filter(pk=owner.pk).first()  # Two take turns.
+    if not owner.is_superuser and owner.webhooks.count() >= MOST_FOR_ONE_PERSON:
+        raise Refusal(
+            "too_many_webhooks",
+            f"One person may add {MOST_FOR_ONE_PERSON} webhooks. Delete one first.",
+        )
+    webhook = owner.webhooks.create(
+        url=addresses.check_url(url), collection=collection, events=sorted({*events}), paused=paused
+    )
+    logger.info("Webhook %d (%s) added by %s", webhook.pk, webhook, owner)
+    return webhook
+
+
+def check_owner(webhook: Webhook, user: User) -> None:
+    """Other managers may see that it exists, and delete it. It carries its owner's searches."""
+    if webhook.owner_id != user.pk:
+        raise PermissionDenied
+
+
+def change(
+    webhook: Webhook,
+    *,
+    url: str | None = None,
+    events: Iterable[str] | None = None,
+    paused: bool | None = None,
+) -> None:
+    """The address as it is shown, with its password hidden, leaves the address as it is."""
+    if url is not None and url.strip() != webhook.shown_url:
+        webhook.url = addresses.check_url(url)
+    if events is not None:
+        webhook.events = sorted({*events})
+    if paused is not None:
+        webhook.paused = paused
+    webhook.save(update_fields=["url", "events", "paused"])
+
+
+def send_test(webhook: Webhook) -> Delivery:
+    _check_in_force(webhook)
+    data = {"webhook": webhook.pk, "collection": webhook.collection_id}
+    return announcing.store([webhook], Delivery.TEST, data)[0]
+
+
+def send_again(delivery: Delivery) -> None:
+    """At once, under the same id."""
+    _check_in_force(delivery.webhook)
+    delivery.status, delivery.due_at = Delivery.Status.PENDING, timezone.now()
+    delivery.save(update_fields=["status", "due_at"])
+
+
+def _check_in_force(webhook: Webhook) -> None:
+    if not Webhook.objects.in_force().contains(webhook):
+        raise Refusal("paused", "This webhook is paused, so nothing is sent to it.")
