@@ -5,6 +5,7 @@ The usual clients would look a name up again after the check, and refuse SHOUTca
 
 import base64
 import http.client
+import select
 import socket
 import ssl
 import threading
@@ -62,6 +63,12 @@ class Response:
         assert self._reply
         with self._plain_errors():
             return self._reply.read1(most_bytes)
+
+    def has_more(self) -> bool:
+        """Whether bytes are waiting at the socket."""
+        poll = select.poll()
+        poll.register(self._socket, select.POLLIN)
+        return bool(poll.poll(0))
 
     def read_all(self, most_bytes: int, within_s: float) -> bytes:
         body = bytearray()

@@ -1,0 +1,136 @@
+"""The thread that keeps one stream's sound coming."""
+
+import logging
+import random
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+
+from library.errors import Refusal
+from search.streams.kept import RATE
+from search.streams.receiving.clock import MOST_LEAD_S, Clock, Sound
+from search.streams.receiving.continuous import PipeFeed
+from search.streams.receiving.decoding import Decoder, Replay
+from search.streams.receiving.feed import Feed
+from search.streams.receiving.opening import open_feed
+
+logger = logging.getLogger(__name__)
+
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.25, 30
+STEADY_S = 3  # a connection that brings sound and lasts this long starts the pauses afresh
+MOST_WAITING_S = 120
+BEHIND = Refusal("behind", "The listener fell too far behind, and skipped this.")
+FINISHED = Refusal("finished", "It has ended. What is there is a recording, not a live stream.")
+
+
+class Inbox:
+    """Sound, and each reason why it stopped, on their way to the thread that searches."""
+
+    def __init__(self) -> None:
+        self._items: deque[Sound | Refusal] = deque()
+        self._put_s = self._taken_s = 0.0  # Each is written by one thread only.
+
+    def __bool__(self) -> bool:
+        return bool(self._items)
+
+    @property
+    def waiting_s(self) -> float:
+        return max(self._put_s - self._taken_s, 0)
+
+    def put(self, item: Sound | Refusal) -> None:
+        self._put_s += _length_s(item)
+        self._items.append(item)
+
+    def take(self) -> Sound | Refusal:
+        item = self._items.popleft()
+        self._taken_s += _length_s(item)
+        return item
+
+
+class Receiver(threading.Thread):
+    """A recording is heard only at an address that has not been heard before, or its plays would
+    be counted at each connection. A broadcast that ends often leaves a recording of itself."""
+
+    def __init__(self, url: str, heard_until: float | None = None, is_new: bool = True) -> None:
+        super().__init__(name="receiver", daemon=True)
+        self.inbox = Inbox()
+        self.stopping = threading.Event()
+        self._url = url
+        self._clock, self._replay = Clock(heard_until), Replay()
+        self._feed = Feed()
+        self._is_new = is_new
+        self._is_skipping = False
+
+    @property
+    def title(self) -> str:
+        return self._feed.title
+
+    def run(self) -> None:
+        pause_s = FIRST_PAUSE_S
+        while not self.stopping.is_set():
+            started, heard_until = time.monotonic(), self._clock.next_at
+            self._receive(partial(open_feed, self._url, heard_until))
+            if time.monotonic() - started > STEADY_S and self._clock.next_at != heard_until:
+                pause_s = FIRST_PAUSE_S
+            # Unevenly, so that the streams of one server do not all come back at once.
+            self.stopping.wait(pause_s * random.uniform(0.7, 1))
+            pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
+
+    def _receive(self, connect: Callable[[], Feed]) -> None:
+        """One connection, to its end."""
+        try:
+            with closing(connect()) as self._feed:
+                if self._is_new or not self._feed.is_recording:
+                    self._decode()
+            reason = FINISHED
+        except Refusal as refusal:
+            reason = Refusal(refusal.code, refusal.message)  # without the frames that it holds
+        except Exception:
+            logger.exception("A stream could not be read")
+            reason = Refusal("error", "Something went wrong on the server. Its log says what.")
+        for sound in self._clock.release():
+            self._deliver(sound)
+        self._clock.reconnect()
+        self.inbox.put(reason)
+
+    def _decode(self) -> None:
+        for samples in Decoder(self._feed, self._replay).samples():
+            self._is_new = False
+            for sound in self._clock.place(samples, self._feed.aired_by, self._feed.slack_s):
+                self._deliver(sound)
+            if self.stopping.is_set():
+                raise Refusal("stopped", "The listener was stopped.")
+
+    def _deliver(self, sound: Sound) -> None:
+        if sound.end - time.time() > MOST_LEAD_S + self._feed.slack_s:
+            self.stopping.wait(_length_s(sound))  # A recording is heard at a player's pace.
+        if self.inbox.waiting_s > (0 if self._is_skipping else MOST_WAITING_S):
+            if not self._is_skipping:
+                self.inbox.put(BEHIND)
+            self._is_skipping = True
+        else:
+            self.inbox.put(sound._replace(after_gap=sound.after_gap or self._is_skipping))
+            self._is_skipping = False
+
+
+class PipeReceiver(Receiver):
+    """A pipe cannot be opened again. It may hold a recording, so it waits rather than skips."""
+
+    def __init__(self, descriptor: int, heard_until: float | None = None) -> None:
+        super().__init__("", heard_until)
+        self._descriptor = descriptor
+
+    def run(self) -> None:
+        self._receive(lambda: PipeFeed(self._descriptor))
+
+    def _deliver(self, sound: Sound) -> None:
+        while self.inbox.waiting_s > MOST_WAITING_S and not self.stopping.wait(0.01):
+            pass
+        self.inbox.put(sound)
+
+
+def _length_s(item: Sound | Refusal) -> float:
+    return len(item.samples) / RATE if isinstance(item, Sound) else 0.0
