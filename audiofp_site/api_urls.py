@@ -10,6 +10,7 @@ from library.api.tracks import TrackViewSet
 from search.api.exchange import ExportViewSet, ImportViewSet
 from search.api.library import DuplicatesView, StatisticsView
 from search.api.searches import SearchView, SearchViewSet
+from search.streams.api import PlayViewSet, StreamViewSet
 from search.webhooks.api import WebhookViewSet
 
 router = DefaultRouter(use_regex_path=False)
@@ -20,6 +21,8 @@ router.register("collections", CollectionViewSet)
 router.register("exports", ExportViewSet, "export")
 router.register("imports", ImportViewSet, "import")
 router.register("searches", SearchViewSet)
+router.register("streams", StreamViewSet)
+router.register("plays", PlayViewSet)
 router.register("webhooks", WebhookViewSet)
 
 app_name = "api"

@@ -11,13 +11,15 @@ from library.admin import collections, people, tracks
 from library.admin.site import Site, staff_member
 from library.models import Collection, Token, Track, User, WatchedFolder
 from search import duplicates, searches
-from search.models import Overlap, Webhook
+from search.models import Overlap, Stream, Webhook
+from search.streams.admin import StreamAdmin
 from search.webhooks.admin import WebhookAdmin
 
 site = Site()
 site.register(Collection, collections.CollectionAdmin)
 site.register(Token, people.TokenAdmin)
 site.register(WatchedFolder, collections.WatchedFolderAdmin)
+site.register(Stream, StreamAdmin)
 site.register(Webhook, WebhookAdmin)
 
 

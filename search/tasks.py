@@ -14,6 +14,7 @@ from library.locks import locked
 from search import duplicates, index, searches
 from search.exchange import jobs as exchange_jobs
 from search.indexing import drop_outdated_recordings, index_track, rebuild_for_a_turn
+from search.streams import kept
 from search.webhooks import deliveries
 
 logger = logging.getLogger(__name__)
@@ -45,6 +46,7 @@ def recover() -> None:
 def sweep() -> None:
     """The one periodic job."""
     _each(drop_outdated_recordings, recover, searches.sweep, exchange_jobs.sweep, deliveries.prune)
+    _each(kept.prune)
     _one_at_a_time(
         watching.scan_folders,
         albums.regroup_for_a_turn,

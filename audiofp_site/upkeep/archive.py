@@ -17,12 +17,18 @@ MEDIA = "media/"
 
 # Sessions, login attempts and queued tasks pass, and a task is code to run.
 LEFT_OUT_APPS = ("sessions", "axes", "django_q")
+# The kept audio of streams passes too, and its files are not taken along.
+LEFT_OUT_MODELS = ("search.KeptAudio",)
 FILE_FIELDS = ("file", "cover", "converted")
 
 
 def models(registry: Apps = apps) -> list[type[Model]]:
     every_model = registry.get_models(include_auto_created=True)
-    return [model for model in every_model if model._meta.app_label not in LEFT_OUT_APPS]
+    return [
+        model
+        for model in every_model
+        if model._meta.app_label not in LEFT_OUT_APPS and model._meta.label not in LEFT_OUT_MODELS
+    ]
 
 
 def stored_names() -> Iterator[str]:

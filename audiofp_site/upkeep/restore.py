@@ -26,6 +26,7 @@ from audiofp_site.upkeep import archive, migrating, rows, track_ids
 from library import storage
 from library.errors import Refusal
 from library.models import Track, User
+from search.streams import kept
 
 logger = logging.getLogger(__name__)
 
@@ -115,7 +116,7 @@ def _load(bundle: zipfile.ZipFile, database: Members) -> None:
     written: list[str] = []
     try:
         with transaction.atomic():
-            old_names = set(archive.stored_names())
+            old_names = {*archive.stored_names(), *kept.names()}
             rows.replace(*database)
             _load_files(bundle, written)
             _reset_sequences()  # Last, because PostgreSQL cannot roll it back.

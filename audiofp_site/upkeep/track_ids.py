@@ -4,10 +4,12 @@ The database's counter falls back to the highest id in use after a restore, and 
 any migration that makes the table anew.
 """
 
+from contextlib import suppress
 from typing import Any
 
 from django.apps.registry import Apps
 from django.db import connection
+from django.db.models import Max
 
 RAISE_COUNTER = {
     "sqlite": [
@@ -23,10 +25,14 @@ RAISE_COUNTER = {
 
 
 def reserve(apps: Apps) -> None:
-    """Move the counter past every track that a search's answer names."""
+    """Move the counter past every track that a search's answer or a play names."""
     answers = apps.get_model("search", "Search").objects.values_list("answer__matches", flat=True)
     named = (match["track"]["id"] for matches in answers.iterator() for match in matches or ())
-    if highest := max(named, default=0):
+    highest = max(named, default=0)
+    with suppress(LookupError):  # An earlier release's tables have no plays.
+        plays = apps.get_model("search", "Play").objects
+        highest = max(highest, plays.aggregate(key=Max("track_key", default=0))["key"])
+    if highest:
         with connection.cursor() as cursor:
             for statement in RAISE_COUNTER[connection.vendor]:
                 cursor.execute(statement, [highest])

@@ -20,6 +20,7 @@ from library.models import Track
 from search.exchange import jobs as exchange_jobs
 from search.index.lasting import sounds_of
 from search.searches import CLIP_FOLDER
+from search.streams import kept
 
 OWN_NAME = re.compile(r"[0-9a-f]{32}(\.\w+)?")
 # A file is stored a moment before the row that refers to it.
@@ -95,7 +96,7 @@ def _read_again(track: Track) -> None:
 
 def stray_files() -> Iterator[Problem]:
     # Storage first: a file that arrives between the two lists is then in neither, or in use.
-    for name in sorted(set(_walk("")) - set(archive.stored_names())):
+    for name in sorted(set(_walk("")) - set(archive.stored_names()) - set(kept.names())):
         if not _may_be_arriving(name):
             yield Problem(f"Stray file {name}: no track refers to it.", partial(_set_aside, name))
 

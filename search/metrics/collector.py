@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import accumulate, product
 
-from django.db.models import Count, Min, Q, Sum
+from django.db.models import Count, Max, Min, Q, Sum
 from django.utils import timezone
 from django_q.brokers import get_broker
 from prometheus_client.core import (
@@ -23,7 +23,7 @@ from library.models import Collection, Track, User
 from library.tracks import UNFINISHED
 from search import jobs
 from search.metrics import clusters, tally
-from search.models import Search, SearchTally
+from search.models import KeptAudio, Outage, Play, Search, SearchTally, Stream
 
 
 class SiteCollector(Collector):
@@ -36,6 +36,7 @@ class SiteCollector(Collector):
         yield from _queue()
         yield from _library()
         yield from _workers()
+        yield from _streams()
 
 
 def _searches() -> Iterator[Metric]:
@@ -93,6 +94,20 @@ def _workers() -> Iterator[Metric]:
     states = {"busy": sum(each.busy for each in alive), "idle": sum(each.idle for each in alive)}
     yield _gauge("clusters", "Groups of workers that answer, one for each serve.", len(alive))
     yield _gauges("workers", "Their worker processes.", "state", states)
+
+
+def _streams() -> Iterator[Metric]:
+    totals = Stream.objects.aggregate(
+        behind=Max("behind_s", default=0.0),
+        **{status: Count("pk", filter=Q(status=status)) for status in Stream.Status.values},
+    )
+    behind_s = totals.pop("behind")
+    kept_bytes = KeptAudio.objects.aggregate(size=Sum("size_bytes", default=0))["size"]
+    yield _gauges("streams", "Live streams.", "status", totals)
+    yield _gauge("stream_behind_seconds", "The longest that a stream's sound waits.", behind_s)
+    yield _gauge("stream_kept_bytes", "The size of the streams' kept audio.", kept_bytes)
+    yield _gauge("plays", "Plays on record.", Play.objects.count())
+    yield _gauge("stream_outages", "Outages on record.", Outage.objects.count())
 
 
 def _gauge(name: str, meaning: str, value: float) -> Metric:

@@ -49,7 +49,7 @@ class Stream(models.Model):
     station_title = models.CharField(max_length=300, blank=True, editable=False)
     heard_from = models.DateTimeField(null=True, editable=False)
     heard_until = models.DateTimeField(null=True, editable=False)
-    # How much sound has arrived and still waits to be searched.
+    # How long its sound waits to be searched.
     behind_s = models.FloatField(default=0, editable=False)
 
     # Which listener has it: see `search.streams.claims`.
@@ -59,6 +59,7 @@ class Stream(models.Model):
     objects = StreamQuerySet.as_manager()
 
     BEHIND_S = 15
+    PIPED = "-"  # the address of a stream that `listen --save` feeds
 
     class Meta:
         ordering = ["name", "id"]
@@ -120,7 +121,8 @@ class Play(models.Model):
     @property
     def details(self) -> dict[str, Any]:
         """KEPT_DETAILS and `id`, which is None if the track was deleted or left the collection."""
-        if self.track and self.track.collection_id == self.stream.collection_id:
+        # Only a stream that `listen` follows without storing it can be in no collection.
+        if self.track and self.stream.collection_id in (self.track.collection_id, None):
             return {"id": self.track.pk, **_details(self.track)}
         return {"id": None, **dict.fromkeys(KEPT_DETAILS, ""), **self.kept_details}
 

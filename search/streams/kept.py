@@ -71,6 +71,11 @@ def keep(stream_id: int, started_at: datetime, sound: Floats) -> KeptAudio | Non
     )
 
 
+def names() -> Iterable[str]:
+    """The files in storage."""
+    return KeptAudio.objects.order_by().values_list("file", flat=True)
+
+
 def prune() -> None:
     """Remove what is past its time or its stream, and then the oldest until the rest fits."""
     expired = Q(ended_at__lt=timezone.now() - settings.STREAM_KEEP) | Q(stream=None)

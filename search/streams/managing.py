@@ -22,6 +22,7 @@ def add(name: str, url: str, collection: Collection, user: User) -> Stream:
         name=_name(name), url=addresses.check_url(url), collection=collection, added_by=user
     )
     check_room(user)
+    stream.heartbeat_at = timezone.now()  # From now, a listener is overdue.
     stream.save()
     logger.info("Stream %d (%s) added by %s", stream.pk, stream.name, user)
     return stream
@@ -59,7 +60,7 @@ def pause(stream: Stream) -> None:
 def resume(stream: Stream) -> None:
     _lock(stream)
     if stream.paused:
-        stream.status = Stream.Status.CONNECTING
+        stream.status, stream.heartbeat_at = Stream.Status.CONNECTING, timezone.now()
         stream.save()
 
 
@@ -87,6 +88,7 @@ def _interrupt(stream: Stream, status: str, code: str, reason: str) -> None:
     stream.outages.create(started_at=started_at, code=code, reason=reason)
     stream.status, stream.claim, stream.behind_s = status, "", 0
     stream.reason = stream.station_title = ""
+    stream.heartbeat_at = None if stream.paused else now
 
 
 def _lock(stream: Stream) -> None:

@@ -20,7 +20,7 @@ class StreamSerializer(serializers.ModelSerializer[Stream]):
     reason = serializers.CharField(read_only=True, help_text="Why it is offline.")
     station_title = serializers.CharField(read_only=True, help_text="What the station says is on.")
     behind = serializers.FloatField(
-        source="behind_s", read_only=True, help_text="Seconds of sound that wait to be searched."
+        source="behind_s", read_only=True, help_text="Seconds that its sound waits to be searched."
     )
 
     class Meta:

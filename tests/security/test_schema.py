@@ -18,8 +18,10 @@ from schemathesis.specs.openapi import checks
 from library import people
 from search import searches
 from search.exchange import managing
+from search.streams import managing as streams
 from search.webhooks import managing as webhooks
 from tests.api import clip_of
+from tests.search.streams.rows import add_play
 
 CHECKS = [
     not_a_server_error,
@@ -57,7 +59,10 @@ def test_generated_requests_get_documented_answers(
     site_in_the_test_transaction, administrator, make_track, shared
 ):
     track = make_track(1, album="Roads")
+    stream = streams.add("Radio", "https://new.invalid/", shared, administrator)
     ids = {
+        "streams": stream.pk,
+        "plays": add_play(stream, track).pk,
         "tracks": track.pk,
         "albums": track.in_album_id,
         "collections": shared.pk,

@@ -13,8 +13,10 @@ from library.models import Track, User
 from search import searches
 from search.exchange import jobs, managing
 from search.models import Overlap
+from search.streams import managing as streams
 from search.webhooks import managing as webhooks
 from tests.api import bare_track, clip_of
+from tests.search.streams.rows import add_play
 
 MEMBERS = {
     "owner": "contributor",
@@ -53,7 +55,10 @@ class World:
         self.exported = owner.exchanges.get().file.read()
         imported = ContentFile(self.exported, "hush.afp")
         webhook = webhooks.add("https://hush.invalid/", self.collection, manager)
+        stream = streams.add("Hush FM", "https://hush.invalid/fm", self.collection, manager)
         self.arguments = {
+            "stream": stream.pk,
+            "play": add_play(stream, self.track).pk,
             "export": export.pk,
             "import": managing.start_import(owner, imported, self.collection).pk,
             "webhook": webhook.pk,
@@ -89,6 +94,7 @@ class World:
                 "url": "https://new.invalid/",
                 "collection": self.arguments["collection"],
             },
+            "stream": lambda: {"name": "New", **self.form("webhook")},
             "confirm": lambda: {"post": "yes"},
             "bulk": lambda: {"action": "delete", "tracks": self.track.pk},
             "audio": lambda: {"audio": clip_of(1)},

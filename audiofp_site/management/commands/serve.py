@@ -14,6 +14,7 @@ from django.db import connection
 from django.urls import reverse
 
 from audiofp_site.serving import startup, web
+from audiofp_site.serving.listeners import Listeners
 from audiofp_site.serving.supervisor import Supervisor
 from library import people
 from library.locks import locked
@@ -23,7 +24,7 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Command(BaseCommand):
-    help = "Run the site and its indexing workers."
+    help = "Run the site, its indexing workers and the listeners of streams."
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument(
@@ -49,6 +50,9 @@ class Command(BaseCommand):
                 sender = Sender()
                 sender.start()
                 running.callback(sender.stop)
+            stream_listeners = Listeners(0 if only == "web" else settings.WORKERS)
+            stream_listeners.start()
+            running.callback(stream_listeners.stop)
             if listener:
                 self.serve_site(listener)
             else:

@@ -75,7 +75,7 @@ class Ledger:
         if known.track_id != airing.track_id:
             is_renamed = is_same_stretch and abs(known.start - airing.start) < AFTER_ANOTHER_S
             return False, shared_s if is_renamed and known.start >= self.unbroken_since else 0
-        after_outage = known.end < self.unbroken_since + NEAR_S
+        after_outage = known.start < self.unbroken_since
         is_same = is_same_stretch or (
             airing.start > known.start and airing.goes_on_from(known, after_outage=after_outage)
         )

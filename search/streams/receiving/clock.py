@@ -35,12 +35,19 @@ class Clock:
     def __init__(self, heard_until: float | None = None) -> None:
         self.next_at = heard_until  # when the next sample is due
         self._is_running = False
-        self._period_end, self._least_late_s = 0.0, math.inf
+        self._period_end, self._least_late_s = -math.inf, math.inf
         self.reconnect()
 
     def reconnect(self) -> None:
         self._hold(SETTLE_S, SEAMLESS_S)
         self._is_new_connection = True
+
+    def _hold(self, settle_s: float, tolerance_s: float) -> None:
+        self._is_holding = True
+        self._settle_s, self._tolerance_s = settle_s, tolerance_s
+        self._held: list[Floats] = []
+        self._held_s = 0.0
+        self._start = self._gained_to = self._gained_at = math.inf
 
     def place(self, samples: Floats, aired_by: float, slack_s: float) -> list[Sound]:
         """Sound is held back for as long as its time is in doubt."""
@@ -80,13 +87,6 @@ class Clock:
     @property
     def _late_s(self) -> float:
         return math.inf if self.next_at is None else self._start - self.next_at
-
-    def _hold(self, settle_s: float, tolerance_s: float) -> None:
-        self._is_holding = True
-        self._settle_s, self._tolerance_s = settle_s, tolerance_s
-        self._held: list[Floats] = []
-        self._held_s = 0.0
-        self._start = self._gained_to = self._gained_at = math.inf
 
     def _next(self, samples: Floats, after_gap: bool = False) -> Sound:
         assert self.next_at is not None

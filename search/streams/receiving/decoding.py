@@ -108,8 +108,8 @@ class Decoder:
 
     def _blocks(self) -> Iterator[Block]:
         try:
-            for self._part in self._feed.parts():
-                self._held = memoryview(b"")
+            for part in self._feed.parts():
+                self._part, self._held = part, memoryview(b"")
                 if container := self._open():
                     with container:
                         yield from _gathered(self._frames(container))

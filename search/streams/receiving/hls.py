@@ -105,7 +105,9 @@ class HlsFeed(Feed):
         return self._first + place
 
     def _aired_by(self, place: int) -> float:
-        return time.time() if self.is_recording else self._read_at - sum(self._lengths_s[place + 1 :])
+        return (
+            time.time() if self.is_recording else self._read_at - sum(self._lengths_s[place + 1 :])
+        )
 
     def _fetch_segment(self, segment: Any) -> bytes:
         data = self._fetch(segment.uri, segment.byterange, LARGEST_SEGMENT_BYTES)

@@ -10,10 +10,10 @@ from contextlib import closing
 from functools import partial
 
 from library.errors import Refusal
-from search.streams.kept import RATE
+from search.streams.fetch import PATIENCE_S
 from search.streams.receiving.clock import MOST_LEAD_S, Clock, Sound
 from search.streams.receiving.continuous import PipeFeed
-from search.streams.receiving.decoding import Decoder, Replay
+from search.streams.receiving.decoding import BLOCK_S, Decoder, Replay
 from search.streams.receiving.feed import Feed
 from search.streams.receiving.opening import open_feed
 
@@ -21,38 +21,35 @@ logger = logging.getLogger(__name__)
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.25, 30
 STEADY_S = 3  # a connection that brings sound and lasts this long starts the pauses afresh
-MOST_WAITING_S = 120
+MOST_WAITING = round(180 / BLOCK_S)  # three minutes, which is more than any burst
 BEHIND = Refusal("behind", "The listener fell too far behind, and skipped this.")
-FINISHED = Refusal("finished", "It has ended. What is there is a recording, not a live stream.")
+FINISHED = "finished"
 
 
 class Inbox:
     """Sound, and each reason why it stopped, on their way to the thread that searches."""
 
     def __init__(self) -> None:
-        self._items: deque[Sound | Refusal] = deque()
-        self._put_s = self._taken_s = 0.0  # Each is written by one thread only.
+        self._items: deque[tuple[float, Sound | Refusal]] = deque()
+        self.waited_s = 0.0  # how long the item that was taken last had been here
 
-    def __bool__(self) -> bool:
-        return bool(self._items)
-
-    @property
-    def waiting_s(self) -> float:
-        return max(self._put_s - self._taken_s, 0)
+    def __len__(self) -> int:
+        return len(self._items)
 
     def put(self, item: Sound | Refusal) -> None:
-        self._put_s += _length_s(item)
-        self._items.append(item)
+        self._items.append((time.monotonic(), item))
 
     def take(self) -> Sound | Refusal:
-        item = self._items.popleft()
-        self._taken_s += _length_s(item)
+        put_at, item = self._items.popleft()
+        self.waited_s = time.monotonic() - put_at
         return item
 
 
 class Receiver(threading.Thread):
     """A recording is heard only at an address that has not been heard before, or its plays would
     be counted at each connection. A broadcast that ends often leaves a recording of itself."""
+
+    ending = "It has ended. What is there is a recording, not a live stream."
 
     def __init__(self, url: str, heard_until: float | None = None, is_new: bool = True) -> None:
         super().__init__(name="receiver", daemon=True)
@@ -67,6 +64,11 @@ class Receiver(threading.Thread):
     @property
     def title(self) -> str:
         return self._feed.title
+
+    @property
+    def patience_s(self) -> float:
+        """By then, sound or a reason should have come."""
+        return PATIENCE_S + 2 * self._feed.slack_s
 
     def run(self) -> None:
         pause_s = FIRST_PAUSE_S
@@ -85,7 +87,7 @@ class Receiver(threading.Thread):
             with closing(connect()) as self._feed:
                 if self._is_new or not self._feed.is_recording:
                     self._decode()
-            reason = FINISHED
+            reason = Refusal(FINISHED, self.ending)
         except Refusal as refusal:
             reason = Refusal(refusal.code, refusal.message)  # without the frames that it holds
         except Exception:
@@ -106,8 +108,8 @@ class Receiver(threading.Thread):
 
     def _deliver(self, sound: Sound) -> None:
         if sound.end - time.time() > MOST_LEAD_S + self._feed.slack_s:
-            self.stopping.wait(_length_s(sound))  # A recording is heard at a player's pace.
-        if self.inbox.waiting_s > (0 if self._is_skipping else MOST_WAITING_S):
+            self.stopping.wait(sound.end - sound.at)  # A recording is heard at a player's pace.
+        if len(self.inbox) > (0 if self._is_skipping else MOST_WAITING):
             if not self._is_skipping:
                 self.inbox.put(BEHIND)
             self._is_skipping = True
@@ -119,6 +121,8 @@ class Receiver(threading.Thread):
 class PipeReceiver(Receiver):
     """A pipe cannot be opened again. It may hold a recording, so it waits rather than skips."""
 
+    ending = "The input has ended."
+
     def __init__(self, descriptor: int, heard_until: float | None = None) -> None:
         super().__init__("", heard_until)
         self._descriptor = descriptor
@@ -127,10 +131,6 @@ class PipeReceiver(Receiver):
         self._receive(lambda: PipeFeed(self._descriptor))
 
     def _deliver(self, sound: Sound) -> None:
-        while self.inbox.waiting_s > MOST_WAITING_S and not self.stopping.wait(0.01):
+        while len(self.inbox) > MOST_WAITING and not self.stopping.wait(0.01):
             pass
         self.inbox.put(sound)
-
-
-def _length_s(item: Sound | Refusal) -> float:
-    return len(item.samples) / RATE if isinstance(item, Sound) else 0.0

@@ -1,0 +1,145 @@
+"""One stream: its sound is searched and kept, and every break in it is accounted for."""
+
+import logging
+import time
+
+from django.db.models import QuerySet
+
+from library.errors import Refusal
+from library.models import Collection
+from search.engine.passes import AUTO, QUICK
+from search.streams.listening.journal import Journal
+from search.streams.listening.ledger import Ledger
+from search.streams.listening.recording import Keeper, Recorder
+from search.streams.listening.searching import Stretch
+from search.streams.receiving.clock import Sound
+from search.streams.receiving.receiver import FINISHED, Receiver
+
+logger = logging.getLogger(__name__)
+
+QUIET = 10 ** (-60 / 20)  # of full scale
+DEAD_AIR_S = 15
+# A stream that is back within this time after a drop never went offline.
+DROP_S = 5
+# Its plays are left open for this long, since they may well go on.
+OPEN_WHILE_OFFLINE_S = 30
+
+DEAD_AIR = Refusal("dead_air", "The stream carries only silence.")
+HICCUP = Refusal("stalled", "The sound stopped arriving for a while.")
+NOT_LISTENING = Refusal("not_listening", "No listener was running.")
+
+
+class Listener:
+    def __init__(
+        self,
+        journal: Journal,
+        receiver: Receiver,
+        collections: QuerySet[Collection] | None,
+        keeper: Keeper | None = None,
+    ) -> None:
+        """The caller starts the receiver. `collections` are searched: None is all of them."""
+        self.journal, self.receiver, self._collections = journal, receiver, collections
+        self._recorder = Recorder(keeper, journal.stream.pk)
+        self._ledger = Ledger(journal, journal.recent_plays())
+        self._stretch: Stretch | None = None
+        self._received_until: float | None = None
+        self._quiet_s = 0.0
+        self.trouble: Refusal | None = NOT_LISTENING
+        self._heard_at = time.monotonic()
+
+    def step(self) -> bool:
+        """Do a little of what there is to do. Returns whether there was anything."""
+        if not self.receiver.inbox:
+            self._wait()
+            return False
+        item = self.receiver.inbox.take()
+        if isinstance(item, Sound):
+            self._hear(item)
+        else:
+            self._miss(item)
+        return True
+
+    def finish(self) -> None:
+        """No more sound will come, so every play ends."""
+        self._end_stretch()
+        with self.journal.writing():
+            self._ledger.end_all()
+
+    def leave(self) -> None:
+        """Open plays stay open, for the next listener to go on with."""
+        self.receiver.stopping.set()
+        self._recorder.flush()
+
+    def _hear(self, sound: Sound) -> None:
+        if sound.after_gap and self._stretch:
+            self._end_stretch()
+            if not self.trouble:
+                self._begin_trouble(HICCUP, self._received_until, is_offline=False)
+        self._received_until, self._heard_at = sound.end, time.monotonic()
+        self._mind_silence(sound)
+        if not self._stretch:
+            self._stretch, self._ledger.unbroken_since = Stretch(self._collections), sound.at
+        self._recorder.add(sound)
+        # The dearer passes find what is faint or doubly altered, and are the first to be spared.
+        if self._stretch.hear(sound, QUICK if self.journal.stream.is_behind else AUTO):
+            self._tell(self._stretch)
+
+    def _mind_silence(self, sound: Sound) -> None:
+        is_quiet = sound.samples.std() < QUIET
+        self._quiet_s = self._quiet_s + sound.end - sound.at if is_quiet else 0
+        if self._quiet_s >= DEAD_AIR_S:
+            if self.trouble is not DEAD_AIR:
+                at = sound.at if self.trouble else sound.end - self._quiet_s
+                self._begin_trouble(DEAD_AIR, at, is_offline=True)
+        elif self.trouble:
+            self.trouble = None
+            with self.journal.writing():
+                self.journal.end_outage(sound.at)
+                self.journal.go_live(sound.at)
+
+    def _miss(self, reason: Refusal) -> None:
+        is_first_drop = not self.trouble and reason.code == "dropped"
+        if not is_first_drop:
+            self._end_stretch()
+        if reason.code == FINISHED:
+            self.finish()
+        is_heard = not self.trouble or self.trouble is DEAD_AIR
+        at = self._received_until if is_heard else None
+        self._begin_trouble(reason, at, is_offline=not is_first_drop)
+
+    def _wait(self) -> None:
+        if not self.trouble or self.trouble is DEAD_AIR:
+            if time.monotonic() - self._heard_at > self.receiver.patience_s:
+                self._miss(HICCUP)  # A pipe has no time-out, and a decoder may hang.
+            return
+        waited_s = time.monotonic() - self._heard_at
+        if self._stretch and waited_s > DROP_S:
+            self._miss(self.trouble)
+        if self._ledger.has_open_plays and waited_s > OPEN_WHILE_OFFLINE_S:
+            self.finish()
+
+    def _begin_trouble(self, reason: Refusal, at: float | None, *, is_offline: bool) -> None:
+        self.trouble = reason
+        with self.journal.writing():
+            self.journal.begin_outage(at or time.time(), reason)
+            if is_offline:
+                self.journal.go_offline(reason)
+
+    def _end_stretch(self) -> None:
+        stretch, self._stretch = self._stretch, None
+        self._recorder.flush()
+        if stretch:
+            stretch.finish(AUTO)
+            self._tell(stretch)
+
+    def _tell(self, stretch: Stretch) -> None:
+        airings, stream = stretch.airings(), self.journal.stream
+        was_behind, behind_s = stream.is_behind, self.receiver.inbox.waited_s
+        with self.journal.writing():
+            has_ended = self._ledger.update(airings, stretch.heard_until)
+            self.journal.note_heard(stretch.heard_until)
+            stream.station_title, stream.behind_s = self.receiver.title, round(behind_s, 1)
+        if has_ended:
+            self._recorder.flush()  # so that it can be heard at once
+        if stream.is_behind and not was_behind:
+            logger.warning("The listener of %s has fallen %.0f s behind", stream, stream.behind_s)

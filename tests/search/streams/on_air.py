@@ -1,0 +1,217 @@
+"""Real time, and real parts: `serve`, `listen`, Debian's Icecast, and FFmpeg as the studio.
+
+They take minutes of waiting, so only `.ci/run` calls this file.
+"""
+
+import base64
+import json
+import os
+import signal
+import socket
+import subprocess
+import threading
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import datetime
+
+import numpy as np
+import psutil
+import pytest
+
+from tests import audio
+from tests.search.streams.stations import OK, Broadcast, Server, encoded
+from tests.site.running import Site, free_port, wait_for
+from tests.site.services import find_program, running
+
+SONG, ADVERT, TALK = audio.music(1, 30), audio.music(2, 5), audio.music(99, 30)
+PROGRAMME = [TALK[: 8 * audio.RATE], SONG, ADVERT, ADVERT, TALK]
+EXPECTED = [("song", 8, 38), ("advert", 38, 43), ("advert", 43, 48)]
+ICECAST = """<icecast>
+<authentication><source-password>studio</source-password></authentication>
+<listen-socket><port>{port}</port><bind-address>127.0.0.1</bind-address></listen-socket>
+<limits><sources>9</sources><burst-size>65535</burst-size></limits>
+<paths><logdir>/dev</logdir><webroot>/usr/share/icecast2/web</webroot>
+<adminroot>/usr/share/icecast2/admin</adminroot></paths>
+<logging><accesslog>-</accesslog><errorlog>-</errorlog><loglevel>1</loglevel></logging>
+</icecast>"""
+
+
+@pytest.fixture
+def site(tmp_path):
+    with Site(tmp_path / "site", ALLOWED_NETWORKS="127.0.0.1", HEARTBEAT_TIMEOUT_S=6) as site:
+        files = {"song.wav": SONG, "advert.wav": ADVERT}
+        site.prepare().run("ingest", *(audio.write(tmp_path / n, s) for n, s in files.items()))
+        yield site
+
+
+@contextmanager
+def icecast():
+    port = free_port()
+    command = [find_program("icecast2"), "-c", f"/tmp/audiofp-icecast-{port}.xml"]
+    with open(command[-1], "w") as file:  # noqa: PTH123
+        file.write(ICECAST.format(port=port))
+    try:
+        with running(command, port, user="nobody" if os.geteuid() == 0 else None):
+            yield port
+    finally:
+        os.unlink(command[-1])  # noqa: PTH108
+
+
+@contextmanager
+def studio(folder, pieces, *output, **options):
+    """FFmpeg plays them in real time."""
+    path = audio.write(folder / f"programme-{time.monotonic()}.wav", np.concatenate(pieces))
+    command = [find_program("ffmpeg"), "-nostdin", "-v", "error", "-re", "-i", path, *output]
+    with subprocess.Popen(command, **options) as process:
+        process.began = time.time()
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def add(site, url):
+    collection = site.api("GET", "collections/").json()["results"][0]["id"]
+    response = site.api(
+        "POST", "streams/", json={"name": url, "url": url, "collection": collection}
+    )
+    assert response.status_code == 201, response.text
+    return response.json()["id"]
+
+
+def status(site, stream):
+    return site.api("GET", f"streams/{stream}/").json()["status"]
+
+
+def plays(site, stream):
+    return site.api("GET", f"plays/?stream={stream}").json()["results"][::-1]
+
+
+def outages(site, stream):
+    return site.api("GET", f"streams/{stream}/outages/").json()["results"][::-1]
+
+
+def check(found, began, expected=EXPECTED):
+    assert [play["track"]["title"] for play in found] == [name for name, *_ in expected]
+    for play, (_, *span) in zip(found, expected, strict=True):
+        instants = (datetime.fromisoformat(play[key]) for key in ("started_at", "ended_at"))
+        heard = [each.timestamp() - began for each in instants]
+        print(play["stream"], np.round(np.subtract(heard, span), 2))
+        assert heard == pytest.approx(span, abs=1.5)
+
+
+def check_stream(site, stream, began):
+    wait_for(lambda: sum(bool(p["ended_at"]) for p in plays(site, stream)) >= 3, "plays", 90, 1)
+    check(plays(site, stream), began)
+
+
+def listeners(process):
+    return [
+        each for each in psutil.Process(process.pid).children() if "listeners" in each.cmdline()
+    ]
+
+
+def send_chained_ogg(folder, port):
+    """Each piece is a link with a rate of its own, sent by the next encoder on one connection."""
+    login = base64.b64encode(b"source:studio").decode()
+    with socket.create_connection(("127.0.0.1", port)) as line, suppress(OSError):
+        head = f"PUT /ogg HTTP/1.0\r\nAuthorization: Basic {login}\r\n"
+        line.sendall(f"{head}Content-Type: application/ogg\r\n\r\n".encode())
+        began, at_s = time.time(), 0
+        yield began
+        for piece, rate in zip(PROGRAMME, [44100, 22050, 48000, 48000, 32000], strict=True):
+            wav = audio.write(folder / "link.wav", piece)
+            command = ["ffmpeg", "-v", "error", "-i", wav, "-ar", str(rate), "-f", "ogg", "-"]
+            for page in subprocess.check_output(command).split(b"OggS")[1:]:
+                aired_s = at_s + max(int.from_bytes(page[2:10], "little", signed=True), 0) / rate
+                time.sleep(max(began + aired_s - time.time(), 0))
+                line.sendall(b"OggS" + page)
+            at_s += len(piece) / audio.RATE
+
+
+def test_icecast_and_hls_across_a_restart_and_a_kill(site, tmp_path):
+    with ExitStack() as stack:
+        port, web = stack.enter_context(icecast()), stack.enter_context(Server())
+        site.start()
+        began, url = {}, f"http://127.0.0.1:{port}"
+        for mount, kind in {"mp3": "audio/mpeg", "adts": "audio/aac"}.items():
+            target = f"icecast://source:studio@127.0.0.1:{port}/{mount}"
+            output = ["-b:a", "96k", "-ar", "44100", "-content_type", kind, "-f", mount, target]
+            began[f"{url}/{mount}"] = stack.enter_context(
+                studio(tmp_path, PROGRAMME, *output)
+            ).began
+        began[f"{url}/mp3.m3u"] = began[f"{url}/mp3"]
+
+        picture = ["-re", "-f", "lavfi", "-i", "color=size=64x64:rate=10", "-g", "10"]
+        output = [*picture, "-tune", "zerolatency", "-hls_time", "2", "-hls_list_size", "10"]
+        hls = stack.enter_context(studio(tmp_path, PROGRAMME, *output, tmp_path / "tv.m3u8"))
+        for name in ["tv.m3u8", *(f"tv{number}.ts" for number in range(99))]:
+            web.at(f"/{name}", lambda name=name: [OK + (tmp_path / name).read_bytes()])
+        began[f"{web.url}/tv.m3u8"] = hls.began
+
+        sending = send_chained_ogg(tmp_path, port)
+        began[f"{url}/ogg"] = next(sending)
+        threading.Thread(target=list, args=[sending], daemon=True).start()
+
+        streams = {add(site, address): at for address, at in began.items()}
+        wait_for(lambda: all(plays(site, each) for each in streams), "the song", 25, 0.5)
+        site.stop()
+        site.start()
+        time.sleep(max(hls.began + 28 - time.time(), 0))
+        wait_for(lambda: listeners(site.process), "a listener")[0].kill()
+        for stream, at in streams.items():
+            check_stream(site, stream, at)
+            assert [each["code"] for each in outages(site, stream)].count("not_listening") >= 1
+        assert "Traceback" not in site.output
+        assert list((site.data_dir / "media" / "streams").rglob("*.mp3"))
+
+
+def test_drops_a_stall_and_a_machine_that_freezes(site):
+    def stalling():
+        for number, piece in enumerate(broadcast()):
+            yield piece
+            if number and not stalls and time.time() > broadcast.began + 14:
+                stalls.append(time.sleep(20))
+
+    site.start()
+    with Server() as web, site.popen("serve", "--only", "workers") as other:
+        try:
+            data, stalls = encoded(np.concatenate(PROGRAMME)), []
+            broadcast, dropping = Broadcast(data), Broadcast(data)
+            stalled = add(site, web.at("/stalls", stalling))
+            dropped = add(site, web.at("/drops", dropping))
+            wait_for(lambda: plays(site, dropped), "the song", 25, 0.5)
+            dropping.drops += 1
+            wait_for(lambda: status(site, stalled) == "offline", "the stall", 25)
+            time.sleep(max(dropping.began + 40 - time.time(), 0))
+            dropping.drops += 1
+            check_stream(site, stalled, broadcast.began)
+            check_stream(site, dropped, dropping.began)
+            assert [each["code"] for each in outages(site, stalled)] == ["stalled"]
+            lost = [each["started_at"] != each["ended_at"] for each in outages(site, dropped)]
+            assert lost == [False, False]
+
+            for frozen in listeners(site.process) + listeners(other):
+                connections = len(web.requests)
+                if not frozen.net_connections():
+                    continue
+                frozen.suspend()
+                wait_for(lambda n=connections: len(web.requests) > n, "a take-over", 20)
+                frozen.resume()
+                break
+        finally:
+            other.send_signal(signal.SIGTERM)
+
+
+def test_listen_stores_what_a_sound_card_pipes_in(site, tmp_path):
+    pipe = subprocess.PIPE
+    command = ["listen", "-", "--json", "--save", "Tuner", "--collection", "Shared"]
+    with (
+        studio(tmp_path, [*PROGRAMME[:4], PROGRAMME[0]], "-f", "wav", "-", stdout=pipe) as card,
+        site.popen(*command, stdin=card.stdout, stdout=pipe) as listen,
+    ):
+        events = [json.loads(line) for line in listen.stdout]
+    assert listen.returncode == 0
+    ended = [event["data"] for event in events if event["type"] == "play.ended"]
+    check(ended, card.began)
+    assert plays(site.start(), ended[0]["stream"]) == ended

@@ -1,0 +1,141 @@
+"""The guard is called with addresses. Only the tests' own servers are ever connected to."""
+
+import base64
+import ssl
+import subprocess
+import time
+from contextlib import closing
+from ipaddress import ip_network
+
+import pytest
+
+from library.errors import Refusal
+from search.streams import addresses, fetch
+from search.streams.receiving.opening import open_feed
+from tests.search.streams.stations import OK, Server
+from tests.site.services import find_program
+
+
+def code_of(function, *arguments, **options):
+    with pytest.raises(Refusal) as raised:
+        function(*arguments, **options)
+    return raised.value.code
+
+
+def redirect(url):
+    return f"HTTP/1.1 302 Found\r\nLocation: {url}\r\n\r\n".encode()
+
+
+@pytest.mark.parametrize(
+    "host",
+    [
+        *("127.0.0.1", "0.0.0.0", "10.1.2.3", "172.16.0.1", "192.168.1.1", "100.64.0.1"),
+        *("169.254.1.1", "192.0.0.100", "224.0.0.1", "255.255.255.255"),
+        *("2130706433", "0x7f.1", "0177.0.0.1", "127.1", "localhost", "A.LOCALHOST."),
+        *("[::1]", "[::]", "[fe80::1]", "[fd00::1]", "[fec0::1]", "[ff0e::1]", "[::10.0.0.1]"),
+        *("[::ffff:10.0.0.1]", "[64:ff9b::a00:1]", "[2002:a00:1::]", "public.example@10.0.0.1"),
+    ],
+)
+def test_an_address_that_is_not_public_is_refused(host):
+    assert code_of(addresses.check_url, f"http://{host}/live") == "private_address"
+
+
+@pytest.mark.parametrize("ip", ["93.184.216.34", "2606:2800:220:1::1", "64:ff9b::5db8:d822"])
+def test_public_addresses_are_allowed(ip):
+    assert addresses.is_allowed(ip)
+
+
+def test_the_setting_allows_its_networks_and_no_others(settings):
+    settings.ALLOWED_NETWORKS = [ip_network("192.168.1.0/24")]
+    assert addresses.is_allowed("192.168.1.7") and addresses.is_allowed("::ffff:192.168.1.7")
+    assert not addresses.is_allowed("192.168.2.7")
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        *("", "radio.example", "file:///music.mp3", "rtsp://radio.example/", "http://", "-"),
+        *("http://a:99999/", "http://a b/", "http://[x/", "http://a/\r\nX: y", "http://a/\ud800"),
+        "http://a/" + "x" * 2000,
+    ],
+)
+def test_only_http_addresses_are_taken(url):
+    assert code_of(addresses.check_url, url) == "bad_address"
+
+
+@pytest.mark.parametrize(
+    ("url", "shown"),
+    [
+        ("http://ann:p@ss@a.example/x@y", "http://ann:***@a.example/x@y"),
+        ("http://secret@a.example:8000/", "http://***@a.example:8000/"),
+        ("http://a.example/x?id=1&Password=z&b=2", "http://a.example/x?id=1&Password=***&b=2"),
+        ("http://a.example:8000/x", "http://a.example:8000/x"),
+    ],
+)
+def test_passwords_are_hidden(url, shown):
+    assert addresses.without_secrets(url) == shown
+
+
+def test_a_name_is_checked_by_where_it_leads(server, settings):
+    settings.ALLOWED_NETWORKS = []
+    url = server.at("/", OK).replace("127.0.0.1", "localhost")
+    assert code_of(fetch.get, url) == code_of(fetch.post, url, b"", {}) == "private_address"
+    assert not server.requests
+
+
+def test_redirects_entries_segments_and_keys_are_checked(server):
+    def hls(line):
+        return OK + f"#EXTM3U\n#EXT-X-TARGETDURATION:2\n{line}\n#EXT-X-ENDLIST\n".encode()
+
+    def read(answer):
+        with closing(open_feed(server.at("/", answer))) as feed:
+            next(feed.parts())
+
+    server.at("/own", OK + bytes(32))
+    with Server("127.0.0.2") as other:
+        url = other.at("/", OK + bytes(600))
+        for answer in (
+            redirect(url),
+            OK + url.encode(),
+            OK + f"[playlist]\nFile1={url}".encode(),
+            hls(f"#EXTINF:2,\n{url}"),
+            hls(f'#EXT-X-KEY:METHOD=AES-128,URI="{url}"\n#EXTINF:2,\nown'),
+            hls(f'#EXT-X-MAP:URI="{url}"\n#EXTINF:2,\nown'),
+        ):
+            assert code_of(read, answer) == "private_address"
+        assert not other.requests
+    assert code_of(read, redirect("file:///music.mp3")) == "bad_address"
+    assert code_of(read, redirect("/")) == "redirects"
+
+
+def test_a_login_goes_to_its_own_server_only(server):
+    with Server() as other:
+        server.at("/second", redirect(other.at("/third", OK)))
+        url = server.at("/first", redirect(f"{server.url}/second"))
+        fetch.get(url.replace("://", "://ann:p%40ss@")).close()
+    login = base64.b64encode(b"ann:p@ss").decode()
+    assert [login in request for request in server.requests + other.requests] == [True, True, False]
+
+
+def test_a_server_cannot_answer_for_ever(server):
+    def dripping():
+        for _ in range(200):
+            yield b"H"
+            time.sleep(0.02)
+
+    assert code_of(fetch.get, server.at("/", dripping), patience_s=0.2) == "stalled"
+
+
+def test_https_needs_a_valid_certificate(server, tmp_path, monkeypatch):
+    pem = tmp_path / "own.pem"
+    subject = ["-subj", "/CN=own", "-addext", "subjectAltName=IP:127.0.0.1"]
+    make = ["req", "-x509", "-newkey", "ed25519", "-nodes", "-keyout", pem, "-out", pem]
+    subprocess.run([find_program("openssl"), *make, *subject], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(pem)
+    server.socket = context.wrap_socket(server.socket, server_side=True)
+    url = server.at("/", OK + b"sound").replace("http:", "https:")
+    assert code_of(fetch.get, url) == "bad_certificate"
+    monkeypatch.setattr(fetch, "_tls", lambda: ssl.create_default_context(cafile=pem))
+    with closing(fetch.get(url)) as response:
+        assert response.read_all(100, 5) == b"sound"

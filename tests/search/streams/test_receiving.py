@@ -1,0 +1,186 @@
+"""From an address to samples. The servers send all at once, so no time has to pass."""
+
+import subprocess
+from contextlib import closing
+
+import numpy as np
+import pytest
+from scipy.signal import correlate
+
+from library.errors import Refusal
+from search.streams.kept import RATE
+from search.streams.receiving import continuous, decoding, hls
+from search.streams.receiving.decoding import Decoder, Replay
+from search.streams.receiving.opening import open_feed
+from tests import audio
+from tests.search.streams.stations import OK, encoded
+from tests.site.running import free_port
+from tests.site.services import find_program
+
+SONG = audio.music(1, 6)
+
+
+@pytest.fixture(autouse=True)
+def no_waiting(monkeypatch):
+    monkeypatch.setattr(continuous, "GATHER_S", 0)
+    monkeypatch.setattr(hls, "POLL_S", 0.01)
+
+
+def receive(url, replay=None):
+    """The sound, the code of what ended it, and the last title."""
+    blocks, feed = [np.zeros(0)], None
+    try:
+        with closing(open_feed(url)) as feed:
+            blocks.extend(Decoder(feed, replay or Replay()).samples())
+        code = None
+    except Refusal as refusal:
+        code = refusal.code
+    return np.concatenate(blocks), code, feed and feed.title
+
+
+def holds_song(sound, times=1):
+    """Whether the song is there in one piece, so many times in a row."""
+    middle = audio.music(1, 6, RATE)[RATE // 2 : -RATE // 2]
+    parts = np.array_split(sound, times)
+    likeness = min(correlate(part, middle, "valid").max() for part in parts) / (middle @ middle)
+    return likeness > 0.8 and abs(len(sound) / RATE / times - 6) < 0.25
+
+
+@pytest.mark.parametrize(("kind", "rate"), [("mp3", 44100), ("aac", 44100), ("opus", 48000)])
+def test_each_codec_is_decoded(server, kind, rate):
+    sound, code, _ = receive(server.at("/", OK + encoded(SONG, kind, rate)))
+    assert holds_song(sound) and code == "dropped"
+
+
+@pytest.mark.parametrize("kind", ["mp3", "aac"])
+def test_a_stream_may_begin_in_mid_frame_and_change_its_rate(server, kind):
+    data = encoded(SONG, kind, 44100)[77:] + encoded(SONG, kind, 24000)
+    assert holds_song(receive(server.at("/", OK + data))[0], times=2)
+
+
+def test_a_chained_ogg_goes_on_in_any_codec(server, tmp_path):
+    vorbis = audio.write(tmp_path / "song.ogg", SONG).read_bytes()
+    last = encoded(SONG, "opus", 48000, title="Ørsted <b>")
+    data = vorbis + vorbis + encoded(SONG, "flac", 32000) + last
+    sound, _, title = receive(server.at("/", OK + data))
+    assert holds_song(sound, times=4) and title == "Ørsted <b>"
+
+
+@pytest.mark.parametrize(
+    ("title", "page"), [("Rock 'n'; Roll – <i>", "utf-8"), ("Кино - Группа крови", "cp1251")]
+)
+def test_shoutcast_weaves_titles_into_the_sound(server, title, page):
+    text = f"StreamTitle='{title}';StreamUrl='';".encode(page).ljust(96, b"\0")
+    data = encoded(SONG)
+    woven = b"".join(
+        data[at : at + 1000] + (b"\x06" + text if at % 5000 else b"\0")
+        for at in range(0, len(data) - 1000, 1000)
+    )
+
+    def in_small_pieces():
+        yield b"ICY 200 OK\r\nicy-metaint:1000\r\n\r\n"
+        yield from (woven[at : at + 53] for at in range(0, len(woven), 53))
+
+    sound, _, heard_title = receive(server.at("/", in_small_pieces))
+    assert holds_song(sound) and heard_title == title
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[playlist]\r\nFile1=mms://old.invalid/\r\nFile2={0}/gone\r\nfile3 = {0}/live\r\n",
+        "#EXTM3U\r#EXTINF:-1,Café\r/live",
+        "\n{0}/list.m3u\n",
+    ],
+)
+def test_lists_are_tried_in_order(server, text, encoding):
+    server.at("/live", OK + encoded(SONG))
+    server.at("/list.m3u", OK + b"live")
+    assert holds_song(receive(server.at("/", OK + text.format(server.url).encode(encoding)))[0])
+
+
+@pytest.mark.parametrize(
+    ("answer", "code"),
+    [
+        (OK + b"\n<!DOCTYPE html><title>Listen live</title>", "web_page"),
+        (b"ICY 401 Service Unavailable\r\n\r\n", "login_refused"),
+        (b"HTTP/1.1 404 Not Found\r\n\r\n", "not_there"),
+        (b"HTTP/1.1 503 Busy\r\n\r\n", "bad_answer"),
+        (b"SSH-2.0-OpenSSH\r\n", "bad_answer"),
+        (b"", "dropped"),
+        (OK, "not_audio"),
+        (OK + b'{"error": 1}', "not_audio"),
+        (OK + b"\x89PNG\r\n\x1a\n" + bytes(300_000), "not_audio"),
+        (OK + b"#EXTM3U\n/", "bad_list"),
+        (OK + b"#EXTM3U\n#EXT-X-TARGETDURATION:soon", "bad_list"),
+        (OK + b"#EXTM3U\n" + b"/a\n" * 30_000, "too_large"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_is_no_stream_gets_a_reason(server, answer, code):
+    assert receive(server.at("/", answer))[1] == code
+
+
+def test_no_server_gets_a_reason(server):
+    assert receive(f"http://127.0.0.1:{free_port()}/")[1] == "unreachable"
+
+
+def test_the_bit_rate_is_limited(server, monkeypatch):
+    monkeypatch.setattr(decoding, "SPARE_BYTES", 100_000)
+    url = server.at("/", OK + encoded(SONG) * 6)
+    assert receive(url)[1] == "dropped"
+    monkeypatch.setattr(decoding, "MOST_BITS_PER_S", 16_000)
+    assert receive(url)[1] == "bit_rate"
+
+
+@pytest.mark.parametrize("kind", ["mp3", "aac"])
+def test_what_a_server_sends_again_is_heard_once(server, kind):
+    data, replay = encoded(SONG, kind), Replay()
+    first = receive(server.at("/", OK + data[:30_000]), replay)[0]
+    second = receive(server.at("/", OK + data[10_001:] + data), replay)[0]
+    assert len(first) + len(second) == pytest.approx(12.15 * RATE, abs=0.15 * RATE)
+
+
+def cut_by_ffmpeg(folder, server, *options):
+    song = audio.write(folder / "song.wav", SONG)
+    picture = ["-f", "lavfi", "-i", "color=size=64x64:rate=10:duration=6", "-g", "10"]
+    command = [find_program("ffmpeg"), "-v", "error", "-i", song, *picture, "-hls_time", "1"]
+    command += ["-b:a", "64k", "-hls_list_size", "0"]
+    command += ["-master_pl_name", "master.m3u8", *options, "live.m3u8"]
+    subprocess.run(command, cwd=folder, check=True)
+    for path in folder.iterdir():
+        server.at(f"/{folder.name}/{path.name}", OK + path.read_bytes())
+    return f"{server.url}/{folder.name}/master.m3u8"
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-c:a libmp3lame",
+        "-hls_segment_type fmp4",
+        "-hls_flags single_file",
+        "-hls_enc 1 -hls_enc_key 0123456789abcdef",
+    ],
+)
+def test_hls_with_video(server, tmp_path, options):
+    sound, code, _ = receive(cut_by_ffmpeg(tmp_path, server, *options.split()))
+    assert holds_song(sound) and code is None
+
+
+def test_live_hls_goes_on_through_an_advert_in_another_codec(server, tmp_path):
+    names = []
+    for name, options in [("a", ["-ar", "48000"]), ("b", ["-c:a", "libmp3lame"])]:
+        (tmp_path / name).mkdir()
+        cut_by_ffmpeg(tmp_path / name, server, *options)
+        names += sorted(f"{name}/{path.name}" for path in (tmp_path / name).glob("*.ts"))
+    edges = iter([2, 3, 2, *range(4, 99, 2)])  # A cache gives an older playlist once.
+
+    def playlist():
+        first = max((edge := next(edges)) - 4, 0)
+        lines = ["#EXTM3U", "#EXT-X-TARGETDURATION:0", f"#EXT-X-MEDIA-SEQUENCE:{first}"]
+        lines += [f"#EXTINF:0.01,\n{name}" for name in names[first:edge]]
+        yield OK + "\n".join(lines + ["#EXT-X-ENDLIST"] * (edge >= len(names))).encode()
+
+    sound, code, _ = receive(server.at("/live", playlist))
+    assert holds_song(sound, times=2) and code == "ended"
