@@ -3,6 +3,7 @@
 import os
 import re
 import time
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, groupby
 from operator import itemgetter
@@ -17,6 +18,10 @@ TITLE = re.compile(rb"StreamTitle='(.*?)';(?:\w+=|\s*$)", re.DOTALL)
 METADATA_UNIT_BYTES = 16
 # Live servers that must state a length state an absurd one.
 LARGEST_FILE_BYTES = 10**9
+
+FILE_HEADER = re.compile(rb"[A-Za-z.]{3}|.{4}[a-z]{4}|\x1aE\xdf\xa3", re.DOTALL)
+FRAME_START = re.compile(rb"\xff[\xe2\xe3\xf0-\xfd]")  # of MP3 or AAC
+FEW_FRAMES, FEW_FRAMES_BYTES = 3, 2**12
 
 OGG_PAGE = b"OggS"
 OGG_HEADER_BYTES = 27
@@ -86,13 +91,21 @@ class PipeFeed(Feed):
 def links(chunks: Iterator[bytes]) -> Iterator[Part]:
     """An Ogg stream starts afresh with each song, at any rate and in any codec."""
     head = b""
-    while len(head) < len(OGG_PAGE) and (data := next(chunks, b"")):
+    while len(head) < FEW_FRAMES_BYTES and (data := next(chunks, b"")):
         head += data
     if head.startswith(OGG_PAGE):
         for _, pages in groupby(_numbered(_pages(chain([head], chunks))), itemgetter(0)):
             yield (page for _, page in pages)
     else:
-        yield chain([head], chunks)
+        yield chain([_from_first_frame(head)], chunks)
+
+
+def _from_first_frame(head: bytes) -> bytes:
+    """What begins in mid-frame, FFmpeg knows only after 200 frames, which is many seconds."""
+    for start, count in Counter(FRAME_START.findall(head[:FEW_FRAMES_BYTES])).most_common(1):
+        if count >= FEW_FRAMES and not FILE_HEADER.match(head):
+            return head[head.index(start) :]
+    return head
 
 
 def _pages(chunks: Iterator[bytes]) -> Iterator[bytes]:

@@ -26,6 +26,7 @@ from tests.site.services import find_program, running
 SONG, ADVERT, TALK = audio.music(1, 30), audio.music(2, 5), audio.music(99, 30)
 PROGRAMME = [TALK[: 8 * audio.RATE], SONG, ADVERT, ADVERT, TALK]
 EXPECTED = [("song", 8, 38), ("advert", 38, 43), ("advert", 43, 48)]
+STEP = audio.RATE // 10
 ICECAST = """<icecast>
 <authentication><source-password>studio</source-password></authentication>
 <listen-socket><port>{port}</port><bind-address>127.0.0.1</bind-address></listen-socket>
@@ -58,16 +59,26 @@ def icecast():
 
 
 @contextmanager
-def studio(folder, pieces, *output, **options):
-    """FFmpeg plays them in real time."""
-    path = audio.write(folder / f"programme-{time.monotonic()}.wav", np.concatenate(pieces))
-    command = [find_program("ffmpeg"), "-nostdin", "-v", "error", "-re", "-i", path, *output]
-    with subprocess.Popen(command, **options) as process:
+def studio(pieces, *output, **options):
+    """FFmpeg is handed them in real time, so that a slow start does not shift them."""
+    sound = np.concatenate(pieces).astype("<f4")
+    raw = ["-probesize", "32", "-f", "f32le", "-ar", str(audio.RATE), "-i", "-"]
+    command = [find_program("ffmpeg"), "-v", "error", *raw, *output]
+
+    def play():
+        with suppress(OSError), process.stdin:
+            for end in range(STEP, len(sound) + 1, STEP):
+                time.sleep(max(process.began + end / audio.RATE - time.time(), 0))
+                process.stdin.write(sound[end - STEP : end].tobytes())
+
+    with subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, **options) as process:
         process.began = time.time()
+        (player := threading.Thread(target=play)).start()
         try:
             yield process
         finally:
             process.kill()
+            player.join()
 
 
 def add(site, url):
@@ -137,14 +148,12 @@ def test_icecast_and_hls_across_a_restart_and_a_kill(site, tmp_path):
         for mount, kind in {"mp3": "audio/mpeg", "adts": "audio/aac"}.items():
             target = f"icecast://source:studio@127.0.0.1:{port}/{mount}"
             output = ["-b:a", "96k", "-ar", "44100", "-content_type", kind, "-f", mount, target]
-            began[f"{url}/{mount}"] = stack.enter_context(
-                studio(tmp_path, PROGRAMME, *output)
-            ).began
+            began[f"{url}/{mount}"] = stack.enter_context(studio(PROGRAMME, *output)).began
         began[f"{url}/mp3.m3u"] = began[f"{url}/mp3"]
 
-        picture = ["-re", "-f", "lavfi", "-i", "color=size=64x64:rate=10", "-g", "10"]
+        picture = ["-f", "lavfi", "-i", "color=size=64x64:rate=10", "-g", "10"]
         output = [*picture, "-tune", "zerolatency", "-hls_time", "2", "-hls_list_size", "10"]
-        hls = stack.enter_context(studio(tmp_path, PROGRAMME, *output, tmp_path / "tv.m3u8"))
+        hls = stack.enter_context(studio(PROGRAMME, *output, tmp_path / "tv.m3u8"))
         for name in ["tv.m3u8", *(f"tv{number}.ts" for number in range(99))]:
             web.at(f"/{name}", lambda name=name: [OK + (tmp_path / name).read_bytes()])
         began[f"{web.url}/tv.m3u8"] = hls.began
@@ -171,7 +180,8 @@ def test_drops_a_stall_and_a_machine_that_freezes(site):
         for number, piece in enumerate(broadcast()):
             yield piece
             if number and not stalls and time.time() > broadcast.began + 14:
-                stalls.append(time.sleep(20))
+                stalls.append(time.time())
+                time.sleep(20)
 
     site.start()
     with Server() as web, site.popen("serve", "--only", "workers") as other:
@@ -203,11 +213,11 @@ def test_drops_a_stall_and_a_machine_that_freezes(site):
             other.send_signal(signal.SIGTERM)
 
 
-def test_listen_stores_what_a_sound_card_pipes_in(site, tmp_path):
+def test_listen_stores_what_a_sound_card_pipes_in(site):
     pipe = subprocess.PIPE
     command = ["listen", "-", "--json", "--save", "Tuner", "--collection", "Shared"]
     with (
-        studio(tmp_path, [*PROGRAMME[:4], PROGRAMME[0]], "-f", "wav", "-", stdout=pipe) as card,
+        studio([*PROGRAMME[:4], PROGRAMME[0]], "-f", "wav", "-", stdout=pipe) as card,
         site.popen(*command, stdin=card.stdout, stdout=pipe) as listen,
     ):
         events = [json.loads(line) for line in listen.stdout]

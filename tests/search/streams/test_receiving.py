@@ -1,5 +1,6 @@
 """From an address to samples. The servers send all at once, so no time has to pass."""
 
+import io
 import subprocess
 from contextlib import closing
 
@@ -11,6 +12,7 @@ from library.errors import Refusal
 from search.streams.kept import RATE
 from search.streams.receiving import continuous, decoding, hls
 from search.streams.receiving.decoding import Decoder, Replay
+from search.streams.receiving.feed import Feed
 from search.streams.receiving.opening import open_feed
 from tests import audio
 from tests.search.streams.stations import OK, encoded
@@ -56,6 +58,14 @@ def test_each_codec_is_decoded(server, kind, rate):
 def test_a_stream_may_begin_in_mid_frame_and_change_its_rate(server, kind):
     data = encoded(SONG, kind, 44100)[77:] + encoded(SONG, kind, 24000)
     assert holds_song(receive(server.at("/", OK + data))[0], times=2)
+
+
+@pytest.mark.parametrize("kind", ["mp3", "aac"])
+def test_sound_comes_soon_from_a_start_in_mid_frame(kind):
+    data, feed = io.BytesIO(encoded(SONG, kind, 44100)[77:]), Feed()
+    feed.parts = lambda: continuous.links(iter(lambda: data.read(500), b""))
+    next(Decoder(feed, Replay()).samples())
+    assert data.tell() < 16_000  # two seconds
 
 
 def test_a_chained_ogg_goes_on_in_any_codec(server, tmp_path):
