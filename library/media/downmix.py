@@ -82,6 +82,10 @@ def to_mono(blocks: Iterable[Block]) -> Iterator[Block]:
             continue
         before = signs if len(signs) == len(samples) else None
         covariance = _covariance(samples)
+        if before is not None and _are_in_phase(covariance, history, before):
+            history = MEMORY * history + covariance
+            yield Block(_mix(samples, signs)[np.newaxis], block.rate)
+            continue
         if before is None or _cancels(covariance, before, SUDDEN_POWER_RATIO):
             history = covariance
         else:
@@ -93,6 +97,11 @@ def to_mono(blocks: Iterable[Block]) -> Iterator[Block]:
             fade = np.linspace(1, 0, len(start))
             start += fade * (_mix(samples[:, :FADE_SAMPLES], before) - start)
         yield Block(mono[np.newaxis], block.rate)
+
+
+def _are_in_phase(*values: np.ndarray) -> bool:
+    """As nearly always. No sign can change then, and looking for one would take far longer."""
+    return all(min(each.ravel().tolist()) >= 0 for each in values)
 
 
 def _covariance(samples: np.ndarray) -> np.ndarray:

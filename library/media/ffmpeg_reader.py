@@ -1,6 +1,6 @@
 """The main decoder: FFmpeg's packets to blocks on the player's clock."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 import av
@@ -19,6 +19,9 @@ EXACT_S = 0.005
 TAGS = (b"ID3", b"TAG", b"APETAGEX")
 # Shorter gaps are not worth a warning: after damage, and where a broadcast only falls silent.
 LEAST_DAMAGE_S, LEAST_DROPOUT_S = 1.0, 5.0
+# Each stage works for a while before the next, so that its code stays in the processor's cache.
+PACKET_BYTES_AT_ONCE = 2**14
+CHANNEL_BLOCKS_AT_ONCE = 8
 
 OnLoss = Callable[[float, float], None]  # is told from when to when no sound could be read
 
@@ -51,28 +54,42 @@ def read(
     on_loss: OnLoss,
 ) -> Iterator[Block]:
     """Frames are gathered in a FIFO, so that little Python runs for each one."""
-    fifo, length = av.AudioFifo(), 0
+    fifo, enough = av.AudioFifo(), 0
     for frame in _frames_and_gaps(container, stream, limit_s, playhead, on_loss):
         if isinstance(frame, float):
-            yield from _drain(fifo)
+            yield from _blocks(fifo.read())
             yield from silence(frame)
             continue
         frame.pts = None
         try:
             fifo.write(frame)
         except ValueError:  # The rate, the layout or the sample format has changed.
-            yield from _drain(fifo)
-            fifo, length = av.AudioFifo(), 0
+            yield from _blocks(fifo.read())
+            fifo, enough = av.AudioFifo(), 0
             fifo.write(frame)
-        length = length or block_length(frame.sample_rate)
-        if fifo.samples >= length:
-            yield from map(from_frame, fifo.read_many(length))
-    yield from _drain(fifo)
+        if not enough:
+            length = block_length(frame.sample_rate)
+            enough = length * max(CHANNEL_BLOCKS_AT_ONCE // frame.layout.nb_channels, 1)
+        while fifo.samples >= enough:
+            yield from _blocks(fifo.read(enough))
+    yield from _blocks(fifo.read())
 
 
-def _drain(fifo: av.AudioFifo) -> Iterator[Block]:
-    if frame := fifo.read():
-        yield from_frame(frame)
+def _blocks(frame: av.AudioFrame | None) -> Iterator[Block]:
+    if frame:
+        whole, length = from_frame(frame), block_length(frame.sample_rate)
+        for start in range(0, frame.samples, length):
+            yield Block(whole.samples[:, start : start + length], whole.rate, whole.layout)
+
+
+def _in_runs(packets: Iterable[av.Packet]) -> Iterator[list[av.Packet]]:
+    run, size = [], 0
+    for packet in packets:
+        run.append(packet)
+        if (size := size + packet.size) > PACKET_BYTES_AT_ONCE:
+            yield run
+            run, size = [], 0
+    yield run
 
 
 def _frames_and_gaps(
@@ -89,7 +106,8 @@ def _frames_and_gaps(
     is_mp3 = container.format.name == "mp3"
     decode = stream.codec_context.decode
     tolerance_s, rate, lost_bytes = EXACT_S, 0, 0
-    for packet in chain(packets(container, stream, *filter(None, [companion])), [None]):
+    runs = _in_runs(packets(container, stream, *filter(None, [companion])))
+    for packet in chain(chain.from_iterable(runs), [None]):
         if packet is not None:
             if companion and packet.stream is companion:
                 playhead.companion.position_s += playhead.companion.gap_s(packet.dts)

@@ -1,6 +1,6 @@
 """A coarse fingerprint of the harmony: 32 bits, about eight times a second."""
 
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -25,14 +25,22 @@ def filters() -> Floats:
     return np.load(FILTERS_FILE)
 
 
-def pitch_classes(magnitude: Floats, speed: float = 1.0) -> Floats:
-    """Shape (steps, 12): each class's share of the sound, were it played `speed` times slower."""
+@lru_cache(maxsize=64)
+def _filters_at(speed: float) -> Floats:
     columns = np.arange(p.BINS)
     source = (columns + p.LOW_BIN) / speed - p.LOW_BIN
-    bank = np.array([np.interp(source, columns, row) for row in filters().T], np.float32)
+    return np.array([np.interp(source, columns, row) for row in filters().T], np.float32)
+
+
+def pitch_classes(magnitude: Floats, speed: float = 1.0) -> Floats:
+    """Shape (steps, 12): each class's share of the sound, were it played `speed` times slower."""
     steps = int(len(magnitude) * speed) // p.CHROMA_HOP_FRAMES
     frames = (np.arange(steps * p.CHROMA_HOP_FRAMES) / speed).astype(int)
-    classes = (magnitude @ bank.T)[frames].reshape(steps, p.CHROMA_HOP_FRAMES, 12).sum(axis=1)
+    classes = (
+        (magnitude @ _filters_at(speed).T)[frames]
+        .reshape(steps, p.CHROMA_HOP_FRAMES, 12)
+        .sum(axis=1)
+    )
     return classes / (classes.sum(axis=1, keepdims=True) + np.float32(1e-9))
 
 

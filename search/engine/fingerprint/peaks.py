@@ -31,9 +31,10 @@ def find_peaks(level: Floats, score: Floats, ranks: int) -> StoredPeaks:
     """The local maxima of `score`, in order of time: `ranks` a second, whatever the loudness."""
     reach = p.PEAK_REACH
     highest = sliding(np.maximum, sliding(np.maximum, score, reach, reach, 0), reach, reach, 1)
-    is_peak = (score == highest) & (level > QUIETEST_LEVEL + 2)
+    is_peak = score == highest
     is_peak[:1] = is_peak[-1:] = is_peak[:, :1] = is_peak[:, -1:] = False
-    frames, bins = np.divmod(np.flatnonzero(is_peak), p.BINS)
+    cells = np.flatnonzero(is_peak)
+    frames, bins = np.divmod(cells[level.ravel()[cells] > QUIETEST_LEVEL + 2], p.BINS)
     rank = _ranks(frames, score[frames, bins], len(level), ranks)
     frames, bins, rank = frames[rank < ranks], bins[rank < ranks], rank[rank < ranks]
 
@@ -58,10 +59,15 @@ def _ranks(frames: np.ndarray, scores: Floats, frame_count: int, ranks: int) -> 
     table[frames[order] + reach, column] = scores[order]
     width = (2 * reach + 1) * MOST_PER_FRAME
     near = np.lib.stride_tricks.sliding_window_view(table.ravel(), width)[::MOST_PER_FRAME]
-    best = np.sort(near, axis=1)[:, -ranks:]
-    order = order[scores[order] >= best[frames[order], 0]]
+    # The peaks of a run this short all reach each other, so only its best few can have a rank.
+    run = reach + 1
+    runs = table[reach:][: (frame_count + reach) // run * run].reshape(-1, run * MOST_PER_FRAME)
+    least = np.sort(runs, axis=1)[:, -ranks:][:, 0]
+    order = order[scores[order] >= least[frames[order] // run]]
+    is_higher = near[frames[order]] > scores[order, None]
     rank = np.full(len(frames), ranks)
-    rank[order] = (best[frames[order]] > scores[order, None]).sum(axis=1)
+    # Counting four truths to a word is much quicker than adding them up singly.
+    rank[order] = np.bitwise_count(is_higher.view(np.uint32)).sum(axis=1, dtype=np.uint16)
     return rank
 
 

@@ -8,8 +8,10 @@ import numpy as np
 from search.engine import parameters as p
 from search.engine.types import Floats
 
-HANN = np.hanning(p.WINDOW_SAMPLES + 1)[:-1].astype(np.float32)
+# Scaled to undo the FFT's norm. Without a norm, NumPy would work in double precision.
+HANN = np.hanning(p.WINDOW_SAMPLES + 1)[:-1].astype(np.float32) * p.WINDOW_SAMPLES
 HALF_WINDOW = p.WINDOW_SAMPLES // 2
+FRAMES_AT_ONCE = 48  # Their spectra stay in the processor's cache.
 
 
 class Piece(NamedTuple):
@@ -28,13 +30,19 @@ def magnitudes(samples: Floats) -> Floats:
         # Held at the end values, so that a DC offset makes no click.
         padded[:HALF_WINDOW], padded[-HALF_WINDOW:] = samples[0], samples[-1]
     windows = np.lib.stride_tricks.sliding_window_view(padded, p.WINDOW_SAMPLES)[:: p.HOP_SAMPLES]
-    return np.abs(np.fft.rfft(windows * HANN, norm="forward")[:, p.LOW_BIN : p.HIGH_BIN]) * 1024
+    magnitude = np.empty((len(windows), p.BINS), np.float32)
+    for start in range(0, len(windows), FRAMES_AT_ONCE):
+        some = slice(start, start + FRAMES_AT_ONCE)
+        spectra = np.fft.rfft(windows[some] * HANN, norm="forward")
+        np.abs(spectra[:, p.LOW_BIN : p.HIGH_BIN], out=magnitude[some])
+    return magnitude
 
 
 def levels(magnitude: Floats) -> Floats:
     """Natural logarithms, over a floor that follows each frame's loudness."""
     floor = magnitude.mean(axis=1, keepdims=True) * p.FLOOR_BELOW_MEAN + p.SILENCE_MAGNITUDE
-    return np.log(magnitude + floor)
+    level = magnitude + floor
+    return np.log(level, out=level)
 
 
 def pieces(blocks: Iterable[Floats], own_frames: int, context_frames: int) -> Iterator[Piece]:
