@@ -6,8 +6,7 @@ from django import forms
 
 from library import access
 from library.models import Collection, Track, User
-from library.models.tracks import DETAILS
-from library.tracks import MOST_LABELS
+from library.models.tracks import DETAILS, LABEL_CHARACTERS, MOST_LABELS
 
 
 class EditForm(forms.BaseForm):
@@ -40,8 +39,10 @@ class LabelsField(forms.CharField):
     def clean(self, value: Any) -> list[str]:
         names = [name.strip() for name in super().clean(value).split(",") if name.strip()]
         self.validate(names)
-        if len(names) > MOST_LABELS or any(len(name) > 100 for name in names):
-            raise forms.ValidationError(f"At most {MOST_LABELS} labels, of 100 characters each.")
+        if len(names) > MOST_LABELS or any(len(name) > LABEL_CHARACTERS for name in names):
+            raise forms.ValidationError(
+                f"At most {MOST_LABELS} labels, of {LABEL_CHARACTERS} characters each."
+            )
         return names
 
 

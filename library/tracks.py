@@ -13,14 +13,13 @@ from library import albums, queue, storage
 from library.errors import Refusal
 from library.media.tags.values import SEPARATOR, isrcs_in
 from library.models import Collection, Label, PassedFile, Track, User
-from library.models.tracks import TrackQuerySet
+from library.models.tracks import LABEL_CHARACTERS, MOST_LABELS, TrackQuerySet
 from library.text import clean
 
 logger = logging.getLogger(__name__)
 
 Tracks = QuerySet[Track] | Iterable[Track]
 BATCH = 500
-MOST_LABELS = 100
 UNFINISHED = (Track.Status.QUEUED, Track.Status.INDEXING)
 
 
@@ -144,7 +143,7 @@ def remove_labels(tracks: Tracks, names: Iterable[str]) -> None:
 
 
 def _label_names(names: Iterable[str]) -> list[str]:
-    distinct = sorted({clean(name, 100) for name in names} - {""})
+    distinct = sorted({clean(name, LABEL_CHARACTERS) for name in names} - {""})
     if len(distinct) > MOST_LABELS:
         raise Refusal("too_many_labels", f"Give at most {MOST_LABELS} labels at once.")
     return distinct

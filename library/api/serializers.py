@@ -9,6 +9,7 @@ from library import access, playback
 from library.api.filters import LARGEST_ID
 from library.api.schema import ErrorSerializer
 from library.models import Collection, Membership, Role, Track
+from library.models.tracks import LABEL_CHARACTERS, MOST_LABELS
 
 
 @extend_schema_field(ErrorSerializer(allow_null=True))
@@ -40,7 +41,9 @@ class CollectionField(serializers.PrimaryKeyRelatedField):
 class LabelsField(serializers.ListField):
     # The forms part labels at commas, and would split one that held any.
     child = serializers.RegexField(
-        "^[^,]*$", max_length=100, error_messages={"invalid": "A label cannot hold a comma."}
+        "^[^,]*$",
+        max_length=LABEL_CHARACTERS,
+        error_messages={"invalid": "A label cannot hold a comma."},
     )
 
     def to_representation(self, labels: Any) -> list[str]:
@@ -62,7 +65,7 @@ class SoundTrackSerializer(serializers.Serializer):
 
 class TrackSerializer(serializers.ModelSerializer[Track]):
     collection = CollectionField()
-    labels = LabelsField(max_length=100, help_text="Replaces all of the track's labels.")
+    labels = LabelsField(max_length=MOST_LABELS, help_text="Replaces all of the track's labels.")
     year = serializers.IntegerField(min_value=1, max_value=9999, allow_null=True)
     disc_number = serializers.IntegerField(min_value=0, max_value=9999, allow_null=True)
     track_number = serializers.IntegerField(min_value=0, max_value=9999, allow_null=True)

@@ -24,6 +24,7 @@ SEARCHED = (
     *("title", "artist", "album", "filename", "album_artist", "date"),
     *("genre", "composer", "publisher", "isrc", "reference"),
 )
+MOST_LABELS, LABEL_CHARACTERS = 100, 100
 PRINTED_ISRC = re.compile(r"[a-z]{2}-\w{3}-\d{2}-\d{5}")
 # To sort by album: its title, which all its discs share, and then each album in playing order.
 ALBUM_TITLE = Coalesce("in_album__title", "album")
@@ -44,7 +45,7 @@ def validate_date(text: str) -> None:
 
 
 class Label(models.Model):
-    name = models.CharField(max_length=100, unique=True)
+    name = models.CharField(max_length=LABEL_CHARACTERS, unique=True)
     search_text = models.TextField(editable=False)
 
     class Meta:
