@@ -4,32 +4,30 @@
 
 A third of the tracks are uploaded through one web process and found through the other. The rest
 are imported while the clients search, and one cluster is killed in mid-file on the way.
-It needs Debian's postgresql and redis-server, and `pip install -e ".[benchmarks]"`.
+It needs Debian's postgresql and redis-server, and the test tools.
 """
 
 import argparse
 import itertools
-import os
 import secrets
 import signal
-import subprocess
 import sys
 import tempfile
 import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
-import boto3
 import numpy as np
 import requests
 
 from library.media.decode import decode
 from tests import audio
 from tests.site import services
-from tests.site.running import PATIENCE_S, Site, free_port, is_running, wait_for
+from tests.site.running import PATIENCE_S, Site, is_running, wait_for
+from tests.site.s3 import BUCKET, s3_server
 
 RATE = 16000
 CLIP_S = 5
@@ -40,33 +38,12 @@ for number in range({}):
 """
 
 
-@contextmanager
-def s3(bucket):
-    """moto's server. The environment leaves boto3 nothing to look for anywhere else."""
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        del os.environ[name]
-    os.environ.update(
-        AWS_ACCESS_KEY_ID="dummy",
-        AWS_SECRET_ACCESS_KEY="dummy",
-        AWS_DEFAULT_REGION="us-east-1",
-        AWS_EC2_METADATA_DISABLED="true",
-        AWS_CONFIG_FILE=os.devnull,
-        AWS_SHARED_CREDENTIALS_FILE=os.devnull,
-    )
-    port = free_port()
-    endpoint = f"http://127.0.0.1:{port}"
-    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port]
-    with services.running(command, port, stderr=subprocess.DEVNULL):
-        boto3.client("s3", endpoint_url=endpoint).create_bucket(Bucket=bucket)
-        yield endpoint
-
-
 def start_machines(stack, folder):
     shared = {
         "DATABASE_URL": stack.enter_context(services.PostgreSQL()).url,
         "REDIS_URL": stack.enter_context(services.redis()),
-        "S3_ENDPOINT": stack.enter_context(s3("audiofp")),
-        "S3_BUCKET": "audiofp",
+        "S3_ENDPOINT": stack.enter_context(s3_server(folder)).endpoint,
+        "S3_BUCKET": BUCKET,
         "SECRET_KEY": secrets.token_urlsafe(50),
     }
     machines = []
