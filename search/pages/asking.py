@@ -12,7 +12,7 @@ from django.views.decorators.http import require_POST
 from library import access
 from library.errors import Refusal
 from library.media.probe import probe
-from library.models import Track, User
+from library.models import User
 from library.pages.requests import Request, refusals_as_messages
 from search import searches
 from search.models import Search
@@ -26,7 +26,7 @@ def front_page(request: Request) -> HttpResponse:
         return redirect(reverse("search", query={"collection": request.POST.getlist("collection")}))
     tracks = access.visible_tracks(request.user)
     context = {
-        "ready_count": tracks.filter(status=Track.Status.READY).count(),
+        "ready_count": tracks.filter(indexed_at__isnull=False).count(),
         "has_tracks": tracks.exists(),
         "can_add": access.writable_collections(request.user).exists(),
         "collections": access.visible_collections(request.user).order_by(Lower("name")),

@@ -187,3 +187,9 @@ def test_html_in_names_stays_text_on_every_page(client, ann, ask, make_track):
         assertContains(page, "&lt;img src=x")
         assertNotContains(page, "<img src=x")
         assert "unsafe" not in page["Content-Security-Policy"]
+
+
+def test_the_front_page_counts_a_track_that_is_being_indexed_again(client, ann, make_track):
+    tracks.reindex([make_track(1)])
+
+    assertContains(client.get(reverse("search")), "among your 1 track.")
