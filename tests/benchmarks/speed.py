@@ -1,14 +1,16 @@
 """Time indexing and searching in a new library, beside FFmpeg and, if it is given, audfprint.
 
-    python -m tests.benchmarks.speed CORPUS CLIPS [--audfprint PROGRAM]
+    python -m tests.benchmarks.speed CORPUS [CLIPS] [--audfprint PROGRAM] [--checkout FOLDER]
 
-Searches use the yardstick's clips of 5 s. Run it on a machine that is doing nothing else.
+Searches use the yardstick's clips of 5 s, and without CLIPS only indexing is timed. --checkout
+times another version in place of this one. Run it on a machine that is doing nothing else.
 """
 
 import argparse
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +20,7 @@ import numpy as np
 import requests
 
 from tests.benchmarks.corpus import duration
-from tests.site.running import Site, wait_for
+from tests.site.running import MANAGE, Site, wait_for
 
 CORES = os.cpu_count()
 PENDING = (
@@ -110,15 +112,19 @@ def audfprint(program, folder, library, clips, ingest_s, search_s):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("corpus", type=Path)
-    parser.add_argument("clips", type=Path)
+    parser.add_argument("clips", type=Path, nargs="?")
+    parser.add_argument("--checkout", type=Path, default=MANAGE.parent)
     parser.add_argument("--audfprint", type=Path)
     args = parser.parse_args()
     library = args.corpus.resolve() / "library"
-    clips = sorted(args.clips.resolve().glob("*-5s/*.wav"))
+    program = [sys.executable, args.checkout.resolve() / MANAGE.name]
     with tempfile.TemporaryDirectory() as folder:
-        site = Site(folder, WORKERS=CORES, REQUESTS_PER_MINUTE=100_000)
+        site = Site(folder, program=program, WORKERS=CORES, REQUESTS_PER_MINUTE=100_000)
+        ingest_s = ingest(site, library)
+        if not args.clips:
+            sys.exit()
+        clips = sorted(args.clips.resolve().glob("*-5s/*.wav"))
         try:
-            ingest_s = ingest(site, library)
             search_s, found, unknown = in_process(site, clips)
             over_http(site, found, unknown)
         finally:
