@@ -26,6 +26,7 @@ OTHER_KINDS = {
     "a PDF document": rb"%PDF",
     "an archive; unpack it first": rb"PK\x03\x04|Rar!|7z\xbc\xaf|\x1f\x8b",
     "a MIDI score, which holds notes but no sound": rb"MThd",
+    "a file of fingerprints; import it instead": rb"\x89AFP",
 }
 
 

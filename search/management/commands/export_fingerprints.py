@@ -79,6 +79,8 @@ def chosen(names: list[str], ids: list[int]) -> QuerySet[Track]:
 
 
 def check_target(path: Path) -> None:
+    if str(path) == "-":
+        raise CommandError("Fingerprints cannot go to standard output. Name a file.")
     if not path.parent.is_dir():
         raise CommandError(f"There is no folder {path.parent}.")
     if not os.access(path.parent, os.W_OK):

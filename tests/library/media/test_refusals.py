@@ -26,6 +26,7 @@ DAYS_S = 5 * 86400
         (b"<html><h1>404 Not Found</h1></html>", "not_media", "web page"),
         (b"\xff\xd8\xff\xe0\0\x10JFIF\0", "not_media", "picture"),
         (b"MThd\0\0\0\6", "not_media", "MIDI"),
+        (b"\x89AFP\r\n\x1a\n", "not_media", "fingerprints"),
         (b"PK\3\4" + bytes(30) + sndfile(np.zeros(100)), "not_media", "archive"),
         (np.random.default_rng(0).bytes(200_000), "not_media", "known format"),
         (files.id3((b"TIT2", b"\0Only a tag")), "damaged", "cut short"),

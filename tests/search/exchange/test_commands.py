@@ -43,6 +43,7 @@ def test_an_export_that_fails_overwrites_nothing(run, tmp_path):
     for arguments, words in (
         (["song.flac"], "not a fingerprint file"),
         (["nowhere/a.afp"], "no folder"),
+        (["-"], "standard output"),
         (["a.afp", "--collection", "Typo"], "no collection"),
         (["a.afp", "--track", 10**30], "no track"),
         (["a.afp"], "no indexed track"),
