@@ -21,6 +21,7 @@ lint: .venv/lint-installed
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("AudioFP needs Python 3.11 or newer. Name one: make run PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --disable-pip-version-check -r requirements.txt
+	$(BIN)/python -m search.engine.kernels.loading
 	touch $@
 
 .venv/test-installed: .venv/installed tests/requirements.txt

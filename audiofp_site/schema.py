@@ -38,6 +38,14 @@ def bring_up_to_date() -> None:
             if applied_migrations() and connection.vendor == "sqlite":
                 logger.info("Upgrading the database. A copy from before is in %s", _copy_sqlite())
             call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+            _compile()
+
+
+def _compile() -> None:
+    """Now, while a wait is expected, and not in the first search."""
+    from search.engine.kernels.loading import compiled
+
+    compiled()
 
 
 def _is_current() -> bool:

@@ -13,7 +13,7 @@ from search.engine.clips import search_clip
 from search.engine.explanation import explain
 from search.engine.fingerprint import fingerprint
 from search.engine.fingerprint.chroma import chroma_bits, pitch_classes
-from search.engine.fingerprint.hashes import pair_up
+from search.engine.fingerprint.pairs import pair_up
 from search.engine.fingerprint.peaks import bins_of, frames_of
 from search.engine.memory import MemoryIndex
 from search.engine.passes import AUTO

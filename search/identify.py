@@ -34,6 +34,11 @@ TRACK_FIELDS = (
     *("id", "title", "artist", "filename", "album", "album_artist", "disc_number", "track_number"),
     *("date", "genre", "composer", "publisher", "isrc", "reference", "missing", "has_audio"),
 )
+# Made once: resolving this many names takes Django a tenth of a search.
+NAMED_ROWS = Recording.objects.values_list(
+    *("pk", "sound_track"),
+    *(f"track__{name}" for name in ("chapters", "sound_tracks", *TRACK_FIELDS, "in_album")),
+)
 COPIES_SHARE = 0.7
 
 Answer = dict[str, Any]
@@ -135,10 +140,12 @@ def _reader(user: User | None, chosen: list[int] | None = None) -> Index:
 
 
 def _library_tracks(recordings: list[int]) -> dict[int, Named]:
-    tracks = Track.objects.filter(recording__in=set(recordings))
-    parts = ("chapters", "sound_tracks", "recording__sound_track")
-    rows = as_named(tracks, "recording", *parts)
-    return {row.pop("recording"): Named(row, *map(row.pop, parts)) for row in rows}
+    return {
+        pk: Named(
+            dict(zip((*TRACK_FIELDS, "album_id"), fields, strict=True)), chapters, listed, place
+        )
+        for pk, place, chapters, listed, *fields in NAMED_ROWS.filter(pk__in=set(recordings))
+    }
 
 
 def as_named(tracks: QuerySet[Track], *more: str) -> list[dict[str, Any]]:

@@ -4,10 +4,12 @@ import hashlib
 import logging
 
 import numpy as np
+from django.db.models import Q
 
 from library import disk, ingest, queue, storage
 from library.models import Track
 from search import index
+from search.engine.parameters import FORMAT_VERSION
 from search.engine.types import Fingerprint, StoredPeaks
 from search.models import Recording
 
@@ -44,9 +46,10 @@ def rightful_track(track: Track, prints: Fingerprint) -> Track:
 def _of_like_size(track: Track, prints: Fingerprint) -> list[Recording]:
     length_s, postings = prints.duration_s, len(prints.hashes)
     alike = Recording.objects.filter(
+        Q(postings__range=(postings * (1 - POSTINGS_SLACK), postings * (1 + POSTINGS_SLACK)))
+        | ~Q(format_version=FORMAT_VERSION),  # which counted other hashes
         sound_track=0,
         duration_s__range=(length_s - LENGTH_SLACK_S, length_s + LENGTH_SLACK_S),
-        postings__range=(postings * (1 - POSTINGS_SLACK), postings * (1 + POSTINGS_SLACK)),
     )
     # Two steps, since SQLite would otherwise read every track of the collection.
     ids = list(alike.exclude(track=track).values_list("pk", flat=True)[:10_000])

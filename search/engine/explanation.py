@@ -8,7 +8,6 @@ import numpy as np
 from search.engine import parameters as p
 from search.engine.confirm.score import is_inside, project, sample, shortlist
 from search.engine.matches import Match
-from search.engine.nominate.votes import places_voted_for
 from search.engine.passes import DENSE
 from search.engine.query import Query
 from search.engine.types import Index
@@ -29,8 +28,8 @@ def explain(query: Query, index: Index, match: Match) -> dict[str, Any]:
     confirmed = sample(query.evidence, frames, columns) > CONFIRMED_EVIDENCE
     times_s, hz = query.start_s + frames * p.FRAME_S, (columns + p.LOW_BIN) * p.BIN_HZ
 
-    effort = replace(DENSE, warps=((match.tempo, match.pitch),))
-    starts = places_voted_for(query, index, effort, match.recording) - query.middle * match.tempo
+    how = replace(DENSE, warps=((match.tempo, match.pitch),))
+    starts = how.places_voted_for(query, index, match.recording) - query.middle * match.tempo
     # Of the votes before the track's start, only the match's own are shown, at 0:00.
     is_shown = (starts >= 0) | (abs(starts - match.track_s(query.start_s) / p.FRAME_S) < BIN_FRAMES)
     counts = np.bincount(starts[is_shown].clip(0).astype(int) // BIN_FRAMES)

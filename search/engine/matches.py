@@ -1,12 +1,19 @@
 """From a pass's nominees to judged matches."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from search.engine import parameters as p
 from search.engine.confirm import judge
-from search.engine.confirm.alignment import END_FRAMES, Span, align, settle_speed, sharpen
+from search.engine.confirm.alignment import (
+    CLEAR_SCORE,
+    END_FRAMES,
+    Span,
+    align,
+    settle_speed,
+    sharpen,
+)
 from search.engine.confirm.features import span_features
 from search.engine.confirm.harmony import chroma_features, with_peaks
 from search.engine.confirm.luck import SLIGHT_WARP
@@ -20,6 +27,11 @@ MOST_DOUBTED = 3
 # Shares of the best score, below which another recording or another place in one is not looked at.
 RIVAL_SHARE, REPEAT_SHARE = 0.65, 0.85
 MOST_REPEATS = 4
+DOUBTED_SHARE = 0.9  # a faint place is not judged if it scores less than this of a doubted one
+SAME_SCORE_SHARE = 1.02
+# Warps beyond the usual range offer chance this many times the tries.
+USUAL_WARP, WIDE_WARP_TRIES = 0.125, 6
+HOPELESS_HARMONY_LOG_ODDS = -4
 SAME_PLACE_FRAMES = 6
 FAR_FRAMES = 2
 ANOTHER_BELL = 0.5  # in log odds: a bell at another pitch may as well be another bell
@@ -63,33 +75,58 @@ class Match(NamedTuple):
 
 
 def run_pass(
-    query: Query, index: Index, how: Pass, deadline: float, weakest: float
+    query: Query,
+    index: Index,
+    how: Pass,
+    deadline: float,
+    weakest: float,
+    earlier: Sequence[Match] = (),
 ) -> tuple[list[Match], bool]:
     """At most one match for each recording, sure or not, and whether a budget ran out.
 
-    Peaks that score below `weakest` as nominated are not worth aligning and judging.
+    Peaks that score below `weakest` as nominated are not worth aligning and judging. Neither are
+    those that add nothing to the matches of `earlier` passes.
     """
     nomination = how.nominate(query, index, deadline)
     candidates = shortlist(query, index, nomination.places)
     matches = [
-        *judged(query, index, candidates, weakest),
+        *judged(query, index, candidates, weakest, earlier),
         *_judged_by_harmony(query, index, nomination),
     ]
     return matches, nomination.cut_short
 
 
 def judged(
-    query: Query, index: Index, candidates: list[Candidate], weakest: float
+    query: Query,
+    index: Index,
+    candidates: list[Candidate],
+    weakest: float,
+    earlier: Sequence[Match] = (),
 ) -> Iterator[Match]:
     """The best place of each recording among `candidates`, which come best first."""
-    doubted = 0
+    doubted, known = 0, list(earlier)
     for repeats in _by_recording(candidates, weakest):
         best = max((align(query, each) for each in repeats), key=lambda each: each.score)
-        if match := weigh(query, index, best):
+        if match := weigh(query, index, best) if _is_worth_judging(query, best, known) else None:
+            known.append(match)
             yield match
         doubted += not match or match.confidence < judge.POSSIBLE
         if doubted == MOST_DOUBTED:
             return
+
+
+def _is_worth_judging(query: Query, aligned: Candidate, known: list[Match]) -> bool:
+    """Judging is most of what an unknown clip costs, and each pass puts chance forward anew."""
+    doubted = [match for match in known if match.confidence < judge.POSSIBLE]
+    chance = max((match.score for match in doubted), default=0)
+    if aligned.score < min(DOUBTED_SHARE * chance, CLEAR_SCORE):
+        return False
+    return not any(
+        match.recording == aligned.place.recording
+        and abs(match.place(query).middle - aligned.place.middle) < FAR_FRAMES
+        and aligned.score < SAME_SCORE_SHARE * match.score
+        for match in doubted
+    )
 
 
 def weigh(query: Query, index: Index, candidate: Candidate) -> Match | None:
@@ -112,6 +149,9 @@ def _weigh_spans(query: Query, index: Index, candidate: Candidate, place: Place)
     verdict = max(verdicts, key=lambda each: each.log_odds)
     if is_plain(candidate.peaks) and abs(place.pitch - 1) > SLIGHT_WARP:
         verdict = verdict._replace(not_a_relative=min(verdict.not_a_relative, ANOTHER_BELL))
+    if max(abs(place.tempo - 1), abs(place.pitch - 1)) > USUAL_WARP:
+        not_chance = verdict.not_chance - judge.penalty_for_tries(WIDE_WARP_TRIES)
+        verdict = verdict._replace(not_chance=not_chance)
     whole, heard = next(iter(by_span)), list(by_span)[-1]
     match = _match(query, place, heard, verdict, candidate.score, "landmark")
     is_partial = max(heard.first - whole.first, whole.last - heard.last) > END_FRAMES
@@ -135,7 +175,9 @@ def _judged_by_harmony(query: Query, index: Index, nomination: Nomination) -> It
     for harmony in nomination.harmonies[:JUDGED_HARMONIES]:
         runner_up = next((other for other in nomination.harmonies if other is not harmony), None)
         features = chroma_features(harmony, runner_up)
-        yield _weigh_harmony(query, index, harmony, features, nomination)
+        alone = judge.chroma_log_odds(with_peaks(features, None), index.seconds())
+        if alone > HOPELESS_HARMONY_LOG_ODDS:
+            yield _weigh_harmony(query, index, harmony, features, nomination)
 
 
 def _weigh_harmony(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from search.engine.arrays import ranges
+from search.engine.fingerprint.hashes import last_matches
 from search.engine.types import (
     PEAK,
     ChromaBlock,
@@ -37,14 +38,14 @@ class MemoryIndex:
 
     def lookup(self, hashes: Words, budget: int, deadline: float = np.inf) -> Postings:
         starts = self._hashes.searchsorted(hashes, "left")
-        counts = self._hashes.searchsorted(hashes, "right") - starts
-        cut_short = bool(counts.sum() > budget)
-        if cut_short:
+        counts = self._hashes.searchsorted(last_matches(hashes), "right") - starts
+        if counts.sum() > budget:
             rarest_first = np.argsort(counts, kind="stable")
             counts[rarest_first[counts[rarest_first].cumsum() > budget]] = 0
         asked, rows = ranges(starts, starts + counts)
         frames = self._frames[rows].astype(np.int64)
-        return Postings(asked, self._recordings[rows], frames, cut_short)
+        details = self._hashes[rows].astype(np.uint8)
+        return Postings(asked, self._recordings[rows], frames, False, details)
 
     def peaks(self, recordings: Ints, first_ticks: Ints, last_ticks: Ints) -> list[StoredPeaks]:
         windows = zip(recordings.tolist(), first_ticks.tolist(), last_ticks.tolist(), strict=True)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from search.engine import parameters as p
 from search.engine.arrays import largest, ranges, run_starts
 from search.engine.confirm.alignment import best_run
-from search.engine.fingerprint.hashes import stored_hashes
+from search.engine.fingerprint.pairs import stored_pairs
 from search.engine.speed_copies import STRONG_RANKS, find_warps
 from search.engine.types import Index, Ints, StoredPeaks
 
@@ -96,7 +96,7 @@ def _at_other_speeds(peaks: StoredPeaks, index: Index, found: list[Shared]) -> I
 
 
 def _short_copies(peaks: StoredPeaks, index: Index) -> Iterator[Shared]:
-    hashes, frames = stored_hashes(peaks)
+    hashes, frames = stored_pairs(peaks)
     near = (hashes + SLIPS[:, None]).astype(np.uint32)  # the gap is in a hash's lowest bits
     distinct, first = np.unique(near, return_index=True)
     hits = index.lookup(distinct, BUDGET)
@@ -128,7 +128,7 @@ def _is_same_sound(peaks: StoredPeaks, others: StoredPeaks, shift_ticks: int) ->
 
 
 def _nominees(peaks: StoredPeaks, index: Index) -> list[tuple[int, int]]:
-    hashes, frames = stored_hashes(peaks)
+    hashes, frames = stored_pairs(peaks)
     stretch_of = frames.astype(np.int64) * p.TICKS_PER_FRAME // STRETCH_TICKS
     starts = run_starts(stretch_of)
     votes: dict[tuple[int, int], int] = {}

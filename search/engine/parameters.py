@@ -1,6 +1,6 @@
 """The stored fingerprint format. Changing any value here needs a new `FORMAT_VERSION`."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Spectrogram
 SAMPLE_RATE = 8000
@@ -29,8 +29,11 @@ RANK_REACH_FRAMES = 16
 STORED_RANKS = 32
 
 # Hashes
-HASH_BITS = 24
+HASH_BITS = 32
 FRAME_BITS = 22
+FIRST_TRIPLE = 2**24
+
+# Pairs
 HASHED_RANKS = 20
 PAIRS_PER_PEAK = 4
 SHORTEST_GAP_FRAMES = 1.5
@@ -39,6 +42,17 @@ NARROWEST_INTERVAL = 0.02  # a note paired with itself says little
 WIDEST_INTERVAL = 1.2
 CELL_STEP = 0.005
 CELL_KNEE_BINS = 60
+
+# Triples. The steps are of natural logarithms.
+TRIPLE_RANKS = 16
+TRIPLE_PARTNERS = 3
+TRIPLE_SHORTEST_GAP_FRAMES = 3
+TRIPLE_LONGEST_GAP_FRAMES = 62
+TRIPLE_SHORTEST_SPAN_FRAMES = 10
+TRIPLE_INTERVAL_STEP = 0.0096
+TRIPLE_HEIGHT_STEP = 0.016
+TRIPLE_SPAN_STEP = 0.14
+DETAIL_CELLS = 16  # a look-up finds this many heights, each with this many spans
 
 # Chroma
 CHROMA_HOP_FRAMES = 4

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from search.engine import parameters as p
-from search.engine.arrays import sliding_mean
 from search.engine.fingerprint.peaks import find_peaks, salience, surroundings
 from search.engine.fingerprint.spectrogram import levels, magnitudes
+from search.engine.kernels.evidence import weigh_novelty
 from search.engine.types import Floats, StoredPeaks
 
 QUERY_RANKS = 36
@@ -71,19 +71,17 @@ class Query:
     @cached_property
     def sharp_evidence(self) -> Floats:
         """Less sensitive than `evidence`, and more exact in time."""
-        raised = np.maximum(self.level - self.surroundings, 0)
-        return _standardised(raised - sliding_mean(raised, *NEARBY_FRAMES, axis=0))[0]
+        return self._novelty(0, 0, NEARBY_FRAMES)[0]
 
     @cached_property
     def _evidence_and_contrast(self) -> tuple[Floats, float]:
-        raised = np.maximum(self.level - self.surroundings, NOISE_RIPPLE)
         # A note rings on after its peak, in a room above all. A hum is always there.
-        novel = sliding_mean(raised, 0, RINGING_FRAMES, axis=0)
-        novel -= sliding_mean(raised, *USUAL_FRAMES, axis=0)
-        return _standardised(novel)
+        return self._novelty(NOISE_RIPPLE, RINGING_FRAMES, USUAL_FRAMES)
 
-
-def _standardised(novel: Floats) -> tuple[Floats, float]:
-    novel -= novel.mean(axis=1, keepdims=True)
-    novel /= (contrast := float(novel.std()) + 1e-3)
-    return novel.clip(-MOST_EVIDENCE, MOST_EVIDENCE, out=novel), contrast
+    def _novelty(self, floor: float, ringing: int, usual: tuple[int, int]) -> tuple[Floats, float]:
+        raised = np.subtract(self.level, self.surroundings, order="C")
+        np.maximum(raised, floor, out=raised)
+        novel, sums = np.empty_like(raised), np.zeros(p.BINS, np.float32)
+        contrast = weigh_novelty(raised, self.frames, ringing, *usual, sums, novel) + 1e-3
+        novel *= 1 / contrast
+        return novel.clip(-MOST_EVIDENCE, MOST_EVIDENCE, out=novel), contrast

@@ -54,11 +54,11 @@ def escalate(
     """Try pass after pass until a match is settled. Returns each recording's best, sure or not."""
     found: list[Match] = []
     cut_short = False
-    left = in_order(passes, query)
+    left = in_order(passes, query, index.seconds())
     while left:
         if time.monotonic() > deadline:
             return Result(_best_first(found), True)
-        matches, over_budget = run_pass(query, index, left.pop(0), deadline, weakest)
+        matches, over_budget = run_pass(query, index, left.pop(0), deadline, weakest, found)
         found += matches
         cut_short |= over_budget
         if any(_is_settled(match, left) for match in found):

@@ -12,11 +12,11 @@ import numpy as np
 
 from search.engine import parameters as p
 from search.engine.arrays import ranges
-from search.engine.passes import DRIFTS, ONE_CHANGE, WARPED
+from search.engine.passes import WARPED
 from search.engine.query import Query
 from search.engine.types import Index, StoredPeaks
 
-EFFORT = replace(WARPED, warps=(*DRIFTS, *ONE_CHANGE), most_pairs=200, budget=400_000, nominees=6)
+EFFORT = replace(WARPED, ranks=16, partners=4, most_triples=400, budget=400_000, nominees=6)
 EXCERPT_TICKS = round(10 / p.TICK_S)
 EXCERPT_EVERY_TICKS = round(120 / p.TICK_S)
 FEWEST_EXCERPTS = 2

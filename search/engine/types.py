@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Words = NDArray[np.uint32]
+Bytes = NDArray[np.uint8]
 
 # A peak: its time, its frequency, how loud it is, and how many near it in time stand out more.
 PEAK = np.dtype([("tick", "<u4"), ("fine_bin", "<u2"), ("level", "u1"), ("rank", "u1")])
@@ -38,12 +39,13 @@ class Place(NamedTuple):
 
 
 class Postings(NamedTuple):
-    """Where some hashes occur: three arrays of one length, in no particular order."""
+    """Where some hashes occur: arrays of one length, in no particular order."""
 
     asked: Ints  # which of the hashes asked for, by position
     recordings: Ints
     frames: Ints
-    cut_short: bool  # the budget or the deadline left some out
+    cut_short: bool  # the deadline left some out
+    details: Bytes | None = None  # the lowest byte of each one's own hash
 
 
 class ChromaBlock(NamedTuple):
@@ -65,6 +67,7 @@ class Index(Protocol):
     def lookup(self, hashes: Words, budget: int, deadline: float = np.inf) -> Postings:
         """Find sorted, distinct `hashes`. Past `budget` postings, the commonest are left out.
 
+        A triple's hash finds all that differ from it in their lowest byte alone.
         An index that is slow to read stops at `deadline`, a value of `time.monotonic`.
         """
 

@@ -1,7 +1,5 @@
 """Checking the index's rows against its records, and mending what does not agree."""
 
-from itertools import islice
-
 import numpy as np
 from django.db import transaction
 from django.db.models import Sum
@@ -10,8 +8,8 @@ from library import tracks
 from library.models import Track
 from search.engine.parameters import FORMAT_VERSION
 from search.engine.types import Ints
-from search.index import layout, merging, segments
-from search.index.segments import Directory, RowsGone
+from search.index import layout, merging, rows, segments
+from search.index.segments import Directory
 from search.index.tables import CHROMA, DIRECTORIES, FINGERPRINTS, KEY_END, PEAKS, query
 from search.models import Recording, Segment, Timeline
 
@@ -93,29 +91,25 @@ def _count_postings() -> tuple[Ints, list[Segment]]:
 
 def _count(segment: Segment) -> Ints | None:
     counts = np.zeros(segment.end_block - segment.first_block, np.int64)
-    rows = FINGERPRINTS.scan(layout.first_key(segment.pk), layout.first_key(segment.pk + 1))
     try:
-        first_hashes = Directory.load(segment).first_hashes
-    except RowsGone:
+        directory = Directory.load(segment)
+        for at in range(0, segment.rows, segments.READ_ROWS):
+            numbers = np.arange(at, min(at + segments.READ_ROWS, segment.rows))
+            held = directory.read(numbers)
+            entries = rows.decode(held, segment.first_block)
+            blocks = layout.positions_of(entries) >> layout.BLOCK_BITS
+            if not (
+                np.array_equal(rows.first_hashes(held), directory.first_hashes[numbers])
+                and (entries[1:] >= entries[:-1]).all()
+                and blocks.max(initial=0) < len(counts)
+            ):
+                return None
+            np.add.at(counts, blocks, 1)
+    except rows.Damaged:
         return None
-    done = 0
-    while blobs := [data for _, data in islice(rows, segments.READ_ROWS)]:
-        lengths, odd_bytes = np.divmod([len(data) for data in blobs], layout.ENTRY.itemsize)
-        if odd_bytes.any() or not lengths.all():
-            return None
-        entries = np.frombuffer(b"".join(blobs), layout.ENTRY)
-        blocks = (layout.positions_of(entries) >> layout.BLOCK_BITS) - segment.first_block
-        hashes = layout.hashes_of(entries)
-        row_hashes = hashes[np.cumsum(lengths) - lengths]
-        if not (
-            np.array_equal(row_hashes, first_hashes[done : done + len(blobs)])
-            and (hashes[1:] >= hashes[:-1]).all()
-            and 0 <= blocks.min() <= blocks.max() < len(counts)
-        ):
-            return None
-        np.add.at(counts, blocks, 1)
-        done += len(blobs)
-    return counts if done == segment.rows else None
+    end_key = layout.first_key(segment.pk + 1)
+    has_more = FINGERPRINTS.next_key(directory.first_key + segment.rows) < end_key
+    return None if has_more else counts
 
 
 def _fault(recording: Recording, postings: Ints) -> str | None:
@@ -143,4 +137,4 @@ def _retire(damaged: Segment) -> None:
     merging.call_off(damaged)
     Segment.objects.filter(pk=damaged.pk).update(state=Segment.State.RETIRED)
     empty = segments.begin(damaged.first_block, damaged.end_block, damaged.live_blocks)
-    segments.append(empty, np.empty(0, layout.ENTRY), layout.HASH_END)
+    segments.append(empty, np.empty(0, np.int64), layout.HASH_END)

@@ -57,9 +57,10 @@ def store_sounds(sounds: Mapping[Track, Sequence[Sound]]) -> None:
     for track, its_sounds in sounds.items():
         for sound in its_sounds:
             recording = writing.place(track, _without_hashes(sound), sound.sound_track)
-            parts.append(deriving.entries(sound.peaks, recording.first_block, recording.blocks))
-            recording.postings = len(parts[-1])
             recordings.append(recording)
+            later_blocks = recording.first_block - recordings[0].first_block
+            parts.append(deriving.entries(sound.peaks, later_blocks, recording.blocks))
+            recording.postings = len(parts[-1])
     if not recordings:
         return
     Recording.objects.bulk_update(recordings, ["postings"])

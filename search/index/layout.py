@@ -1,15 +1,13 @@
 """How postings and keys are packed into integers. docs/scaling.md draws the whole."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from search.engine.kernels.packing import POSITION_BITS
 from search.engine.parameters import CHROMA_HOP_FRAMES, HASH_BITS, TICKS_PER_FRAME
 from search.engine.types import Ints, Words
 
-# An entry is a hash above a position, which counts frames along the timeline.
-ENTRY = np.dtype("<u8")
-Entries = NDArray[np.uint64]
-POSITION_BITS = 64 - HASH_BITS
+# An entry is a hash above a position, which counts frames from the start of its segment.
+Entries = Ints
 HASH_END = 1 << HASH_BITS
 
 # A recording takes whole blocks, so that a small array can tell whose a position is.
@@ -18,15 +16,15 @@ BLOCK_FRAMES = 1 << BLOCK_BITS
 BLOCK_CHROMA_WORDS = BLOCK_FRAMES // CHROMA_HOP_FRAMES
 WORD_BYTES = 4
 BLOCK_PEAK_ROWS = 4
-PEAK_ROW_TICKS = BLOCK_FRAMES * TICKS_PER_FRAME // BLOCK_PEAK_ROWS
+BLOCK_TICKS = BLOCK_FRAMES * TICKS_PER_FRAME
+PEAK_ROW_TICKS = BLOCK_TICKS // BLOCK_PEAK_ROWS
 
-# Four such rows fill a page of SQLite, and eight a page of PostgreSQL's heap or B-tree.
-ROW_ENTRIES = 122
+LONGEST_SEGMENT_BLOCKS = 1 << POSITION_BITS - BLOCK_BITS  # 19,000 hours
 ROW_BITS = 32
 
 
-def pack(hashes: Words, positions: Ints) -> Entries:
-    return hashes.astype(ENTRY) << POSITION_BITS | positions.astype(ENTRY)
+def pack(hashes: Words, positions: Ints | Words) -> Entries:
+    return hashes.astype(np.int64) << POSITION_BITS | positions
 
 
 def hashes_of(entries: Entries) -> Words:
@@ -34,7 +32,7 @@ def hashes_of(entries: Entries) -> Words:
 
 
 def positions_of(entries: Entries) -> Ints:
-    return entries.view("<i8") & (1 << POSITION_BITS) - 1
+    return entries & (1 << POSITION_BITS) - 1
 
 
 def chroma_bytes(words: int) -> int:

@@ -16,7 +16,7 @@ from django.db.models import QuerySet, Sum
 from numpy.typing import NDArray
 
 from search.engine.parameters import FORMAT_VERSION
-from search.index import layout, segments
+from search.index import layout, rows, segments
 from search.index.segments import Directory
 from search.index.tables import CHROMA, PEAKS, on_postgresql
 from search.models import Recording, Segment, Timeline
@@ -24,8 +24,8 @@ from search.models import Recording, Segment, Timeline
 # Each segment is kept this many times larger than all the later ones together.
 SIZE_RATIO = 3
 MOST_DEAD_SHARE = 0.2
-CHEAP_ROWS = 40_000  # a segment this small is rewritten for any dead recording
-STEP_ROWS = 8192
+CHEAP_ROWS = 20_000  # a segment this small is rewritten for any dead recording
+STEP_ROWS = 4096
 
 
 def plan(choose: Callable[[], list[Segment]]) -> bool:
@@ -70,6 +70,8 @@ def _outgrown_among(searched: list[Segment]) -> list[Segment]:
     for seen, segment in enumerate(reversed(searched), 1):
         if segment.state != Segment.State.LIVE or later_rows + segment.rows > room_rows:
             break
+        if searched[-1].end_block - segment.first_block > layout.LONGEST_SEGMENT_BLOCKS:
+            break
         if seen > 1 and segment.rows <= SIZE_RATIO * later_rows:
             count = seen
         later_rows += segment.rows
@@ -92,7 +94,7 @@ def _room_rows() -> float:
     if on_postgresql():
         return math.inf
     free_bytes = shutil.disk_usage(connection.settings_dict["NAME"]).free
-    return free_bytes / 2 / (layout.ROW_ENTRIES * layout.ENTRY.itemsize)
+    return free_bytes / 2 / rows.ROW_BYTES
 
 
 def recordings_in(first_block: int, end_block: int) -> QuerySet[Recording]:
@@ -140,7 +142,7 @@ class Merge:
         end_hash = layout.HASH_END
         for directory in self._directories if self._rows > STEP_ROWS else ():
             first_hashes = directory.first_hashes
-            row = first_hashes.searchsorted(np.uint32(first_hash))
+            row = directory.rows_before(first_hash)
             row += max(STEP_ROWS * len(first_hashes) // self._rows, STEP_ROWS // 16)
             if row < len(first_hashes):
                 end_hash = min(end_hash, int(first_hashes[row]))
@@ -148,16 +150,19 @@ class Merge:
 
     def entries(self, target: Segment, end_hash: int) -> layout.Entries:
         """The sources' live entries from the target's next hash up to `end_hash`, sorted."""
-        pieces = [np.empty(0, layout.ENTRY)]
+        pieces = [np.empty(0, np.int64)]
+        bounds = (target.next_hash << layout.POSITION_BITS, (end_hash << layout.POSITION_BITS) - 1)
         for directory in self._directories:
-            for piece in directory.read(directory.rows_between(target.next_hash, end_hash)):
-                hashes = layout.hashes_of(piece)
-                first, end = hashes.searchsorted(np.array([target.next_hash, end_hash], np.uint32))
-                pieces.append(piece[first:end])
+            first_row = max(directory.rows_before(target.next_hash) - 1, 0)
+            held = directory.read(np.arange(first_row, directory.rows_before(end_hash)))
+            piece = rows.decode(held, target.first_block)
+            pieces.append(
+                piece[piece.searchsorted(bounds[0]) : piece.searchsorted(bounds[1], "right")]
+            )
         entries = np.concatenate(pieces)
         if not self._alive.all():
-            blocks = (layout.positions_of(entries) >> layout.BLOCK_BITS) - target.first_block
-            entries = entries[self._alive.take(blocks)]
+            blocks = layout.positions_of(entries) >> layout.BLOCK_BITS
+            entries = entries[self._alive.take(blocks, mode="clip")]
         entries.sort(kind="stable")  # which merges the sorted runs that it finds
         return entries
 
@@ -165,10 +170,8 @@ class Merge:
         """Dead peaks and chroma go at the merge's own pace: half the blocks at half the rows."""
         if end_hash == layout.HASH_END:
             return len(self._alive)
-        rows = sum(
-            each.first_hashes.searchsorted(np.uint32(end_hash)) for each in self._directories
-        )
-        return len(self._alive) * int(rows) // max(self._rows, 1)
+        done = sum(directory.rows_before(end_hash) for directory in self._directories)
+        return len(self._alive) * done // max(self._rows, 1)
 
 
 def drop_dead_blocks(first_block: int, owned: NDArray[np.bool_]) -> None:

@@ -12,8 +12,10 @@ from search.engine.parameters import FORMAT_VERSION
 from search.engine.types import PEAK, ChromaBlock, Index, Ints, Postings, StoredPeaks, Words
 from search.index import chroma_cache, layout
 from search.index.catalogue import Catalogue, Mask, visible
+from search.index.directories import Directories
 from search.index.formats import bridging
-from search.index.segments import Directories, Directory, RowsGone
+from search.index.rows import Damaged
+from search.index.segments import Directory
 from search.index.tables import PEAKS
 from search.models import Recording
 
@@ -62,7 +64,7 @@ class DatabaseIndex:
                 directories = catalogue.directories or _directories.current()
                 catalogue.directories = directories
                 return self._lookup(directories, hashes, budget, deadline)
-            except RowsGone:
+            except Damaged:
                 catalogue.directories = None
         raise Refusal("index_damaged", "Part of the index is missing. Run `verify --repair`.")
 
@@ -72,26 +74,25 @@ class DatabaseIndex:
         recordings = self._catalogue.recordings
         sources = self._sources(directories)
         chosen = self._worth_reading([directory for directory, _ in sources], hashes, budget)
-        pieces: list[tuple[np.ndarray, ...]] = [(np.empty(0, np.int64),) * 3]
+        pieces: list[tuple[np.ndarray, ...]] = [(*(np.empty(0, np.int64),) * 3, np.empty(0, "u1"))]
         is_late = False
-        for which, positions, speaks_for in (
-            (*read, mask) for each, mask in sources for read in each.find(hashes[chosen])
+        for (which, positions, details), speaks_for in (
+            (found, mask) for each, mask in sources for found in each.find(hashes[chosen])
         ):
             numbers = self._catalogue.numbers_at(positions)
-            if not (shown := speaks_for.take(numbers)).all():
-                which, numbers, positions = which[shown], numbers[shown], positions[shown]
-            pieces.append((chosen.take(which), numbers, positions))
+            piece = (chosen.take(which), numbers, positions, details)
+            shown = speaks_for.take(numbers)
+            pieces.append(piece if shown.all() else tuple(column[shown] for column in piece))
             if is_late := time.monotonic() > deadline:
                 break
-        asked, numbers, positions = (np.concatenate(column) for column in zip(*pieces, strict=True))
-
-        cut_short = is_late or len(chosen) < len(hashes) or len(asked) > budget
-        cut_short |= not self._reaches_all
-        if len(asked) > budget:
-            kept = _rarest(np.bincount(asked), budget).take(asked)
-            asked, numbers, positions = asked[kept], numbers[kept], positions[kept]
+        columns = [np.concatenate(column) for column in zip(*pieces, strict=True)]
+        if len(columns[0]) > budget:
+            kept = _rarest(np.bincount(columns[0]), budget).take(columns[0])
+            columns = [column[kept] for column in columns]
+        asked, numbers, positions, details = columns
         positions -= (recordings["first_block"] * layout.BLOCK_FRAMES).take(numbers)
-        return Postings(asked, recordings["id"].take(numbers), positions, cut_short)
+        ids, cut_short = recordings["id"].take(numbers), is_late or not self._reaches_all
+        return Postings(asked, ids, positions, cut_short, details)
 
     def _sources(self, directories: list[Directory]) -> list[tuple[Directory, Mask]]:
         """The segments to read, each with the recordings whose postings count there."""
@@ -110,7 +111,7 @@ class DatabaseIndex:
         all_seconds = self._catalogue.recordings["duration_s"].sum()
         dilution = min(max(all_seconds / max(self._seconds, 1), 1), MOST_READ_PER_VISIBLE)
         allowed = int(budget * dilution * READ_MARGIN) + READ_SPARE_POSTINGS
-        if sum(len(each.first_hashes) for each in directories) * layout.ROW_ENTRIES <= allowed:
+        if sum(len(each.first_hashes) * each.entries_per_row for each in directories) <= allowed:
             return np.arange(len(hashes))
         estimates = np.sum([directory.estimate(hashes) for directory in directories], axis=0)
         return np.flatnonzero(_rarest(estimates, allowed))
@@ -121,25 +122,19 @@ class DatabaseIndex:
             return [np.empty(0, PEAK) for _ in recordings]
         numbers = known["id"].searchsorted(recordings).clip(max=len(known) - 1)
         found = known[numbers]
-        row_counts = found["blocks"] * layout.BLOCK_PEAK_ROWS
-        row_counts *= self._shown[numbers] & (found["id"] == recordings)
-        first_rows = (first_ticks // layout.PEAK_ROW_TICKS).clip(0, row_counts)
-        end_rows = (last_ticks // layout.PEAK_ROW_TICKS + 1).clip(first_rows, row_counts)
-        starts = found["first_block"] * layout.BLOCK_PEAK_ROWS + first_rows
-        lengths = end_rows - first_rows
-        rows = PEAKS.get(np.unique(layout.spans(starts, lengths)))
-
-        windows = []
-        for start, length, first_tick, last_tick in np.column_stack(
-            [starts, lengths, first_ticks, last_ticks]
-        ).tolist():
-            data = b"".join([rows.get(key, b"") for key in range(start, start + length)])
-            peaks = np.frombuffer(data, PEAK)
-            ticks = peaks["tick"].astype(np.int64)
-            windows.append(
-                peaks[ticks.searchsorted(first_tick) : ticks.searchsorted(last_tick, "right")]
-            )
-        return windows
+        ends = found["blocks"] * layout.BLOCK_TICKS
+        ends *= self._shown[numbers] & (found["id"] == recordings)
+        firsts = first_ticks.clip(0, ends)
+        windows = np.array([firsts, (last_ticks + 1).clip(firsts, ends)])
+        windows += found["first_block"] * layout.BLOCK_TICKS
+        first_rows = windows[0] // layout.PEAK_ROW_TICKS
+        end_rows = -(-windows[1] // layout.PEAK_ROW_TICKS)
+        rows = PEAKS.get(np.unique(layout.spans(first_rows, end_rows - first_rows)))
+        peaks = np.frombuffer(b"".join(rows.values()), PEAK)
+        counts = np.fromiter(map(len, rows.values()), np.int64) // PEAK.itemsize
+        on_timeline = (np.fromiter(rows, np.int64) * layout.PEAK_ROW_TICKS).repeat(counts)
+        on_timeline += peaks["tick"] % layout.PEAK_ROW_TICKS
+        return [peaks[first:end] for first, end in on_timeline.searchsorted(windows).T.tolist()]
 
     def chroma(self) -> Iterator[ChromaBlock]:
         recordings = self._catalogue.recordings

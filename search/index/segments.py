@@ -3,13 +3,15 @@
 import secrets
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
+from search.engine.fingerprint.hashes import last_matches
 from search.engine.parameters import FORMAT_VERSION
 from search.engine.types import Ints, Words
-from search.index import layout
-from search.index.layout import ROW_ENTRIES, Entries
+from search.index import layout, rows
+from search.index.layout import Entries
 from search.index.tables import DIRECTORIES, FINGERPRINTS
 from search.models import Segment
 
@@ -17,7 +19,7 @@ SEARCHED = (Segment.State.LIVE, Segment.State.MERGING)
 READ_ROWS = 2048  # at a time: what is read stays in the processor's cache while it is sifted
 
 
-class RowsGone(Exception):
+class RowsGone(rows.Damaged):
     """Rows of a segment are missing. Nearly always, a merge has just replaced it."""
 
 
@@ -32,24 +34,21 @@ def begin(first_block: int, end_block: int, live_blocks: int) -> Segment:
 
 
 def append(segment: Segment, entries: Entries, end_hash: int) -> bool:
-    """In a transaction, add entries in order of hash, from `segment.next_hash` up to `end_hash`.
+    """In a transaction, add sorted entries, from `segment.next_hash` up to `end_hash`.
 
     The last of them make the segment live. False means that another process got there first.
     """
     key = layout.first_key(segment.pk) + segment.rows
-    first_hashes = layout.hashes_of(entries[::ROW_ENTRIES])
-    rows = segment.rows + len(first_hashes)
+    new = rows.encode(entries, segment.first_block)
+    count = segment.rows + len(new)
     state = Segment.State.LIVE if end_hash == layout.HASH_END else Segment.State.BUILDING
     unchanged = Segment.objects.filter(pk=segment.pk, next_hash=segment.next_hash)
-    if not unchanged.update(rows=rows, next_hash=end_hash, state=state):
+    if not unchanged.update(rows=count, next_hash=end_hash, state=state):
         return False
-    segment.rows, segment.next_hash, segment.state = rows, end_hash, state
-    if len(entries):
-        data, size = entries.tobytes(), ROW_ENTRIES * entries.itemsize
-        FINGERPRINTS.insert(
-            enumerate((data[at : at + size] for at in range(0, len(data), size)), key)
-        )
-        DIRECTORIES.insert([(key, first_hashes.tobytes())])
+    segment.rows, segment.next_hash, segment.state = count, end_hash, state
+    if len(new):
+        FINGERPRINTS.insert(enumerate((row.tobytes() for row in new), key))
+        DIRECTORIES.insert([(key, rows.first_hashes(new).tobytes())])
     return True
 
 
@@ -60,6 +59,8 @@ class Directory:
     first_key: int
     first_hashes: Words
     format_version: int
+
+    entries_per_row: ClassVar[int] = rows.USUAL_ENTRIES
 
     @classmethod
     def load(cls, segment: Segment) -> "Directory":
@@ -74,59 +75,35 @@ class Directory:
 
     def estimate(self, hashes: Words) -> Ints:
         """The postings of each hash, to within one row's worth."""
-        return equal_ranges(self.first_hashes, hashes)[1] * ROW_ENTRIES
+        ends = self.first_hashes.searchsorted(last_matches(hashes), "right")
+        return (ends - self.first_hashes.searchsorted(hashes)) * self.entries_per_row
 
-    def rows_holding(self, hashes: Words) -> Ints:
-        """The rows that may hold any of the sorted `hashes`, in order."""
-        first, count = equal_ranges(self.first_hashes, hashes)
-        ends = first + count
+    def rows_holding(self, firsts: Words, lasts: Words) -> Ints:
+        """The rows that may hold a hash in any of some ascending ranges, in order."""
+        ends = self.first_hashes.searchsorted(lasts, "right")
         # A hash may begin in the row before the first that starts with it.
-        starts = np.maximum(first - 1, np.concatenate([[0], ends[:-1]]))
+        starts = np.maximum(self.first_hashes.searchsorted(firsts) - 1, np.append(0, ends[:-1]))
         return layout.spans(starts, ends - starts)
 
-    def rows_between(self, first_hash: int, end_hash: int) -> Ints:
-        first, end = self.first_hashes.searchsorted(np.array([first_hash, end_hash], np.uint32))
-        return np.arange(max(first - 1, 0), end)
+    def rows_before(self, hash_: int) -> int:
+        if hash_ == layout.HASH_END:
+            return len(self.first_hashes)
+        return int(self.first_hashes.searchsorted(np.uint32(hash_)))
 
-    def read(self, rows: Ints) -> Iterator[Entries]:
-        for at in range(0, len(rows), READ_ROWS):
-            data = FINGERPRINTS.joined(self.first_key + rows[at : at + READ_ROWS])
-            if data is None:
-                raise RowsGone(self.first_key)
-            yield np.frombuffer(data, layout.ENTRY)
+    def blobs(self, numbers: Ints) -> bytes:
+        if (data := FINGERPRINTS.joined(self.first_key + numbers)) is None:
+            raise RowsGone(self.first_key)
+        return data
 
-    def find(self, hashes: Words) -> Iterator[tuple[Ints, Ints]]:
-        """Postings of the sorted `hashes`: which hash, and its position on the timeline."""
-        for entries in self.read(self.rows_holding(hashes)):
-            held = layout.hashes_of(entries)
-            low, high = hashes.searchsorted(held[0]), hashes.searchsorted(held[-1], "right")
-            first, count = equal_ranges(held, hashes[low:high])
-            positions = layout.positions_of(entries[layout.spans(first, count)])
-            yield np.repeat(np.arange(low, high), count), positions
+    def read(self, numbers: Ints) -> Words:
+        return rows.from_bytes(self.blobs(numbers), len(numbers))
 
-
-def equal_ranges(values: Words, hashes: Words) -> tuple[Ints, Ints]:
-    """Where each of the distinct `hashes` begins among `values`, and how often. Both are sorted."""
-    if len(hashes) <= len(values):
-        first = values.searchsorted(hashes)
-        return first, values.searchsorted(hashes, "right") - first
-    # Searching for the fewer among the more is much quicker.
-    above = hashes.searchsorted(values, "right")
-    first = np.cumsum(np.bincount(above, minlength=len(hashes) + 1))[:-1]
-    equal = above[hashes[above - 1] == values] - 1
-    return first, np.bincount(equal, minlength=len(hashes))
-
-
-class Directories:
-    """The directories of the segments that are searched, each loaded once by a process."""
-
-    def __init__(self) -> None:
-        self._loaded: dict[int, Directory] = {}
-
-    def current(self) -> list[Directory]:
-        known = self._loaded
-        self._loaded = loaded = {
-            segment.stamp: known.get(segment.stamp) or Directory.load(segment)
-            for segment in Segment.objects.filter(state__in=SEARCHED)
-        }
-        return list(loaded.values())
+    def find(self, hashes: Words) -> Iterator[rows.Found]:
+        """Postings of the sorted `hashes`, some at a time."""
+        lasts = last_matches(hashes)
+        wanted = self.rows_holding(hashes, lasts)
+        ceilings = self.first_hashes.take(wanted + 1, mode="clip")
+        ceilings[wanted + 1 == len(self.first_hashes)] = layout.HASH_END - 1
+        for at in range(0, len(wanted), READ_ROWS):
+            some = slice(at, at + READ_ROWS)
+            yield rows.find(self.read(wanted[some]), ceilings[some], hashes, lasts)

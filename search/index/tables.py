@@ -61,7 +61,7 @@ class Table:
             cursor.execute(f"DELETE FROM {self.name} WHERE id >= %s AND id < %s", [first, end])
 
     def get(self, keys: Ints) -> dict[int, bytes]:
-        """The rows that exist among `keys`."""
+        """The rows that exist among `keys`, in their order."""
         return dict(query(f"SELECT {self.name}.id, data FROM {self._each_key()}", key_list(keys)))
 
     def joined(self, keys: Ints) -> bytes | None:

@@ -9,7 +9,7 @@ from django.db import connection, transaction
 from search.engine.parameters import FORMAT_VERSION
 from search.index import layout, merging, segments
 from search.index.merging import Merge
-from search.index.segments import RowsGone
+from search.index.rows import Damaged
 from search.index.tables import DIRECTORIES, FINGERPRINTS, on_postgresql, query
 from search.models import Segment
 
@@ -62,10 +62,12 @@ def merge_steps() -> Iterator[None]:
         elif target := current.filter(state=Segment.State.BUILDING).last():
             try:
                 _advance(target, merges)
-            except RowsGone:
+            except Damaged:
                 # Unless another process has just finished this merge.
                 if Segment.objects.filter(pk=target.pk, state=Segment.State.BUILDING).exists():
-                    logger.error("Index rows are missing: merging stops. Run `verify --repair`.")
+                    logger.error(
+                        "Index rows are missing or changed: merging stops. Run `verify --repair`."
+                    )
                     return
         elif not merging.plan(merging.stale):
             return

@@ -23,8 +23,7 @@ def store(track: Track, fingerprint: Fingerprint, sound_track: int = 0) -> Recor
         Recording.objects.filter(track=track).delete()
     recording = place(track, fingerprint, sound_track)
     first_block, blocks = recording.first_block, recording.blocks
-    positions = fingerprint.frames.astype(np.int64) + first_block * layout.BLOCK_FRAMES
-    entries = np.sort(layout.pack(fingerprint.hashes, positions))
+    entries = np.sort(layout.pack(fingerprint.hashes, fingerprint.frames))
     segment = segments.begin(first_block, first_block + blocks, blocks)
     segments.append(segment, entries, layout.HASH_END)
     transaction.on_commit(upkeep.keep_up, robust=True)

@@ -27,7 +27,7 @@ class Segment(models.Model):
     end_block = models.BigIntegerField()
     live_blocks = models.BigIntegerField(help_text="Those that had a recording when it was begun.")
     rows = models.BigIntegerField(default=0)
-    next_hash = models.IntegerField(default=0, help_text="All lower hashes have been written.")
+    next_hash = models.BigIntegerField(default=0, help_text="All lower hashes have been written.")
     stamp = models.BigIntegerField(help_text="Random: names its directory in a process's cache.")
 
     class Meta:

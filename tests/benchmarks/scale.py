@@ -36,7 +36,7 @@ from audiofp_site import schema
 from library import tracks
 from library.models import Collection, User
 from search import index
-from search.engine.nominate.scans import warm_up
+from search.engine.kernels.loading import compiled
 from search.identify import identify
 from search.index.tables import on_postgresql, query
 from search.indexing import index_track
@@ -65,7 +65,7 @@ def grow(hours: float) -> None:
 def search(clips: Path, sample: int | None, only: list[str] | None) -> None:
     """Search as a signed-in person would, so that the check of who sees what is timed too."""
     user, _ = User.objects.get_or_create(username="benchmark", defaults={"is_superuser": True})
-    warm_up()
+    compiled()
     for block in index.reader(None).chroma():
         block.bits.max(), block.sketch.max()  # builds the machine's cache files, and reads them in
     timings: Timings = defaultdict(list)

@@ -4,7 +4,6 @@ import signal
 import pytest
 
 from search import importing
-from search.management.commands import ingest
 
 
 @pytest.fixture
@@ -16,7 +15,6 @@ def one_process(shared, monkeypatch):
             yield importing.Result(found, importing._work(importing.Job(found, collection)))
 
     monkeypatch.setattr(importing, "run", run)
-    monkeypatch.setattr(ingest, "warm_up", lambda: None)
     handler = signal.getsignal(signal.SIGTERM)
     yield
     signal.signal(signal.SIGTERM, handler)

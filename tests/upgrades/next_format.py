@@ -1,4 +1,4 @@
-"""`audiofp` as a later release might be: other hashes, in wider words, and other sketches."""
+"""`audiofp` as a later release might be: other hashes and other sketches."""
 
 import os
 import signal
@@ -9,7 +9,7 @@ from audiofp_site.cli import main
 from search.engine import parameters
 
 parameters.FORMAT_VERSION += 1
-parameters.HASH_BITS += 1
+parameters.TRIPLE_INTERVAL_STEP *= 1.23
 parameters.CELL_STEP *= 1.23
 parameters.PAIRS_PER_PEAK += 1
 parameters.SKETCHED_RANKS -= 3

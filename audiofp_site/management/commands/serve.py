@@ -64,13 +64,13 @@ class Command(BaseCommand):
         os._exit(0)
 
     def serve_site(self, listener: socket.socket) -> None:
-        from search.engine.nominate.scans import warm_up
+        from search.engine.kernels.loading import compiled
 
         host, port = listener.getsockname()[:2]
         address = ipaddress.ip_address(host)
         settings.ALLOWED_HOSTS = web.allowed_hosts(host)
         server = web.create_server(listener)
-        warm_up()  # before the first search can arrive
+        compiled()  # before the first search can arrive
 
         name = "127.0.0.1" if address.is_unspecified else f"[{host}]" if ":" in host else host
         url = f"{settings.PUBLIC_URL or f'http://{name}:{port}'}/"

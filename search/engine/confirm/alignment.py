@@ -6,17 +6,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from search.engine.arrays import ranges
-from search.engine.confirm.score import MOST_WARP, Candidate, is_inside, project, sample, weights
+from search.engine.confirm.score import (
+    Candidate,
+    as_words,
+    is_inside,
+    project,
+    sample,
+    scores_of,
+    weights,
+)
 from search.engine.fingerprint.peaks import bins_of, frames_of
+from search.engine.kernels.scoring import Trials, climb
 from search.engine.parameters import LOW_BIN
 from search.engine.query import Query
 from search.engine.types import Place
 
-Trials = NDArray[np.float64]  # rows of (middle, tempo, pitch)
 # Three free values fit noise better than one, so the simpler stories get a start in score:
 # no change, speed, tempo alone, pitch alone, and tempo and pitch apart.
 HEAD_STARTS = (2.0, 0.9, 0.6, 0.7, 0)
-TEMPO_SWEEP = np.linspace(0.88, 1.12, 25)
+TEMPO_SWEEP = np.linspace(-0.12, 0.12, 25)
 SECOND_FRAMES = 31
 CLEAR_SCORE = 8
 END_FRAMES = SECOND_FRAMES / 2  # a peak this near an end of the query is as good as at it
@@ -160,12 +168,8 @@ def _settle(query: Query, candidate: Candidate, start: Trials) -> Candidate:
 
 
 def _scores(query: Query, candidate: Candidate, trials: Trials) -> NDArray:
-    middles, tempos, pitches = trials.T[:, :, None]
-    place = Place(0, middles, tempos, pitches.astype(np.float32))
-    frames, columns = project(query, candidate.peaks, place)
-    weight = weights(candidate.peaks) * is_inside(query, frames, columns)
-    total = (weight * sample(query.evidence, frames, columns)).sum(axis=1)
-    return total / np.sqrt((weight**2).sum(axis=1) + 1)
+    bounds = np.array([[0], [len(candidate.peaks)]]).repeat(len(trials), axis=1)
+    return scores_of(query, candidate.peaks, bounds, trials)
 
 
 def _sweep_tempo(query: Query, candidate: Candidate) -> Trials:
@@ -175,20 +179,15 @@ def _sweep_tempo(query: Query, candidate: Candidate) -> Trials:
     by_frame = np.bincount(frames.astype(int), evidence * weight, query.frames)
     window = np.hanning(min(query.frames, 2 * SECOND_FRAMES))
     pivot = np.convolve(by_frame, window, "same").argmax() - query.middle
-    tempos = np.concatenate([[tempo], TEMPO_SWEEP])
+    tempos = np.concatenate([[tempo], tempo + TEMPO_SWEEP])
     trials = np.stack([middle + pivot * (tempo - tempos), tempos, np.full(len(tempos), pitch)], 1)
     return trials[_scores(query, candidate, trials).argmax()]
 
 
-def _climb(query: Query, candidate: Candidate, best: Trials, pivot: float, frames: float) -> Trials:
-    # One step moves every peak by a frame, the outermost by a frame, or 1 kHz by 4 Hz.
-    tempo_step = 1 / max(frames / 2, 50)
-    steps = np.array([(1, 0, 0), (-pivot * tempo_step, tempo_step, 0), (0, 0, 0.004)])
-    moves = np.vstack([np.zeros(3), steps, -steps])
-    for size in (2, 1, 1, 0.5, 0.3):
-        scores = _scores(query, candidate, best + moves * size)
-        here, above, below = scores[0], scores[1:4], scores[4:]
-        to_vertex = 0.5 * (above - below) / np.maximum(2 * here - above - below, 1e-6)
-        best = best + to_vertex.clip(-1, 1) @ steps * size
-        best[1:] = best[1:].clip(1 - MOST_WARP, 1 + MOST_WARP)
+def _climb(
+    query: Query, candidate: Candidate, start: Trials, pivot: float, frames: float
+) -> Trials:
+    tempo_step = 1 / max(frames / 2, 50)  # moves the outermost peak by a frame
+    peaks, best = candidate.peaks, start.copy()
+    climb(query.evidence, query.frames, as_words(peaks), len(peaks), pivot, tempo_step, best)
     return best

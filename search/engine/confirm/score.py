@@ -8,11 +8,13 @@ import numpy as np
 from search.engine import parameters as p
 from search.engine.arrays import largest
 from search.engine.fingerprint.peaks import bins_of, frames_of
+from search.engine.kernels.evidence import interpolate
+from search.engine.kernels.scoring import WEIGHT_BY_RANK, Trials, score_trials
 from search.engine.query import Query
-from search.engine.types import PEAK, Floats, Index, Ints, Place, StoredPeaks
+from search.engine.types import PEAK, Floats, Index, Ints, Place, StoredPeaks, Words
 
 MARGIN_FRAMES = 8
-MOST_WARP = 0.135
+TEMPO_REACH = 0.135  # alignment may take a nominee's tempo this far
 LEVELS_PER_DB = 1 / (8.686 * p.LEVEL_STEP)
 # Most peaks of a bell or a beep lie this far below its loudest. Those of music hardly ever do.
 PLAIN_DEPTH = 42 * LEVELS_PER_DB
@@ -26,8 +28,7 @@ class Candidate(NamedTuple):
 
 
 def weights(peaks: StoredPeaks) -> Floats:
-    """The strongest peaks are likeliest to be heard through noise."""
-    return 1 / np.sqrt(1 + peaks["rank"] / np.float32(4))
+    return WEIGHT_BY_RANK.take(peaks["rank"])
 
 
 def is_plain(peaks: StoredPeaks) -> bool:
@@ -47,12 +48,25 @@ def is_inside(query: Query, frames: Floats, columns: Floats) -> np.ndarray:
 
 def sample(image: Floats, frames: Floats, columns: Floats) -> Floats:
     """Interpolate between cells. What lies outside gives some value, to be ignored."""
-    row, column = frames.astype(np.int32), columns.astype(np.int32)
-    down, right = frames - row.astype(np.float32), columns - column.astype(np.float32)
-    cell, flat = row * p.BINS + column, image.ravel()
-    a, b, c, d = (flat.take(cell + step, mode="clip") for step in (0, 1, p.BINS, p.BINS + 1))
-    upper, lower = a + (b - a) * right, c + (d - c) * right
-    return upper + (lower - upper) * down
+    if frames.shape != columns.shape:
+        frames, columns = np.broadcast_arrays(frames, columns)
+    frames, columns = (np.ascontiguousarray(each, np.float32) for each in (frames, columns))
+    values = np.empty_like(frames)
+    interpolate(np.ascontiguousarray(image), len(image), frames, columns, frames.size, values)
+    return values
+
+
+def as_words(peaks: StoredPeaks) -> Words:
+    return np.ascontiguousarray(peaks).view(np.uint32)
+
+
+def scores_of(query: Query, peaks: StoredPeaks, bounds: Ints, trials: Trials) -> Trials:
+    """Each trial is a row of middle, tempo and pitch. `bounds` are its first peak, and its stop."""
+    scores, trials = np.empty(len(trials)), np.ascontiguousarray(trials, np.float64)
+    firsts, stops = bounds
+    words = as_words(peaks)
+    score_trials(query.evidence, query.frames, words, firsts, stops, trials, len(trials), scores)
+    return scores
 
 
 def shortlist(
@@ -61,40 +75,34 @@ def shortlist(
     """Score every nominee where it stands, and keep the best, best first."""
     if not places:
         return []
-    recordings, middles, tempos, pitches = np.array(places).T
-    reach = query.middle * (1 + MOST_WARP) + MARGIN_FRAMES
+    table = np.array(places, np.float64)
+    recordings, middles, tempos, _ = table.T
+    reach = query.middle * (tempos + TEMPO_REACH) + MARGIN_FRAMES
     ticks = (np.array([middles - reach, middles + reach]) * p.TICKS_PER_FRAME).astype(np.int64)
     windows = index.peaks(recordings.astype(np.int64), *ticks)
-    sizes = [len(window) for window in windows]
+    sizes = np.array([len(window) for window in windows])
     # As plain words: joining records field by field is many times slower.
-    peaks = np.frombuffer(b"".join(window.tobytes() for window in windows), PEAK)
-    owners = np.arange(len(places)).repeat(sizes)
-    if (reranked := _ranked_by_depth(peaks, owners)) is not None:
-        peaks, windows = reranked, np.split(reranked, np.cumsum(sizes)[:-1])
-    each = (middles, tempos.astype(np.float32), pitches.astype(np.float32))
-    frames, columns = project(query, peaks, Place(0, *(column.repeat(sizes) for column in each)))
-    weight = weights(peaks) * is_inside(query, frames, columns)
-    total = np.bincount(owners, weight * sample(query.evidence, frames, columns), len(places))
-    scores = total / np.sqrt(np.bincount(owners, weight**2, len(places)) + 1)
+    peaks = np.frombuffer(b"".join([window.tobytes() for window in windows]), PEAK)
+    firsts, stops = bounds = np.array([sizes.cumsum() - sizes, sizes.cumsum()])
+    peaks = _ranked_by_depth(peaks, firsts[sizes > 0], sizes[sizes > 0])
+    scores = scores_of(query, peaks, bounds, table[:, 1:])
     return [
-        Candidate(places[n], windows[n], float(scores[n]))
-        for n in largest(scores, count or len(places))
+        Candidate(places[n], peaks[firsts[n] : stops[n]], float(scores[n]))
+        for n in largest(scores, count or len(places)).tolist()
     ]
 
 
-def _ranked_by_depth(peaks: StoredPeaks, owners: Ints) -> StoredPeaks | None:
+def _ranked_by_depth(peaks: StoredPeaks, firsts: Ints, sizes: Ints) -> StoredPeaks:
     """A plain sound has a few real peaks. The rest are clicks and rounding, which any hiss buries.
 
-    So in the windows that hold one, those are ranked last. None if there is no such window.
+    So in the windows that hold one, those are ranked last.
     """
-    level = peaks["level"].astype(np.int64)
-    loudest = np.zeros(owners.max(initial=0) + 1, np.int64)
-    np.maximum.at(loudest, owners, level)
-    depth = loudest[owners] - level
-    is_plain = 2 * np.bincount(owners, depth > PLAIN_DEPTH) > np.bincount(owners)
+    level = peaks["level"]
+    depth = np.maximum.reduceat(level, firsts).repeat(sizes) - level
+    is_plain = 2 * np.add.reduceat(depth > int(PLAIN_DEPTH), firsts, dtype=np.int32) > sizes
     if not is_plain.any():
-        return None
-    reranked = peaks.copy()
-    by_depth = np.interp(depth, DEPTHS, RANKS_AT_DEPTHS) * is_plain[owners]
-    reranked["rank"] = np.maximum(peaks["rank"], by_depth)
+        return peaks
+    reranked, plain = as_words(peaks).copy().view(PEAK), np.flatnonzero(is_plain.repeat(sizes))
+    by_depth = np.interp(depth[plain], DEPTHS, RANKS_AT_DEPTHS)
+    reranked["rank"][plain] = np.maximum(peaks["rank"][plain], by_depth)
     return reranked

@@ -26,7 +26,7 @@ class Nomination(NamedTuple):
 
     places: Sequence[Place] = ()
     harmonies: Sequence[Harmony] = ()
-    cut_short: bool = False  # a budget or the deadline left some of the library unread
+    cut_short: bool = False  # the deadline left some of the library unread
     speeds: int = 1  # how many the harmonies were picked from
     harmony_alone: bool = False  # the searcher asked for chroma and nothing else
 

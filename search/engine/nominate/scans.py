@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from search.engine import parameters as p
-from search.engine.arrays import largest
+from search.engine.arrays import largest, run_starts
 from search.engine.fingerprint.chroma import chroma_bits, pitch_classes
+from search.engine.kernels import scanning
 from search.engine.nominate import Harmony, Nomination
 from search.engine.query import Query
-from search.engine.types import ChromaBlock, Index, Place, Words
+from search.engine.types import ChromaBlock, Index, Ints, Place, Words
 
-WORDS_AT_ONCE = 2**18
+WORDS_AT_ONCE = 2**19
 TRIAL_S = 0.15  # a scan runs this long before its pace is believed
 GROUP = 32  # of this many neighbouring offsets, only the best is kept
 SKETCH_QUERY_FRAMES = 256
@@ -23,6 +24,12 @@ EVIDENCE_SCALE = 16  # to whole numbers, which add several times faster
 SHORTEST_FOR_CHROMA_S = 8
 FEWEST_CHROMA_WORDS = 4
 HITS_PER_NOMINEE = 4  # the best hits are often repeats within one recording
+# These words of the clip are tried at every other offset, and all of it at this share of those.
+SAMPLED_WORDS, CLOSER_SHARE, FEWEST_CLOSER = 24, 0.002, 200
+QUANTILE_STRIDE = 31
+
+# From a stretch of a block's words: some positions in it, and their scores.
+Scorer = Callable[[ChromaBlock, int, int, float], tuple[Ints, NDArray]]
 
 
 class Hit(NamedTuple):
@@ -65,9 +72,9 @@ class ChromaScan:
             for hit in hits:
                 middle = hit.position * p.CHROMA_HOP_FRAMES + query.middle * speed
                 place = Place(hit.recording, middle, speed, speed)
-                found.append(Harmony(place, clip, hit.bits[: len(clip)]))
+                found.append((hit.score / len(clip), Harmony(place, clip, hit.bits[: len(clip)])))
         best: dict[int, Harmony] = {}
-        for harmony in sorted(found, key=lambda harmony: harmony.differing_share):
+        for _, harmony in sorted(found, key=lambda each: -each[0]):
             best.setdefault(harmony.place.recording, harmony)
         harmonies = list(best.values())[: self.nominees]
         return Nomination((), harmonies, cut_short, len(self.speeds), self.alone)
@@ -77,17 +84,17 @@ def scan_sketches(
     query: Query, index: Index, count: int, deadline: float
 ) -> tuple[list[Place], bool]:
     """Sum the query's evidence at the sketched peaks, as confirmation does, at every offset."""
-    from search.engine.nominate.kernels import sum_rows  # Numba is slow to import
-
     first = max(query.frames - SKETCH_QUERY_FRAMES, 0) // 2
     rows = _rows(query.evidence[first : first + SKETCH_QUERY_FRAMES])
     width = rows.shape[1]
 
-    def scores(block: ChromaBlock, start: int, stop: int) -> NDArray:
-        slots = _frozen(block.sketch[start : stop + width // 4 + 8]).view("<u2")
-        sums = np.zeros(2 * len(slots) + 34 + width, np.int16)
-        sum_rows(slots, rows, sums)
-        return sums[31 + width :][: 4 * (stop - start)]
+    def scores(block: ChromaBlock, start: int, stop: int, floor: float) -> tuple[Ints, NDArray]:
+        slots = block.sketch[start : stop + width // 4 + 8].view("<u2")
+        sums = np.zeros(2 * len(slots) + scanning.SKETCH_MARGIN + 1 + width, np.int16)
+        scanning.sum_rows(slots, len(slots), rows, width, sums)
+        sums = sums[scanning.SKETCH_MARGIN - 2 + width :][: 4 * (stop - start)]
+        at = _above(sums, max(floor, _quantile(sums, 8 * count)))
+        return at, sums[at]
 
     found = _scan(index, scores, p.CHROMA_HOP_FRAMES, count, deadline)
     places = [Place(hit.recording, hit.position + query.middle - first) for hit in found.hits]
@@ -95,34 +102,26 @@ def scan_sketches(
 
 
 def scan_chroma(clip: Words, index: Index, count: int, deadline: float) -> Scan:
-    """The offsets at which the fewest chroma bits differ."""
-    from search.engine.nominate.kernels import differing_bits
+    """The offsets at which the fewest chroma bits differ. They change slowly, so a sample tells."""
+    steps = np.linspace(0, (len(clip) - 1) // 2, SAMPLED_WORDS).round().astype(np.int64)
+    words = clip[2 * steps]
 
-    def scores(block: ChromaBlock, start: int, stop: int) -> NDArray:
-        bits = _frozen(block.bits[start : stop + len(clip) - 1])
-        differing = np.empty(max(len(bits) - len(clip) + 1, 0), np.uint32)
-        differing_bits(bits, _frozen(clip), differing)
-        return np.negative(differing.view(np.int32))
+    def scores(block: ChromaBlock, start: int, stop: int, _floor: float) -> tuple[Ints, NDArray]:
+        bits = block.bits[start : stop + len(clip) - 1]
+        last = len(bits) - len(clip)
+        sums = np.empty(max(last // 2 + 1, 0), np.uint32)
+        scanning.sample_differences(bits[::2].copy(), len(sums), words, steps, len(words), sums)
+        agreement = np.negative(sums.view(np.int32), out=sums.view(np.int32))
+        closer = max(round(CLOSER_SHARE * len(sums)), FEWEST_CLOSER)
+        at = 2 * _above(agreement, _quantile(agreement, closer))
+        differing = np.empty(len(at), np.int64)
+        scanning.least_differences(bits, last, clip, len(clip), at, len(at), differing)
+        return at, -differing
 
     return _scan(index, scores, 1, count, deadline)
 
 
-def warm_up() -> None:
-    """Load the kernels, compiling them if their cache is cold."""
-    from search.engine.nominate.kernels import differing_bits, sum_rows
-
-    nothing = _frozen(np.zeros(0, np.uint32))
-    differing_bits(nothing, nothing, np.zeros(0, np.uint32))
-    sum_rows(nothing.view("<u2"), np.zeros((1, 1), np.int8), np.zeros(0, np.int16))
-
-
-def _scan(
-    index: Index,
-    scores: Callable[[ChromaBlock, int, int], NDArray],
-    steps_per_word: int,
-    count: int,
-    deadline: float,
-) -> Scan:
+def _scan(index: Index, scores: Scorer, steps_per_word: int, count: int, deadline: float) -> Scan:
     """A scan that cannot finish by the deadline gives up early, and leaves its time to others."""
     hits: list[Hit] = []
     blocks = list(index.chroma())
@@ -135,31 +134,36 @@ def _scan(
             if began + needed_s > deadline:
                 return Scan([], True)
             stop = min(start + WORDS_AT_ONCE, len(block.bits))
-            values = scores(block, start, stop)
-            done += stop - start
             floor = hits[-1].score if len(hits) == count else -np.inf
-            at = _local_bests(values, floor)
+            at, values = _best_of_groups(*scores(block, start, stop, floor), floor)
+            done += stop - start
             positions = at + start * steps_per_word
             owners = starts.searchsorted(positions, "right") - 1
             positions -= starts[owners]
             live = np.flatnonzero((owners >= 0) & (positions < lengths[owners]))
-            best = live[largest(values[at[live]], count)]
-            columns = (values[at[best]], block.recordings[owners[best]], positions[best])
+            best = live[largest(values[live], count)]
+            columns = (values[best], block.recordings[owners[best]], positions[best])
             bits = (block.bits[start + n // steps_per_word :] for n in at[best])
             hits += map(Hit, *(column.tolist() for column in columns), bits)
             hits = sorted(hits, key=lambda hit: -hit.score)[:count]
     return Scan(hits, False)
 
 
-def _local_bests(values: NDArray, floor: float) -> NDArray[np.int64]:
-    """The best position in each GROUP of values, where it is above `floor`."""
-    if not len(values):
-        return np.zeros(0, np.int64)
-    if floor == -np.inf:
-        groups = np.arange(0, len(values), GROUP)
-    else:
-        groups = np.unique(np.flatnonzero(values > int(floor)) // GROUP) * GROUP
-    return groups + values.take(groups[:, None] + np.arange(GROUP), mode="clip").argmax(axis=1)
+def _quantile(values: NDArray, count: int) -> float:
+    """A value that about `count` of them exceed."""
+    sample, rank = values[::QUANTILE_STRIDE], count // QUANTILE_STRIDE + 1
+    return float(np.partition(sample, -rank)[-rank]) - 1 if len(sample) > rank else -np.inf
+
+
+def _above(values: NDArray, floor: float) -> Ints:
+    return np.flatnonzero(values > int(floor)) if floor > -np.inf else np.arange(len(values))
+
+
+def _best_of_groups(at: Ints, values: NDArray, floor: float) -> tuple[Ints, NDArray]:
+    at, values = at[values > floor], values[values > floor]
+    order = np.lexsort((-values, at // GROUP))
+    best = order[run_starts(at[order] // GROUP)]
+    return at[best], values[best]
 
 
 def _rows(evidence: NDArray[np.float32]) -> NDArray[np.int8]:
@@ -172,10 +176,3 @@ def _rows(evidence: NDArray[np.float32]) -> NDArray[np.int8]:
         weighted[1::2] = np.rint((by_column[1:] + by_column[:-1]) * (weight / 2))
     rows[0, 0] = 0  # an empty slot
     return rows.reshape(-1, rows.shape[2])
-
-
-def _frozen(words: Words) -> Words:
-    """Read-only, as mapped files are, so that each kernel is compiled just once."""
-    view = words.view()
-    view.flags.writeable = False
-    return view

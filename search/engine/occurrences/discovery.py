@@ -10,8 +10,7 @@ from search.engine.confirm.judge import POSSIBLE
 from search.engine.confirm.score import shortlist
 from search.engine.matches import judged
 from search.engine.nominate import Pass
-from search.engine.nominate.scans import SketchScan
-from search.engine.nominate.votes import Effort
+from search.engine.nominate.by_pairs import PairVotes
 from search.engine.occurrences.following import Follower
 from search.engine.occurrences.windows import Windows
 from search.engine.query import Query
@@ -19,7 +18,7 @@ from search.engine.search import Result, escalate, stand_behind, unexplained_par
 from search.engine.types import Index
 
 # A late find is traced back, so the dear passes need only come round now and then.
-ROTA = (by.WARPED, SketchScan(), by.SPEEDS_DENSE, by.WARPED, by.QUIET, by.TWICE_WARPED, by.DENSE)
+ROTA = ((by.WARPED,), (by.SKETCH, by.QUIET), (by.WARPED,), (by.DENSE,))
 EVERY_WINDOW = replace(
     by.DENSE, ranks=24, pairs_per_peak=8, slack=0.15, nominees=40, most_pairs=1800
 )
@@ -65,8 +64,8 @@ def look(
         return escalate(query, index, passes, deadline, WEAKEST_WINDOW_SCORE)
 
     wanted: list[Pass] = [_at_their_speeds(EVERY_WINDOW, followers)] if by.DENSE in allowed else []
-    if unexplained and (second := ROTA[(unexplained - 1) % len(ROTA)]) in allowed:
-        wanted.append(second)
+    if unexplained:
+        wanted += [how for how in ROTA[(unexplained - 1) % len(ROTA)] if how in allowed]
     result = run(window, wanted)
     # A pass names each recording once, but a window has room for the same jingle twice.
     for rest in unexplained_parts(window, stand_behind(result.matches)):
@@ -74,10 +73,12 @@ def look(
     is_due = unexplained and unexplained % (LONG_WINDOWS - 2) == 0
     if not is_due or any(match.confidence >= POSSIBLE for match in result.matches):
         return result
-    return run(windows.latest(LONG_WINDOWS), [how for how in allowed if how in WASHED_OUT])
+    # A large library is too dear to scan again and again, unless chroma was asked for.
+    washed_out = WASHED_OUT if index.seconds() <= by.LARGEST_SCANNED_S else by.BY_METHOD["chroma"]
+    return run(windows.latest(LONG_WINDOWS), [how for how in allowed if how in washed_out])
 
 
-def _at_their_speeds(how: Effort, followers: list[Follower]) -> Effort:
+def _at_their_speeds(how: PairVotes, followers: list[Follower]) -> PairVotes:
     """A follower may be on a repeat of what is played, and the true place has the same speed."""
     best = max(followers, key=lambda follower: follower.score, default=None)
     if not best or best.misses:

@@ -6,22 +6,22 @@ if this format has kept those hashes. If it has not, the search takes the rebuil
 
 import logging
 import threading
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from library.errors import Refusal
-from search.engine.parameters import FORMAT_VERSION
-from search.engine.types import Ints
-from search.index import layout, segments
+from search.engine.parameters import FIRST_TRIPLE, FORMAT_VERSION
+from search.engine.types import Ints, Words
+from search.index import layout, rows
 from search.index.catalogue import Catalogue, Mask
+from search.index.directories import Directories
 from search.index.formats import deriving, rebuilding
-from search.index.segments import Directories, Directory, RowsGone
+from search.index.segments import Directory, RowsGone
 
 logger = logging.getLogger(__name__)
 
-MOST_DERIVED_S = 50 * 3600  # about 115 MB of postings
+MOST_DERIVED_S = 50 * 3600  # about 80 MB of postings
 SAMPLE_POSTINGS = 5000  # about a minute's
 
 
@@ -29,14 +29,11 @@ SAMPLE_POSTINGS = 5000  # about a minute's
 class DerivedDirectory(Directory):
     """A segment whose rows are in memory."""
 
-    entries: layout.Entries
+    held: Words
     places: frozenset[tuple[int, int]]  # the first block and the stamp of each of its recordings
 
-    def read(self, rows: Ints) -> Iterator[layout.Entries]:
-        for at in range(0, len(rows), segments.READ_ROWS):
-            starts = rows[at : at + segments.READ_ROWS] * layout.ROW_ENTRIES
-            lengths = np.minimum(len(self.entries) - starts, layout.ROW_ENTRIES)
-            yield self.entries[layout.spans(starts, lengths)]
+    def read(self, numbers: Ints) -> Words:
+        return self.held[numbers]
 
 
 class Bridge:
@@ -48,6 +45,8 @@ class Bridge:
         self._lock = threading.Lock()
 
     def reaches_all(self, catalogue: Catalogue) -> bool:
+        if not catalogue.outdated.any():
+            return True
         beyond = catalogue.recordings[catalogue.outdated & ~_last_outdated(catalogue)]
         if not len(beyond):
             return True
@@ -76,15 +75,18 @@ class Bridge:
 
     def _keeps_hashes(self, recording: np.void) -> bool:
         """Whether all the postings that were stored for it are still among this format's."""
-        place = int(recording["first_block"]), int(recording["blocks"])
-        entries = deriving.entries(deriving.stored_peaks(*place), *place)
+        first_block, blocks = int(recording["first_block"]), int(recording["blocks"])
+        entries = deriving.entries(deriving.stored_peaks(first_block, blocks), 0, blocks)
         hashes = np.unique(layout.hashes_of(entries))
-        kept = sum(
-            np.isin(layout.pack(hashes[which], positions), entries).sum()
-            for directory in self._directories.current()
-            if directory.format_version != FORMAT_VERSION
-            for which, positions in directory.find(hashes)
-        )
+        hashes = hashes[hashes < FIRST_TRIPLE]
+        kept = 0
+        for directory in self._directories.current():
+            for found in (
+                directory.find(hashes) if directory.format_version != FORMAT_VERSION else ()
+            ):
+                frames = found.positions - first_block * layout.BLOCK_FRAMES
+                own = (frames >= 0) & (frames < blocks * layout.BLOCK_FRAMES)
+                kept += np.isin(layout.pack(hashes[found.which], frames)[own], entries).sum()
         return kept >= recording["postings"]
 
 
@@ -102,16 +104,18 @@ def rebuild_until_in_reach() -> bool:
 
 def _last_outdated(catalogue: Catalogue) -> Mask:
     """The rebuild comes to these last, so what is derived of them is of use the longest."""
-    durations_s = catalogue.recordings["duration_s"] * catalogue.outdated
-    return catalogue.outdated & (durations_s[::-1].cumsum()[::-1] <= MOST_DERIVED_S)
+    recordings, outdated = catalogue.recordings, catalogue.outdated
+    durations_s = recordings["duration_s"] * outdated
+    end_block = (recordings["first_block"] + recordings["blocks"]).max(initial=0, where=outdated)
+    is_near = end_block - recordings["first_block"] <= layout.LONGEST_SEGMENT_BLOCKS
+    return outdated & is_near & (durations_s[::-1].cumsum()[::-1] <= MOST_DERIVED_S)
 
 
 def _derive(recordings: np.ndarray, places: frozenset[tuple[int, int]]) -> DerivedDirectory:
-    entries = deriving.in_order(
-        [
-            deriving.entries(deriving.stored_peaks(*place), *place)
-            for place in recordings[["first_block", "blocks"]].tolist()
-        ]
-    )
-    first_hashes = layout.hashes_of(entries[:: layout.ROW_ENTRIES])
-    return DerivedDirectory(0, first_hashes, FORMAT_VERSION, entries, places)
+    origin = int(recordings["first_block"][0]) if len(recordings) else 0
+    parts = [
+        deriving.entries(deriving.stored_peaks(first_block, blocks), first_block - origin, blocks)
+        for first_block, blocks in recordings[["first_block", "blocks"]].tolist()
+    ]
+    held = rows.encode(deriving.in_order(parts), origin)
+    return DerivedDirectory(0, rows.first_hashes(held), FORMAT_VERSION, held, places)

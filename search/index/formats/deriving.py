@@ -16,12 +16,12 @@ def stored_peaks(first_block: int, blocks: int) -> StoredPeaks:
     return np.frombuffer(b"".join(data for _, data in rows if not len(data) % PEAK.itemsize), PEAK)
 
 
-def entries(peaks: StoredPeaks, first_block: int, blocks: int) -> layout.Entries:
-    """In no particular order."""
+def entries(peaks: StoredPeaks, later_blocks: int, blocks: int) -> layout.Entries:
+    """In no particular order, for a recording that begins `later_blocks` into its segment."""
     hashes, frames = stored_hashes(peaks)
     # Rounding may carry the very last frame into the next recording's place.
     within = frames.astype(np.int64).clip(max=blocks * layout.BLOCK_FRAMES - 1)
-    return layout.pack(hashes, within + first_block * layout.BLOCK_FRAMES)
+    return layout.pack(hashes, within + later_blocks * layout.BLOCK_FRAMES)
 
 
 def with_new_sketch(chroma_row: bytes, peaks: StoredPeaks) -> bytes:
@@ -30,6 +30,6 @@ def with_new_sketch(chroma_row: bytes, peaks: StoredPeaks) -> bytes:
 
 
 def in_order(parts: list[layout.Entries]) -> layout.Entries:
-    joined = np.concatenate([np.empty(0, layout.ENTRY), *parts])
+    joined = np.concatenate([np.empty(0, np.int64), *parts])
     joined.sort()
     return joined

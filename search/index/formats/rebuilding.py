@@ -29,8 +29,8 @@ from search.models import Recording, Segment, Timeline
 SAME_PEAKS_SINCE = 1
 STEP_S = 3 * 3600
 STEP_RECORDINGS = 500
-# What a posting takes on disk, for its 8 bytes. PostgreSQL keeps it in the heap and in the index.
-POSTING_BYTES = {"sqlite": 9, "postgresql": 18}
+# What a posting takes on disk. PostgreSQL keeps it in the heap and in the index.
+POSTING_BYTES = {"sqlite": 4, "postgresql": 8}
 
 
 class Backlog(NamedTuple):
@@ -53,7 +53,7 @@ def backlog() -> Backlog:
 def needed_bytes() -> int:
     """About what the new postings will take, going by those of one step."""
     sample = _one_step_of(outdated())
-    postings = sum(len(deriving.entries(_peaks(each), *_place(each))) for each in sample)
+    postings = sum(len(deriving.entries(_peaks(each), 0, each.blocks)) for each in sample)
     per_second = postings / max(sum(each.duration_s for each in sample), 1)
     return round(per_second * backlog().seconds * POSTING_BYTES[connection.vendor])
 
@@ -112,7 +112,8 @@ def _step(old: Segment) -> None:
     parts, chroma = [], CHROMA.get(np.array([each.first_block for each in recordings], np.int64))
     for each in recordings:
         peaks = _peaks(each)
-        parts.append(deriving.entries(peaks, *_place(each)))
+        later_blocks = each.first_block - recordings[0].first_block
+        parts.append(deriving.entries(peaks, later_blocks, each.blocks))
         each.postings = len(parts[-1])
         # `verify` finds a row that is lost or cut short.
         if len(row := chroma.pop(each.first_block, b"")) == layout.chroma_bytes(each.chroma_words):
@@ -133,7 +134,8 @@ def _step(old: Segment) -> None:
         CHROMA.delete(old.first_block, end_block)
         CHROMA.insert(chroma.items())
         if recordings:
-            new = segments.begin(old.first_block, end_block, sum(r.blocks for r in recordings))
+            span = recordings[0].first_block, sum(_place(recordings[-1]))
+            new = segments.begin(*span, sum(each.blocks for each in recordings))
             segments.append(new, entries, layout.HASH_END)
             _mark_rebuilt(recordings)
 
@@ -151,6 +153,8 @@ def _mark_rebuilt(recordings: list[Recording]) -> None:
 def _one_step_of(recordings: QuerySet[Recording]) -> list[Recording]:
     """At least one, if there are any."""
     some = list(recordings[:STEP_RECORDINGS])
+    end_block = some[0].first_block + layout.LONGEST_SEGMENT_BLOCKS if some else 0
+    some = [each for each in some if sum(_place(each)) <= end_block]
     return some[: 1 + np.cumsum([each.duration_s for each in some]).searchsorted(STEP_S)]
 
 

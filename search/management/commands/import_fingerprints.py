@@ -7,7 +7,6 @@ from django.conf import settings
 from django.core.management.base import BaseCommand, CommandError
 
 from library.text import clean
-from search.engine.nominate.scans import warm_up
 from search.exchange import importing
 from search.exchange.reader import Reader
 from search.importing import merge
@@ -42,5 +41,4 @@ class Command(BaseCommand):
                 counts = importing.import_checked(reader, collection, None, progress)
         if counts["added"] or counts["updated"]:
             merge()
-            warm_up()  # so that no search has to wait for the compiler
         self.stdout.write(f"{importing.summary(counts)}.")

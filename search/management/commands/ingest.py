@@ -21,7 +21,6 @@ from library.text import clean
 from library.walking import Found, holds_media
 from search import importing
 from search.duplicates.catching_up import catch_up
-from search.engine.nominate.scans import warm_up
 from search.management.naming import destination
 
 tqdm.monitor_interval = 0  # Its thread would be running when the workers are forked.
@@ -79,8 +78,6 @@ class Command(BaseCommand):
                 self.stderr.write(clean(f"{path}: {message} [{code}]"))
             if not options["skip_duplicates"]:
                 catch_up(workers, (found.path for found in files), quiet=verbosity == 0)
-            if to_do:
-                warm_up()  # so that no search has to wait for the compiler
 
         counts = [(self.tally[name], name) for name in (*Outcome, "failed")]
         counts.append((self.report_missing(importing.flag_missing(paths, files)), "missing"))

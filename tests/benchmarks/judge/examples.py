@@ -21,14 +21,13 @@ from search.engine import passes
 from search.engine.confirm.alignment import align, settle_speed
 from search.engine.confirm.score import shortlist
 from search.engine.memory import MemoryIndex
-from search.engine.nominate.scans import SketchScan
 from search.engine.query import Query
 from search.engine.types import Place
 from tests.benchmarks.judge import damage as harm
 from tests.benchmarks.judge import material
 from tests.benchmarks.judge.damage import RATE, excerpt, log_uniform, one_of
 
-LATER_PASSES = [SketchScan(), passes.WARPED, passes.SPEEDS_DENSE, passes.TWICE_WARPED]
+LATER_PASSES = [passes.SKETCH, passes.WARPED, passes.DRIFTED]
 KIND_SHARES = {"music": 0.68, "talk": 0.16, "short": 0.16}
 # The last two are short sounds alone: their items have that word in their family's name.
 SHORT_MIXES = {"words": "-word-", "tones": "tone-"}
@@ -151,7 +150,7 @@ class Examples:
             return self.score(clean, place) / max(true_score, 1)
 
         strangers, elsewhere = [], []
-        for how in (passes.DENSE, LATER_PASSES[rng.choice(4, p=[0.4, 0.4, 0.1, 0.1])]):
+        for how in (passes.DENSE, LATER_PASSES[rng.choice(3, p=[0.4, 0.5, 0.1])]):
             places = how.nominate(query, index, NO_DEADLINE).places
             others = [each for each in places if each.recording not in (source, clip.neighbour)]
             best = {c.place.recording: c for c in shortlist(query, index, others, 4)[::-1]}

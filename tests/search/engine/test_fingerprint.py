@@ -25,13 +25,13 @@ def test_the_format_is_pinned():
     """If this fails, raise FORMAT_VERSION, or stored fingerprints will stop matching."""
     values = sorted((name, value) for name, value in vars(p).items() if name.isupper())
     assert (p.FORMAT_VERSION, hashlib.sha256(repr(values).encode()).hexdigest()[:12]) == (
-        1,
-        "bf9c1449d93c",
+        2,
+        "53b36b3c9bbb",
     )
     pinned = np.load(__file__.replace("test_fingerprint.py", "pinned.npz"))
     prints = fingerprint([SIGNAL[: 10 * p.SAMPLE_RATE]])
     made = {
-        "postings": prints.hashes.astype(np.int64) << 32 | prints.frames,
+        "postings": prints.hashes.astype(np.uint64) << 32 | prints.frames,
         "peaks": prints.peaks.view("<u8"),
         "chroma": prints.chroma,
         "sketch": prints.sketch,

@@ -6,23 +6,25 @@ import numpy as np
 import pytest
 
 from search.engine import parameters as p
+from search.engine.kernels.loading import compiled, object_file
+from search.engine.kernels.scanning import sum_rows
 from search.engine.nominate import scans
-from search.engine.nominate.kernels import differing_bits, sum_rows
 from search.engine.query import Query
 from tests.audio import with_noise
 from tests.search.engine.sounds import LIBRARY, cut
 
 
-@pytest.mark.parametrize("length", [1, 4, 7, 50])
-def test_the_chroma_kernel_agrees_with_plain_counting(length):
-    bits = np.random.default_rng(length).integers(2**32, size=2500, dtype=np.uint32)
-    clip, out = bits[900 : 900 + length], np.empty(len(bits) - length + 1, np.uint32)
-    bits.flags.writeable = clip.flags.writeable = False
-    differing_bits(bits, clip, out)
-    assert out.tolist() == [
-        sum(int(a ^ b).bit_count() for a, b in zip(bits[at:], clip, strict=False))
-        for at in range(len(out))
-    ]
+@pytest.mark.parametrize("length", [4, 7, 50, 240])
+def test_the_chroma_scan_finds_what_plain_counting_does(index, length):
+    [block] = index.chroma()
+    start = int(block.starts[1]) + 101
+    noise = np.bitwise_and.reduce(np.random.default_rng(0).integers(2**32, size=(4, length)))
+    clip = block.bits[start : start + length] ^ noise.astype(np.uint32)
+    windows = np.lib.stride_tricks.sliding_window_view(block.bits, length)
+    differing = np.bitwise_count(windows ^ clip).sum(axis=1)
+    [best], _ = scans.scan_chroma(clip, index, 1, np.inf)
+    assert differing.argmin() == start
+    assert best[:3] == (-int(differing.min()), block.recordings[1], 101)
 
 
 def test_the_sketch_kernel_agrees_with_plain_adding():
@@ -31,7 +33,7 @@ def test_the_sketch_kernel_agrees_with_plain_adding():
     slots.flags.writeable = False
     rows = rng.integers(-60, 60, (2048, 32), dtype=np.int8)
     out, expected = np.zeros((2, 700), np.int16)
-    sum_rows(slots, rows, out)
+    sum_rows(slots, len(slots), rows, 32, out)
     for slot, entry in enumerate(slots.tolist()):
         lag, row = divmod(entry, 2048)
         expected[2 * slot + 1 - lag + 32 :][:32] += rows[row]
@@ -57,3 +59,9 @@ def test_a_scan_that_cannot_finish_gives_up_early(index, monkeypatch):
     monkeypatch.setattr(scans, "WORDS_AT_ONCE", 10)  # hundreds of steps, at a second each
     assert scans.scan_chroma(np.ones(40, np.uint32), index, 4, deadline=100) == ([], True)
     assert next(seconds) < 5
+
+
+def test_the_machine_code_calls_nothing_of_pythons():
+    """A kernel that could raise an exception would need Numba in every process."""
+    compiled()
+    assert b"numba_gil_ensure" not in object_file().read_bytes()

@@ -10,7 +10,7 @@ from search.engine.confirm.judge import CERTAIN
 from search.engine.confirm.score import shortlist
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
-from search.engine.nominate.votes import Effort
+from search.engine.nominate.by_pairs import PairVotes
 from search.engine.parameters import FRAME_S
 from search.engine.query import Query
 from search.engine.types import Place
@@ -50,7 +50,12 @@ def test_short_noisy_and_quiet_clips_are_found(index, seconds, snr_db, gain):
 
 @pytest.mark.parametrize(
     ("tempo", "pitch"),
-    [(0.88, 0.88), (1.12, 1.12), (1.015, 1.015), (0.89, 1), (1.11, 1), (1, 0.9), (1.06, 0.95)],
+    [
+        *((speed, speed) for speed in (0.7, 0.88, 1.015, 1.12, 1.3)),
+        *((tempo, 1) for tempo in (0.72, 0.89, 1.11, 1.28)),
+        *((1, pitch) for pitch in (0.72, 0.9, 1.28)),
+        (1.06, 0.95),
+    ],
 )
 def test_speed_tempo_and_pitch_are_measured(index, tempo, pitch):
     clip = cut(LIBRARY[4], 30, 10)
@@ -69,8 +74,10 @@ def test_an_audience_tape_is_found(index, method):
 
 
 def test_a_clear_clip_needs_only_the_first_pass(index, monkeypatch):
-    tried, nominate = [], Effort.nominate
-    monkeypatch.setattr(Effort, "nominate", lambda *args: tried.append(args[0]) or nominate(*args))
+    tried, nominate = [], PairVotes.nominate
+    monkeypatch.setattr(
+        PairVotes, "nominate", lambda *args: tried.append(args[0]) or nominate(*args)
+    )
     assert find(index, cut(LIBRARY[1], 5, 5)).matches
     assert tried == [passes.SPARSE]
 

@@ -5,14 +5,12 @@ from django.core.management import CommandError, call_command
 
 from library.errors import Refusal
 from library.models import Collection
-from search.management.commands import import_fingerprints
 from tests.search.exchange import files
 
 
 @pytest.fixture
 def run(shared, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(import_fingerprints, "warm_up", lambda: None)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
 
     def run_(*arguments):

@@ -6,13 +6,15 @@ import numpy as np
 
 from library.models import Collection, Track
 from search import index
-from search.engine.parameters import CHROMA_HOP_S, FRAME_S, HASH_BITS, TICK_S
+from search.engine.parameters import CHROMA_HOP_S, FIRST_TRIPLE, FRAME_S, HASH_BITS, TICK_S
 from search.engine.types import PEAK, Fingerprint
 
 NO_BUDGET = 10**9
 # Skewed like music's: some hashes fill many rows, most occur once. Both extremes are among them.
-HASHES = np.random.default_rng(0).choice(2**HASH_BITS - 2, 5000, replace=False).astype("u4") + 1
-HASHES[[3, 4]] = 0, 2**HASH_BITS - 1
+_PAIRS = np.random.default_rng(0).choice(FIRST_TRIPLE - 1, 2500, replace=False) + 1
+_TRIPLES = np.random.default_rng(1).choice(2**24 - 2**16 - 1, 2500, replace=False) + 2**16 << 8
+HASHES = np.column_stack([_PAIRS, _TRIPLES]).ravel().astype("u4")
+HASHES[[2, 3]] = 0, 2**HASH_BITS - 256
 ALL_HASHES = np.sort(HASHES)
 
 
@@ -22,10 +24,11 @@ def fingerprint(seed, seconds=30):
     peaks["tick"] = np.sort(random.integers(0, seconds / TICK_S + 1, len(peaks)))
     peaks["fine_bin"] = random.integers(0, 2**15, len(peaks))
     count = int(80 * seconds)
+    hashes = HASHES[(random.random(count) ** 4 * len(HASHES)).astype(int)]
     return Fingerprint(
         duration_s=seconds,
         peaks=peaks,
-        hashes=HASHES[(random.random(count) ** 4 * len(HASHES)).astype(int)],
+        hashes=hashes | (hashes >= FIRST_TRIPLE) * random.integers(256, size=count).astype("u4"),
         frames=random.integers(0, seconds / FRAME_S + 1, count).astype("u4"),
         chroma=random.integers(0, 2**32, int(seconds / CHROMA_HOP_S)).astype("u4"),
         sketch=random.integers(0, 2**32, int(seconds / CHROMA_HOP_S)).astype("u4"),
@@ -45,18 +48,29 @@ def add(*prints, collection_name="Shared"):
 
 
 def found(reader, hashes=ALL_HASHES, budget=NO_BUDGET):
-    postings = reader.lookup(hashes, budget)
-    columns = hashes[postings.asked], postings.recordings, postings.frames
+    hashes = np.unique(as_asked(hashes))
+    return as_rows(reader.lookup(hashes, budget), hashes)
+
+
+def as_asked(hashes):
+    """A triple is looked up without its detail."""
+    return np.where(hashes >= FIRST_TRIPLE, hashes >> 8 << 8, hashes)
+
+
+def as_rows(postings, hashes):
+    columns = hashes[postings.asked] | postings.details, postings.recordings, postings.frames
     return sorted(zip(*(column.tolist() for column in columns), strict=True))
 
 
 def expected(prints, hashes=ALL_HASHES):
-    wanted = set(hashes.tolist())
+    wanted = set(as_asked(hashes).tolist())
     return sorted(
         (value, recording, frame)
         for recording, each in prints.items()
-        for value, frame in zip(each.hashes.tolist(), each.frames.tolist(), strict=True)
-        if value in wanted
+        for value, asked, frame in np.column_stack(
+            [each.hashes, as_asked(each.hashes), each.frames]
+        ).tolist()
+        if asked in wanted
     )
 
 

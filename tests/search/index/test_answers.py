@@ -40,7 +40,7 @@ def test_everything_stored_comes_back(build):
 def test_only_the_hashes_asked_for_are_found(build, count):
     reader, prints = build(fingerprint(1), fingerprint(2))
     random = np.random.default_rng(count)
-    absent = random.integers(0, 2**24, count).astype("u4")
+    absent = (random.integers(0, 2**32, count) >> random.choice([0, 8], count)).astype("u4")
     hashes = np.union1d(random.permutation(ALL_HASHES)[:count], absent)
     assert found(reader, hashes) == expected(prints, hashes)
 
@@ -49,21 +49,23 @@ def test_only_the_hashes_asked_for_are_found(build, count):
 def test_a_budget_leaves_out_the_commonest_hashes(build, budget):
     reader, prints = build(fingerprint(1), fingerprint(2), fingerprint(3))
     everything = expected(prints)
-    counts = Counter(value for value, _, _ in everything)
+    asked = made_up.as_asked(np.array([value for value, _, _ in everything])).tolist()
+    counts = Counter(asked)
     kept, spent = set(), 0
     for value in sorted(counts, key=lambda value: (counts[value], value)):
         if (spent := spent + counts[value]) <= budget:
             kept.add(value)
-    assert found(reader, budget=budget) == [row for row in everything if row[0] in kept]
-    assert reader.lookup(ALL_HASHES, budget).cut_short == (budget < len(everything))
+    assert found(reader, budget=budget) == [
+        row for row, value in zip(everything, asked, strict=True) if value in kept
+    ]
+    assert not reader.lookup(ALL_HASHES, budget).cut_short
 
 
 def test_reading_the_database_stops_at_the_deadline_with_what_it_has(monkeypatch):
     monkeypatch.setattr(segments, "READ_ROWS", 2)
     everything = expected(made_up.add(fingerprint(1), fingerprint(2)))
     late = index.reader(None).lookup(ALL_HASHES, 10**6, deadline=0)
-    rows = zip(ALL_HASHES[late.asked], late.recordings, late.frames, strict=True)
-    assert set() < set(rows) < set(everything)
+    assert set() < set(made_up.as_rows(late, ALL_HASHES)) < set(everything)
     assert late.cut_short
 
 

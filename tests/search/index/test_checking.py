@@ -31,7 +31,8 @@ DAMAGE = {
     "chroma lost": lambda: lose_row(CHROMA),
     "row scrambled": lambda: change_row(lambda data: data[::-1]),
     "row torn": lambda: change_row(lambda data: data[:-3]),
-    "posting doubled": lambda: change_row(lambda data: data[:8] + data),
+    "row too long": lambda: change_row(lambda data: data[:8] + data),
+    "steps overwritten": lambda: change_row(lambda data: data[:16].ljust(len(data), b"\xff")),
 }
 
 

@@ -12,8 +12,8 @@ from library.errors import Refusal
 from library.models import Collection, Track
 from search import index, tasks
 from search.engine.fingerprint import fingerprint
-from search.engine.fingerprint.hashes import stored_hashes
-from search.engine.parameters import HASH_BITS, SAMPLE_RATE
+from search.engine.fingerprint.pairs import stored_pairs
+from search.engine.parameters import FIRST_TRIPLE, SAMPLE_RATE
 from search.index import catalogue, chroma_cache, layout, merging, segments, upkeep, writing
 from search.index.formats import bridging, rebuilding
 from search.index.tables import CHROMA, PEAKS, on_postgresql
@@ -31,12 +31,13 @@ def real(seed):
 
 
 def scrambled(prints):
-    return replace(prints, hashes=prints.hashes * 40503 % 2**HASH_BITS, sketch=~prints.sketch)
+    return replace(prints, hashes=prints.hashes * 40503 % FIRST_TRIPLE, sketch=~prints.sketch)
 
 
-def halved(prints):
+def pairs_only(prints):
     """As if the present format had added hashes to these."""
-    return replace(prints, hashes=prints.hashes[::2], frames=prints.frames[::2])
+    is_pair = prints.hashes < FIRST_TRIPLE
+    return replace(prints, hashes=prints.hashes[is_pair], frames=prints.frames[is_pair])
 
 
 @pytest.fixture
@@ -59,7 +60,7 @@ def add_old(monkeypatch):
 
 def hashes_of(prints):
     stored = [each.hashes for one in prints.values() for each in (one, scrambled(one))]
-    return np.unique(np.concatenate(stored))
+    return np.unique(made_up.as_asked(np.concatenate(stored)))
 
 
 def assert_holds(reader, prints):
@@ -109,13 +110,13 @@ def test_hidden_tracks_stay_hidden(add_old):
 
 def test_a_large_library_is_searched_by_the_old_hashes_that_are_kept(add_old, monkeypatch):
     monkeypatch.setattr(bridging, "MOST_DERIVED_S", SECONDS)
-    prints = add_old(range(3), halved)
+    prints = add_old(range(3), pairs_only)
     first, second, _ = prints
     steps = index.rebuild()
-    for halves in ([first, second], [second]):
-        served = prints | {pk: halved(prints[pk]) for pk in halves}
+    for old in ([first, second], [second]):
+        served = prints | {pk: pairs_only(prints[pk]) for pk in old}
         assert found(index.reader(None), hashes_of(prints)) == expected(served, hashes_of(prints))
-        assert index.backlog().tracks == len(halves) + 1, "the search had no need to wait"
+        assert index.backlog().tracks == len(old) + 1, "the search had no need to wait"
         next(steps)
 
 
@@ -171,7 +172,7 @@ def test_damaged_rows_stop_no_other_track(add_old):
 def test_a_disk_that_is_too_small_is_reported_before_anything_is_written(add_old, monkeypatch):
     prints = add_old(range(3))
     postings = sum(len(each.hashes) for each in prints.values())
-    assert index.needed_bytes() == pytest.approx(9 * postings, rel=0.2)
+    assert index.needed_bytes() == pytest.approx(4 * postings, rel=0.2)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=0))
     monkeypatch.setitem(rebuilding.POSTING_BYTES, "sqlite", 10**6)  # more than its free pages
     with pytest.raises(Refusal, match=r"needs about [\d,.]+ MB"):
@@ -198,7 +199,7 @@ def test_new_peaks_are_taken_from_the_files_that_are_at_hand(make_track):
     Segment.objects.update(format_version=0)
     call_command("rebuild")
     assert Recording.objects.get(track=at_hand).pk != ids[at_hand.pk]
-    hashes = np.unique(stored_hashes(all_peaks(index.reader(None), ids[lost.pk]))[0])
+    hashes = np.unique(stored_pairs(all_peaks(index.reader(None), ids[lost.pk]))[0])
     assert ids[lost.pk] in index.reader(None).lookup(hashes, made_up.NO_BUDGET).recordings
 
 

@@ -42,7 +42,7 @@ def test_sqlite_stays_small_and_gives_space_back():
     empty_bytes = size_bytes()
     add(*(fingerprint(seed, 240) for seed in range(15)))
     index.maintain()
-    assert (size_bytes() - empty_bytes) / 3600 < 1100
+    assert (size_bytes() - empty_bytes) / 3600 < 800
     Track.objects.all().delete()
     index.maintain()
     assert size_bytes() - empty_bytes < 50_000
@@ -61,7 +61,6 @@ def test_the_budget_bounds_the_bytes_read(monkeypatch):
         Table, "joined", lambda table, keys: rows_read.extend(keys) or joined(table, keys)
     )
     postings = index.reader(None).lookup(ALL_HASHES, 1000)
-    assert postings.cut_short
     assert set(postings.recordings) == {rare_id}
     assert len(rows_read) < 10
 

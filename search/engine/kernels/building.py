@@ -1,0 +1,84 @@
+"""Compile every kernel into one object file: `python -m search.engine.kernels.building FILE`."""
+
+import importlib
+import inspect
+import os
+import pkgutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding as llvm
+from llvmlite import ir
+from numba.extending import intrinsic, overload, register_jitable
+
+from search.engine.kernels import bits
+from search.engine.kernels.loading import KERNELS, PACKAGE, element_type, this_machine
+
+# No kernel raises or allocates, so the machine code needs nothing of Numba's to run.
+OPTIONS: Any = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False}
+NUMBERS = {int: numba.int64, float: numba.float64, None: numba.void}
+
+
+def build() -> bytes:
+    _teach_numba_the_helpers()
+    whole = llvm.parse_assembly("")
+    for name, function in KERNELS.items():
+        *parameters, result = map(_numba_type, function.__annotations__.values())
+        compiled = numba.cfunc(result(*parameters), **OPTIONS)(function)
+        module = llvm.parse_assembly(compiled.inspect_llvm())
+        for each in module.functions:
+            if each.name == compiled.native_name:
+                each.name = name
+            elif not each.is_declaration:
+                each.linkage = "internal"
+        whole.link_in(module)
+    # Inlined, no call can fail, and the code that would report a failure to Python goes.
+    machine = this_machine()
+    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
+    passes.getModulePassManager().run(whole, passes)
+    return machine.emit_object(whole)
+
+
+def _numba_type(annotation: Any) -> Any:
+    element = element_type(annotation)
+    return (
+        NUMBERS[annotation] if element is None else numba.types.CPointer(numba.from_dtype(element))
+    )
+
+
+def _teach_numba_the_helpers() -> None:
+    _as_instruction(bits.ones, lambda builder, value: builder.ctpop(value))
+    _as_instruction(bits.bit_length, _bit_length)
+    for found in pkgutil.iter_modules([str(PACKAGE)]):
+        if found.name not in ("bits", "building", "loading"):
+            module = importlib.import_module(f"{__package__}.{found.name}")
+            for name, function in inspect.getmembers(module, inspect.isfunction):
+                if name.startswith("_") and function.__module__ == module.__name__:
+                    register_jitable(forceinline=True, **OPTIONS)(function)
+
+
+def _bit_length(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    return builder.sub(value.type(64), builder.ctlz(value, ir.IntType(1)(0)))
+
+
+def _as_instruction(function: Callable, emit: Callable) -> None:
+    def typed(_context: Any, value: Any) -> Any:
+        return value(value), lambda _target, builder, _signature, args: emit(builder, args[0])
+
+    instruction: Any = intrinsic(typed)
+    overload(function, jit_options=OPTIONS, strict=False)(
+        lambda value: lambda value: instruction(value)
+    )
+
+
+if __name__ == "__main__":
+    path = Path(sys.argv[1])
+    unfinished = path.with_suffix(f".{os.getpid()}")
+    with unfinished.open("wb") as file:
+        file.write(build())
+        file.flush()
+        os.fsync(file.fileno())
+    unfinished.replace(path)

@@ -1,0 +1,63 @@
+"""How much each cell of a query looks like a peak, and reading such an image between its cells."""
+
+import numpy as np
+
+from search.engine.kernels.loading import kernel
+from search.engine.parameters import BINS
+from search.engine.types import Floats
+
+
+@kernel
+def weigh_novelty(
+    raised: Floats, frames: int, ringing: int, before: int, after: int, usual: Floats, novel: Floats
+) -> float:
+    """A cell's mean with the `ringing` after it, less its usual level. Gives the spread.
+
+    Each frame of `novel` has a mean of 0. `usual` is BINS zeros.
+    """
+    for frame in range(-before, after):
+        _add(usual, 0, raised, _mirrored(frame, frames), 1.0)
+    squares = 0.0
+    for frame in range(frames):
+        row = frame * BINS
+        _add(usual, 0, raised, _mirrored(frame + after, frames), 1.0)
+        for column in range(BINS):
+            novel[row + column] = usual[column] * np.float32(-1 / (before + 1 + after))
+        _add(usual, 0, raised, _mirrored(frame - before, frames), -1.0)
+        for later in range(ringing + 1):
+            _add(novel, row, raised, _mirrored(frame + later, frames), 1 / (ringing + 1))
+        total = own_squares = np.float32(0)
+        for column in range(BINS):
+            total += novel[row + column]
+        for column in range(BINS):
+            novel[row + column] -= total / np.float32(BINS)
+            own_squares += novel[row + column] * novel[row + column]
+        squares += float(own_squares)
+    return (squares / (frames * BINS)) ** 0.5
+
+
+@kernel
+def interpolate(
+    image: Floats, rows: int, frames: Floats, columns: Floats, count: int, values: Floats
+) -> None:
+    """What lies outside the image gives some value from within it."""
+    last = rows * BINS - 1
+    for n in range(count):
+        frame, column = int(frames[n]), int(columns[n])
+        down, right = frames[n] - np.float32(frame), columns[n] - np.float32(column)
+        cell = min(max(frame * BINS + column, 0), last)
+        a, b = image[cell], image[min(cell + 1, last)]
+        c, d = image[min(cell + BINS, last)], image[min(cell + BINS + 1, last)]
+        upper, lower = a + (b - a) * right, c + (d - c) * right
+        values[n] = upper + (lower - upper) * down
+
+
+def _mirrored(frame: int, frames: int) -> int:
+    """Where a frame's row begins. The image is mirrored at its ends."""
+    frame %= 2 * frames
+    return min(frame, 2 * frames - 1 - frame) * BINS
+
+
+def _add(sums: Floats, to_row: int, image: Floats, row: int, weight: float) -> None:
+    for column in range(BINS):
+        sums[to_row + column] += image[row + column] * np.float32(weight)

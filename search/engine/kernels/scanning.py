@@ -1,0 +1,67 @@
+"""Trying a query at every offset of the library's chroma bits and sketches."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from search.engine.kernels.bits import ones
+from search.engine.kernels.loading import kernel
+from search.engine.parameters import SKETCH_COLUMN_BITS
+from search.engine.types import Ints, Words
+
+TILE = 2048  # offsets summed at once: they stay in the processor's first cache
+ROW_BITS = SKETCH_COLUMN_BITS + 1
+WORDS_AT_ONCE = 4
+SKETCH_MARGIN = 33  # frames before a sketch's first, on which a lagging peak can fall
+
+
+@kernel
+def sample_differences(
+    bits: Words, offsets: int, words: Words, steps: Ints, count: int, sums: Words
+) -> None:
+    """sums[n]: in how many bits `words` differ from bits[n + steps]. They come in fours."""
+    for start in range(0, offsets, TILE):
+        stop = min(start + TILE, offsets)
+        for n in range(start, stop):
+            sums[n] = 0
+        for at in range(0, count, WORDS_AT_ONCE):
+            a, b, c, d = words[at], words[at + 1], words[at + 2], words[at + 3]
+            i, j, k, m = steps[at], steps[at + 1], steps[at + 2], steps[at + 3]
+            for n in range(start, stop):
+                sums[n] += (
+                    ones(np.uint32(bits[n + i] ^ a))
+                    + ones(np.uint32(bits[n + j] ^ b))
+                    + ones(np.uint32(bits[n + k] ^ c))
+                    + ones(np.uint32(bits[n + m] ^ d))
+                )
+
+
+@kernel
+def least_differences(
+    bits: Words, last: int, clip: Words, length: int, offsets: Ints, count: int, least: Ints
+) -> None:
+    """Move each offset by up to one, to where the fewest of the whole clip's bits differ."""
+    for n in range(count):
+        least[n] = 32 * length + 1
+        for offset in range(max(offsets[n] - 1, 0), min(offsets[n] + 1, last) + 1):
+            differing = np.uint32(0)
+            for step in range(length):
+                differing = np.uint32(differing + ones(np.uint32(bits[offset + step] ^ clip[step])))
+            if differing < least[n]:
+                least[n], offsets[n] = differing, offset
+
+
+@kernel
+def sum_rows(
+    slots: NDArray[np.uint16],
+    count: int,
+    rows: NDArray[np.int8],
+    width: int,
+    sums: NDArray[np.int16],
+) -> None:
+    """For each peak of a sketch, add its row to `sums`, from its frame + SKETCH_MARGIN - 1 on."""
+    for slot in range(count):
+        entry = np.int64(slots[slot])
+        row = (entry & (1 << ROW_BITS) - 1) * width
+        first = 2 * slot + SKETCH_MARGIN - (entry >> ROW_BITS)
+        for n in range(width):
+            sums[first + n] += rows[row + n]

@@ -1,0 +1,98 @@
+"""Summing the query's evidence where a recording's peaks fall, and moving them to where it is most.
+
+Peaks come as two words each, as they are stored. A trial is a middle, a tempo and a pitch.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from search.engine.kernels.loading import kernel
+from search.engine.parameters import BINS, FINE_STEPS_PER_BIN, LOW_BIN, TICKS_PER_FRAME
+from search.engine.types import Floats, Ints, Words
+
+Trials = NDArray[np.float64]
+# The strongest peaks are likeliest to be heard through noise.
+WEIGHT_BY_RANK = (1 / np.sqrt(1 + np.arange(256) / 4)).astype(np.float32)
+CLIMB_SIZES = np.array([2.0, 1.0, 1.0, 0.5, 0.3])
+PITCH_STEP = 0.004  # moves 1 kHz by 4 Hz
+LEAST_WARP, MOST_WARP = 0.68, 1.32
+
+
+@kernel
+def score_trials(
+    evidence: Floats,
+    frames: int,
+    peaks: Words,
+    firsts: Ints,
+    stops: Ints,
+    trials: Trials,
+    count: int,
+    scores: Trials,
+) -> None:
+    """Each trial has the peaks from its first to its stop."""
+    for n in range(count):
+        middle, tempo, pitch = trials[3 * n], trials[3 * n + 1], trials[3 * n + 2]
+        scores[n] = _score(evidence, frames, peaks, firsts[n], stops[n], middle, tempo, pitch)
+
+
+@kernel
+def climb(
+    evidence: Floats,
+    frames: int,
+    peaks: Words,
+    count: int,
+    pivot: float,
+    tempo_step: float,
+    trial: Trials,
+) -> None:
+    """Move `trial` to the top of the score near it. The tempo turns about `pivot`."""
+    middle, tempo, pitch = trial[0], trial[1], trial[2]
+    for size in CLIMB_SIZES:
+        here = _score(evidence, frames, peaks, 0, count, middle, tempo, pitch)
+        later = faster = higher = 0.0
+        for axis in range(3):
+            by_tempo, by_pitch = size * tempo_step * (axis == 1), size * PITCH_STEP * (axis == 2)
+            by_middle = size * (axis == 0) - pivot * by_tempo
+            slope = bend = 0.0
+            for sign in range(-1, 2, 2):
+                there = middle + sign * by_middle, tempo + sign * by_tempo, pitch + sign * by_pitch
+                score = _score(evidence, frames, peaks, 0, count, there[0], there[1], there[2])
+                slope += sign * score
+                bend += here - score
+            to_vertex = min(max(0.5 * slope / max(bend, 1e-6), -1.0), 1.0)
+            later += to_vertex * by_middle
+            faster += to_vertex * by_tempo
+            higher += to_vertex * by_pitch
+        middle += later
+        tempo = min(max(tempo + faster, LEAST_WARP), MOST_WARP)
+        pitch = min(max(pitch + higher, LEAST_WARP), MOST_WARP)
+    trial[0], trial[1], trial[2] = middle, tempo, pitch
+
+
+def _score(
+    evidence: Floats,
+    frames: int,
+    peaks: Words,
+    first: int,
+    stop: int,
+    middle: float,
+    tempo: float,
+    pitch: float,
+) -> float:
+    per_tick, per_fine_bin = 1 / (TICKS_PER_FRAME * tempo), pitch / FINE_STEPS_PER_BIN
+    origin = (frames - 1) / 2 - middle / tempo
+    total = squares = 0.0
+    for peak in range(first, stop):
+        rest = np.int64(peaks[2 * peak + 1])
+        frame = peaks[2 * peak] * per_tick + origin
+        column = (rest & 0xFFFF) * per_fine_bin - LOW_BIN
+        if 0 <= frame < frames - 1 and 0 <= column < BINS - 1:
+            down, right = frame - int(frame), column - int(column)
+            cell = int(frame) * BINS + int(column)
+            upper = evidence[cell] + (evidence[cell + 1] - evidence[cell]) * right
+            cell += BINS
+            lower = evidence[cell] + (evidence[cell + 1] - evidence[cell]) * right
+            weight = WEIGHT_BY_RANK[rest >> 24]
+            total += weight * (upper + (lower - upper) * down)
+            squares += weight * weight
+    return total / (squares + 1) ** 0.5

@@ -1,0 +1,92 @@
+"""Look up the query's pairs, and let each hit vote for a recording and an offset."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from search.engine import parameters as p
+from search.engine.arrays import largest
+from search.engine.fingerprint.pairs import cells, pack, pair_up
+from search.engine.fingerprint.peaks import bins_of, frames_of
+from search.engine.kernels.voting import (
+    PLACE_BIAS,
+    PLACE_BITS,
+    RECORDING_SHIFT,
+    WARP_BITS,
+    WEIGHT_BITS,
+    cast_pair_votes,
+)
+from search.engine.nominate import Nomination
+from search.engine.nominate.votes import (
+    count_votes,
+    look_up,
+    nominees_among,
+    weakness_of,
+    with_neighbours,
+)
+from search.engine.query import Query
+from search.engine.types import Index, Ints, Place
+
+Warps = tuple[tuple[float, float], ...]  # (tempo, pitch)
+STEPS = pack(*np.eye(3, dtype=np.int64))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PairVotes:
+    """A pass by pairs, and how hard it looks."""
+
+    ranks: int  # peaks a second
+    pairs_per_peak: int
+    slack: float  # a value this near its cell's edge is also tried in the next cell
+    nominees: int
+    budget: int  # postings
+    most_pairs: int  # the strongest are kept
+    warps: Warps = ((1.0, 1.0),)
+    reach_frames: int = 1000  # from the query's middle: further off, a warp's error adds up
+    quiet: bool = False  # use the query's quiet peaks
+
+    def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
+        votes, cut_short = self._votes(query, index, deadline)
+        keys = count_votes(votes, nominees_among(index, self.nominees))
+        return Nomination([self._place(key) for key in keys.tolist()], cut_short=cut_short)
+
+    def places_voted_for(self, query: Query, index: Index, recording: int) -> Ints:
+        """For each vote that one recording gets, its frame at the query's middle."""
+        keys = self._votes(query, index, np.inf)[0] >> WEIGHT_BITS
+        return keys[keys >> RECORDING_SHIFT == recording] % 2**PLACE_BITS - PLACE_BIAS
+
+    def _votes(self, query: Query, index: Index, deadline: float) -> tuple[Ints, bool]:
+        """Sorted, and whether the deadline left some out."""
+        peaks = query.quiet_peaks if self.quiet else query.peaks
+        is_near = np.abs(frames_of(peaks) - query.middle) <= self.reach_frames
+        peaks = peaks[is_near & (peaks["rank"] < self.ranks)]
+        first, second = pair_up(peaks, self.pairs_per_peak, reach=2 * self.ranks)
+        weakness = weakness_of(peaks)
+        strength = -weakness[first] - weakness[second]
+        kept = largest(strength, self.most_pairs)
+        first, second, strength = first[kept], second[kept], strength[kept]
+
+        tempo, pitch = np.array(self.warps, np.float32).T[:, :, None]
+        frames = (frames_of(peaks) - query.middle).astype(np.float32) * tempo
+        cell = cells(bins_of(peaks) / pitch)
+        gap = (frames[:, second] - frames[:, first]).clip(1, p.LONGEST_GAP_FRAMES).ravel()
+        values = (cell[:, first].ravel(), cell[:, second].ravel(), gap)
+        nearest = pack(*(np.rint(value).astype(np.int64) for value in values))
+        # Times are less exact than frequencies.
+        slacks = (self.slack, self.slack, 2 * self.slack)
+        hashes, source = with_neighbours(nearest, values, slacks, STEPS)
+        warps, pair = np.divmod(source, max(len(first), 1))
+
+        hits = look_up(index, hashes, strength[pair], self.budget, deadline)
+        to_middle = np.rint(-frames[warps, first[pair]]).astype(np.int64)
+        ballots = ((warps << PLACE_BITS) + to_middle << WEIGHT_BITS)[hits.probes] + hits.weights
+        found, votes = hits.postings, np.empty(hits.most_votes, np.int64)
+        columns = (found.asked, found.recordings, found.frames, len(found.asked))
+        cast_pair_votes(*columns, hits.probe_bounds, ballots, votes)
+        votes.sort()
+        return votes, found.cut_short
+
+    def _place(self, key: int) -> Place:
+        rest, middle = divmod(key, 2**PLACE_BITS)
+        recording, warp = divmod(rest, 2**WARP_BITS)
+        return Place(recording, middle - PLACE_BIAS, *self.warps[warp])
