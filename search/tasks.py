@@ -14,7 +14,7 @@ from library.locks import locked
 from search import duplicates, index, searches
 from search.exchange import jobs as exchange_jobs
 from search.indexing import drop_outdated_recordings, index_track, rebuild_for_a_turn
-from search.streams import kept
+from search.streams import kept, repeats
 from search.webhooks import deliveries
 
 logger = logging.getLogger(__name__)
@@ -24,6 +24,8 @@ def index_next() -> None:
     """Index one track, then go to the back of the line so that other jobs get their turn."""
     while track_id := queue.waiting().values_list("pk", flat=True).first():
         if index_track(track_id):
+            if repeats.waits_for(track_id):
+                async_task("search.tasks.credit_repeats")
             if queue.waiting().exists():
                 queue.wake_workers(2)
             else:
@@ -35,6 +37,10 @@ def find_duplicates() -> None:
     """Making tracks searchable comes first."""
     if not queue.waiting().exists():
         _one_at_a_time(duplicates.compare_pending)
+
+
+def credit_repeats() -> None:
+    repeats.credit_for_a_turn()
 
 
 def recover() -> None:
@@ -53,6 +59,7 @@ def sweep() -> None:
         refreshing.refresh_for_a_turn,
         rebuild_for_a_turn,
         index.maintain,
+        repeats.work_for_a_turn,
     )
     find_duplicates()
 

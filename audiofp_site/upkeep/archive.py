@@ -17,8 +17,8 @@ MEDIA = "media/"
 
 # Sessions, login attempts and queued tasks pass, and a task is code to run.
 LEFT_OUT_APPS = ("sessions", "axes", "django_q")
-# The kept audio of streams passes too, and its files are not taken along.
-LEFT_OUT_MODELS = ("search.KeptAudio",)
+# The kept audio of streams passes too, with what is derived from it.
+LEFT_OUT_MODELS = ("search.KeptAudio", "search.Stretch", "search.Repeat", "search.Hearing")
 FILE_FIELDS = ("file", "cover", "converted")
 
 

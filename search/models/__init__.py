@@ -1,6 +1,7 @@
 from search.models.exchanges import Exchange
 from search.models.metrics import Cluster, SearchTally
 from search.models.recordings import Overlap, Recording
+from search.models.repeats import Hearing, Repeat, Stretch
 from search.models.searches import Search
 from search.models.segments import Segment, Timeline
 from search.models.streams import KeptAudio, Outage, Play, Stream
@@ -10,15 +11,18 @@ __all__ = [
     "Cluster",
     "Delivery",
     "Exchange",
+    "Hearing",
     "KeptAudio",
     "Outage",
     "Overlap",
     "Play",
     "Recording",
+    "Repeat",
     "Search",
     "SearchTally",
     "Segment",
     "Stream",
+    "Stretch",
     "Timeline",
     "Webhook",
 ]
