@@ -11,6 +11,8 @@ from search.api.exchange import ExportViewSet, ImportViewSet
 from search.api.library import DuplicatesView, StatisticsView
 from search.api.searches import SearchView, SearchViewSet
 from search.streams.api import PlayViewSet, StreamViewSet
+from search.streams.repeats.api import RepeatViewSet
+from search.streams.reports import api as reports
 from search.webhooks.api import WebhookViewSet
 
 router = DefaultRouter(use_regex_path=False)
@@ -23,10 +25,15 @@ router.register("imports", ImportViewSet, "import")
 router.register("searches", SearchViewSet)
 router.register("streams", StreamViewSet)
 router.register("plays", PlayViewSet)
+router.register("repeats", RepeatViewSet)
 router.register("webhooks", WebhookViewSet)
 
 app_name = "api"
 urlpatterns = [
+    path("plays/csv/", reports.PlaySheetView.as_view(), name="play-csv"),
+    path("plays/<int:pk>/audio/", reports.PlayAudioView.as_view(), name="play-audio"),
+    path("report/", reports.ReportView.as_view(), name="report"),
+    path("report/csv/", reports.ReportSheetView.as_view(), name="report-csv"),
     path("search/", SearchView.as_view(), name="search"),
     *router.urls,
     path("tracks/<int:pk>/duplicates/", DuplicatesView.as_view(), name="track-duplicates"),

@@ -13,5 +13,6 @@ urlpatterns = [
     re_path(r"^api/", UnknownRoute.as_view()),
     path("", include("library.pages.urls")),
     path("", include("search.pages.urls")),
+    path("streams/", include("search.streams.pages.urls")),
     path("webhooks/", include("search.webhooks.pages")),
 ]

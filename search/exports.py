@@ -45,8 +45,8 @@ def as_csv(answer: dict[str, Any]) -> str:
                 *(_not_a_formula(track[name]) for name in ("title", "artist", "filename")),
                 *(match[column] for column in MATCH_COLUMNS),
                 # An answer that an earlier release stored has none of these.
-                *(_cell(track.get(column)) for column in DETAIL_COLUMNS),
-                *(_cell((match.get("chapter") or {}).get(column)) for column in CHAPTER_COLUMNS),
+                *(cell(track.get(column)) for column in DETAIL_COLUMNS),
+                *(cell((match.get("chapter") or {}).get(column)) for column in CHAPTER_COLUMNS),
                 (match.get("sound_track") or {}).get("number"),
             ]
         )
@@ -68,7 +68,7 @@ def _one_line(text: str) -> str:
     return " ".join(text.split())
 
 
-def _cell(value: str | int | None) -> str | int | None:
+def cell(value: str | int | None) -> str | int | None:
     return _not_a_formula(value) if isinstance(value, str) else value
 
 

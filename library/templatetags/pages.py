@@ -84,10 +84,10 @@ def place_and_date(track: Track) -> str:
 
 @register.filter
 def hue(track: Track) -> int:
-    return _hue(track.title + track.artist)
+    return hue_of(track.title + track.artist)
 
 
-def _hue(name: str) -> int:
+def hue_of(name: str) -> int:
     return random.Random(name).randrange(COVER_HUES)
 
 
@@ -118,7 +118,7 @@ def _rings(title: str, artist: str) -> str:
     )
     return format_html(
         '<svg class="cover hue-{}" viewBox="0 0 100 100" aria-hidden="true">{}</svg>',
-        _hue(title + artist),
+        hue_of(title + artist),
         rings,
     )
 

@@ -16,6 +16,7 @@ from search.models import Overlap
 from search.streams import managing as streams
 from search.webhooks import managing as webhooks
 from tests.api import bare_track, clip_of
+from tests.search.streams.aired import add_repeat
 from tests.search.streams.rows import add_play
 
 MEMBERS = {
@@ -56,9 +57,11 @@ class World:
         imported = ContentFile(self.exported, "hush.afp")
         webhook = webhooks.add("https://hush.invalid/", self.collection, manager)
         stream = streams.add("Hush FM", "https://hush.invalid/fm", self.collection, manager)
+        play = add_play(stream, self.track, duration_s=1)
         self.arguments = {
             "stream": stream.pk,
-            "play": add_play(stream, self.track).pk,
+            "play": play.pk,
+            "repeat": add_repeat(stream, play.started_at).pk,
             "export": export.pk,
             "import": managing.start_import(owner, imported, self.collection).pk,
             "webhook": webhook.pk,
@@ -89,6 +92,7 @@ class World:
         return {
             "": dict,
             "name": lambda: {"name": "New"},
+            "title": lambda: {"title": "New"},
             "role": lambda: {"role": "contributor", "username": "outsider"},
             "webhook": lambda: {
                 "url": "https://new.invalid/",

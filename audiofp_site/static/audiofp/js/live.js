@@ -1,5 +1,6 @@
 // While anything on the page is [data-pending], each [data-live] part follows the server's page.
 import { fetchPage, sleep } from "./http.js";
+import { showState } from "./player.js";
 
 const FIRST_WAIT_MS = 800;
 const LONGEST_WAIT_MS = 4000;
@@ -23,6 +24,7 @@ export async function follow() {
     for (const part of document.querySelectorAll("[data-live]")) {
       update(part, page.getElementById(part.id));
     }
+    showState();
   }
   following = false;
 }

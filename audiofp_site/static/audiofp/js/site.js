@@ -3,6 +3,10 @@ import { fetchPage } from "./http.js";
 import "./live.js";
 import "./player.js";
 
+// The pages of streams count their days in this zone.
+const { timeZone } = Intl.DateTimeFormat().resolvedOptions();
+document.cookie = `audiofp-time-zone=${timeZone}; path=/; max-age=31536000; samesite=lax`;
+
 const root = document.documentElement;
 const themeSwitch = document.querySelector("[data-theme-switch]");
 const systemDark = matchMedia("(prefers-color-scheme: dark)");

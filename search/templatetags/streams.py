@@ -1,0 +1,34 @@
+"""The small pieces that the pages of streams are drawn with."""
+
+import math
+
+from django import template
+
+from library.templatetags import pages
+from search.models import Play
+
+register = template.Library()
+
+
+@register.filter
+def percent(share: float | None) -> str:
+    """Rounded down, so that 100% means that nothing was missed."""
+    return "–" if share is None else f"{math.floor(round(share * 1000, 3)) / 10:g}%"
+
+
+@register.filter
+def airtime(seconds: float) -> str:
+    return pages.clock(round(seconds))
+
+
+@register.filter
+def play_hue(play: Play) -> int:
+    details = play.details
+    return pages.hue_of(details["title"] + details["artist"])
+
+
+@register.simple_tag
+def play_cover(play: Play) -> str:
+    details = play.details
+    has_cover = details["id"] and play.track and play.track.cover
+    return pages.picture(details["id"] if has_cover else None, details["title"], details["artist"])

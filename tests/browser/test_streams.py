@@ -1,0 +1,48 @@
+import csv
+
+import numpy as np
+from playwright.sync_api import expect
+
+from tests import audio
+from tests.browser.visiting import (
+    SONG_SEED,
+    assert_accessible,
+    button,
+    expect_heading,
+    link,
+    press_and_hear,
+)
+
+
+def test_a_stream_is_followed_heard_reported_and_deleted(open_page, site):
+    page = open_page(timezone_id="Asia/Kolkata", viewport={"width": 375, "height": 700})
+    page.goto("/")
+    link(page, "Streams").click()
+    link(page, "Add a stream").click()
+    page.get_by_label("Name").fill("Home")
+    page.get_by_label("Address").fill(site.url)
+    button(page, "Start listening").click()
+    expect(page.get_by_text("AUDIOFP_ALLOWED_NETWORKS")).to_be_visible()
+    link(page, "Cancel").click()
+    expect_heading(page, "No streams yet")
+
+    song = audio.cut(audio.music(SONG_SEED, 40), 0, 12)
+    wav = audio.write(site.folder / "aired.wav", np.concatenate([song, audio.music(1, 3)]))
+    with wav.open("rb") as sound:
+        site.popen("listen", "-", "--save", "Tuner", "--collection", "Shared", stdin=sound).wait()
+    link(page, "Tuner").click()  # It has appeared by itself.
+    press_and_hear(page.get_by_role("button", name="Hear Morning Song as it aired"))
+    assert_accessible(page)
+
+    link(page, "Report").click()
+    expect(page.get_by_role("row", name="Morning Song")).to_contain_text("0:12")
+    assert_accessible(page)
+    with page.expect_download() as download:
+        link(page, "Every play as CSV").click()
+    [play] = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())
+    assert play["title"] == "Morning Song" and play["started_at"].endswith("+05:30")
+
+    page.goto(f"/streams/{play['stream']}/")
+    link(page, "Delete").click()
+    button(page, "Delete stream").click()
+    expect_heading(page, "No streams yet")
