@@ -139,6 +139,7 @@ def merge() -> None:
     """The tracks can be found either way, and a running site merges on its own."""
     try:
         index.maintain()
+        index.prepare()
     except (DatabaseError, OSError) as error:
         logger.error("The index could not be merged: %s", error)
 

@@ -3,7 +3,7 @@
 from search.index.checking import check, statistics
 from search.index.dumps import clear, dump, load_dump
 from search.index.formats.rebuilding import backlog, needed_bytes, rebuild
-from search.index.reading import reader
+from search.index.reading import prepare, reader
 from search.index.upkeep import maintain
 from search.index.writing import store
 
@@ -15,6 +15,7 @@ __all__ = [
     "load_dump",
     "maintain",
     "needed_bytes",
+    "prepare",
     "reader",
     "rebuild",
     "statistics",

@@ -8,9 +8,11 @@ from django.db.models import QuerySet
 from numpy.typing import NDArray
 
 from library.models import Collection
+from search.engine.kernels.placing import place_postings
 from search.engine.parameters import FORMAT_VERSION
 from search.engine.types import Ints
 from search.index import layout
+from search.index.rows import Found
 from search.index.segments import Directory
 from search.index.tables import on_postgresql, query
 
@@ -32,8 +34,16 @@ class Catalogue:
         """Which of them have the postings and the sketch of another format."""
         return self.recordings["format_version"] != FORMAT_VERSION
 
-    def numbers_at(self, positions: Ints) -> NDArray[np.int32]:
-        return self.owners.take(positions >> layout.BLOCK_BITS, mode="clip")
+    @cached_property
+    def _origins(self) -> Ints:
+        return np.append(self.recordings["first_block"] * layout.BLOCK_FRAMES, 0)
+
+    def placed(self, found: Found, chosen: Ints, ids: Ints) -> list[np.ndarray]:
+        """Which of `chosen`, recording, frame and detail, for the recordings that `ids` names."""
+        columns = (found.which, np.empty_like(found.which), found.positions, found.details)
+        timeline = (self.owners, len(self.owners) - 1, layout.BLOCK_BITS, ids, self._origins)
+        kept = place_postings(*timeline, chosen, len(found.which), *columns)
+        return [column[:kept] for column in columns]
 
 
 def visible(collections: QuerySet[Collection] | None) -> tuple[Catalogue, Mask]:

@@ -24,6 +24,7 @@ from search.index.tables import CHROMA
 FILES = ("chroma.words", "sketch.words")  # in the order of a row's two halves
 SKETCH_HALF = 1
 FETCH_RECORDINGS = 64
+BATCH_WORDS = 2**20  # 37 hours
 LONGEST_GAP_WORDS = 4096  # scanning a gap this long costs less than starting a new block
 SPARE_BYTES = 2**24
 
@@ -33,11 +34,23 @@ def paths() -> list[Path]:
 
 
 def blocks(recordings: NDArray[np.void]) -> Iterator[ChromaBlock]:
-    """The words of some of the catalogue's recordings, fetching those that the files lack."""
+    """The words of some of the catalogue's recordings.
+
+    Those that the files lack come last, fetched a few at a time, so that a scan can stop short.
+    """
     recordings = recordings[recordings["chroma_words"] > 0]
-    bits, sketch = (_up_to_date(half, recordings) for half in range(len(FILES)))
-    # This leaves out only those deleted meanwhile.
-    recordings = recordings[_cached(bits, recordings) & _cached(sketch, recordings)]
+    bits, sketch = (_up_to_date(half, recordings[:0]) for half in range(len(FILES)))
+    is_cached = _cached(bits, recordings) & _cached(sketch, recordings)
+    yield from _runs(bits, sketch, recordings[is_cached])
+    lacking = recordings[~is_cached]
+    batches = lacking["chroma_words"].cumsum() // BATCH_WORDS
+    for batch in np.split(lacking, np.flatnonzero(np.diff(batches)) + 1) if len(lacking) else ():
+        bits, sketch = (_up_to_date(half, batch) for half in range(len(FILES)))
+        # This leaves out only those deleted meanwhile.
+        yield from _runs(bits, sketch, batch[_cached(bits, batch) & _cached(sketch, batch)])
+
+
+def _runs(bits: Words, sketch: Words, recordings: NDArray[np.void]) -> Iterator[ChromaBlock]:
     starts, lengths = recordings["first_block"] * BLOCK_CHROMA_WORDS + 1, recordings["chroma_words"]
     ends = starts + lengths
     breaks = np.flatnonzero(starts[1:] - ends[:-1] > LONGEST_GAP_WORDS) + 1

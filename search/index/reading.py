@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from django.db.models import QuerySet
 
 from library.errors import Refusal
 from library.models import Collection
+from search.engine.kernels.loading import compiled
 from search.engine.parameters import FORMAT_VERSION
 from search.engine.types import PEAK, ChromaBlock, Index, Ints, Postings, StoredPeaks, Words
 from search.index import chroma_cache, layout
@@ -19,8 +21,8 @@ from search.index.segments import Directory
 from search.index.tables import PEAKS
 from search.models import Recording
 
-# Directories only estimate how common a hash is, so a little more is read than will be kept.
-READ_MARGIN = 1.25
+# Directories only estimate how common a hash is, and those that seem rare are often less so.
+READ_SHARE = 0.8
 READ_SPARE_POSTINGS = 100_000
 # Other people's postings must be read to be dropped. They may multiply the work by this much.
 MOST_READ_PER_VISIBLE = 4
@@ -43,6 +45,16 @@ def reader(collections: QuerySet[Collection] | None, *, without: Recording | Non
     if without is not None:
         shown &= catalogue.recordings["track_id"] != without.track_id
     return DatabaseIndex(catalogue, shown, reaches_all)
+
+
+def prepare() -> None:
+    """Compile, load and cache all that a first search would otherwise wait for."""
+    compiled()
+    catalogue, _ = visible(None)
+    with suppress(Damaged):  # A search reports that.
+        _directories.current()
+    for _block in chroma_cache.blocks(catalogue.recordings[~catalogue.outdated]):
+        pass
 
 
 class DatabaseIndex:
@@ -71,31 +83,25 @@ class DatabaseIndex:
     def _lookup(
         self, directories: list[Directory], hashes: Words, budget: int, deadline: float
     ) -> Postings:
-        recordings = self._catalogue.recordings
         sources = self._sources(directories)
         chosen = self._worth_reading([directory for directory, _ in sources], hashes, budget)
-        pieces: list[tuple[np.ndarray, ...]] = [(*(np.empty(0, np.int64),) * 3, np.empty(0, "u1"))]
+        pieces = [[*(np.empty(0, np.int64),) * 3, np.empty(0, np.uint8)]]
         is_late = False
-        for (which, positions, details), speaks_for in (
-            (found, mask) for each, mask in sources for found in each.find(hashes[chosen])
+        for found, ids in (
+            (found, ids) for each, ids in sources for found in each.find(hashes[chosen])
         ):
-            numbers = self._catalogue.numbers_at(positions)
-            piece = (chosen.take(which), numbers, positions, details)
-            shown = speaks_for.take(numbers)
-            pieces.append(piece if shown.all() else tuple(column[shown] for column in piece))
+            pieces.append(self._catalogue.placed(found, chosen, ids))
             if is_late := time.monotonic() > deadline:
                 break
         columns = [np.concatenate(column) for column in zip(*pieces, strict=True)]
         if len(columns[0]) > budget:
             kept = _rarest(np.bincount(columns[0]), budget).take(columns[0])
             columns = [column[kept] for column in columns]
-        asked, numbers, positions, details = columns
-        positions -= (recordings["first_block"] * layout.BLOCK_FRAMES).take(numbers)
-        ids, cut_short = recordings["id"].take(numbers), is_late or not self._reaches_all
-        return Postings(asked, ids, positions, cut_short, details)
+        asked, recordings, frames, details = columns
+        return Postings(asked, recordings, frames, is_late or not self._reaches_all, details)
 
-    def _sources(self, directories: list[Directory]) -> list[tuple[Directory, Mask]]:
-        """The segments to read, each with the recordings whose postings count there."""
+    def _sources(self, directories: list[Directory]) -> list[tuple[Directory, Ints]]:
+        """The segments to read, each with the recordings' ids: 0 where their postings do not count."""
         stored = self._shown & ~np.append(self._is_derived, False)
         # An old segment keeps the rows of the recordings that have been rebuilt out of it.
         old = stored & np.append(self._catalogue.outdated, False)
@@ -104,13 +110,14 @@ class DatabaseIndex:
         ]
         if self._derived:
             sources.append((self._derived, self._shown & ~stored))
-        return [(directory, mask) for directory, mask in sources if mask.any()]
+        ids = np.append(self._catalogue.recordings["id"], 0)
+        return [(directory, ids * mask) for directory, mask in sources if mask.any()]
 
     def _worth_reading(self, directories: list[Directory], hashes: Words, budget: int) -> Ints:
         """Which hashes to read: all but those too common to have a chance within the budget."""
         all_seconds = self._catalogue.recordings["duration_s"].sum()
         dilution = min(max(all_seconds / max(self._seconds, 1), 1), MOST_READ_PER_VISIBLE)
-        allowed = int(budget * dilution * READ_MARGIN) + READ_SPARE_POSTINGS
+        allowed = int(budget * dilution * READ_SHARE) + READ_SPARE_POSTINGS
         if sum(len(each.first_hashes) * each.entries_per_row for each in directories) <= allowed:
             return np.arange(len(hashes))
         estimates = np.sum([directory.estimate(hashes) for directory in directories], axis=0)

@@ -3,14 +3,15 @@ import os
 import signal
 import socket
 import sys
+import threading
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from typing import Any
 from urllib.parse import urljoin
 
 from django.conf import settings
 from django.core.management.base import BaseCommand, CommandParser
-from django.db import connection
+from django.db import DatabaseError, connection
 from django.urls import reverse
 
 from audiofp_site.serving import startup, web
@@ -71,6 +72,7 @@ class Command(BaseCommand):
         settings.ALLOWED_HOSTS = web.allowed_hosts(host)
         server = web.create_server(listener)
         compiled()  # before the first search can arrive
+        threading.Thread(target=_prepare_index, daemon=True).start()
 
         name = "127.0.0.1" if address.is_unspecified else f"[{host}]" if ":" in host else host
         url = f"{settings.PUBLIC_URL or f'http://{name}:{port}'}/"
@@ -95,3 +97,12 @@ def stop(*_: object) -> None:
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     sys.exit(0)
+
+
+def _prepare_index() -> None:
+    """A large library takes seconds to load, and the site need not wait for that."""
+    from search import index
+
+    # A search will meet the same fault, and report it.
+    with closing(connection), suppress(DatabaseError, OSError):
+        index.prepare()

@@ -17,7 +17,7 @@ from search.engine.query import Query
 from search.engine.types import ChromaBlock, Index, Ints, Place, Words
 
 WORDS_AT_ONCE = 2**19
-TRIAL_S = 0.15  # a scan runs this long before its pace is believed
+TRIAL_S = 0.5  # a scan runs this long before its pace is believed
 GROUP = 32  # of this many neighbouring offsets, only the best is kept
 SKETCH_QUERY_FRAMES = 256
 EVIDENCE_SCALE = 16  # to whole numbers, which add several times faster
@@ -124,13 +124,12 @@ def scan_chroma(clip: Words, index: Index, count: int, deadline: float) -> Scan:
 def _scan(index: Index, scores: Scorer, steps_per_word: int, count: int, deadline: float) -> Scan:
     """A scan that cannot finish by the deadline gives up early, and leaves its time to others."""
     hits: list[Hit] = []
-    blocks = list(index.chroma())
-    words, done, began = sum(len(block.bits) for block in blocks), 0, time.monotonic()
-    for block in blocks:
+    words, done, began = index.seconds() / p.CHROMA_HOP_S, 0, time.monotonic()
+    for block in index.chroma():
         starts, lengths = block.starts * steps_per_word, block.lengths * steps_per_word
         for start in range(0, len(block.bits), WORDS_AT_ONCE):
             spent_s = time.monotonic() - began
-            needed_s = spent_s * words / done if done and spent_s > TRIAL_S else spent_s
+            needed_s = spent_s * (max(words / done, 1) if done and spent_s > TRIAL_S else 1)
             if began + needed_s > deadline:
                 return Scan([], True)
             stop = min(start + WORDS_AT_ONCE, len(block.bits))

@@ -32,6 +32,7 @@ class Command(BaseCommand):
         if tracks:
             self.say("Every track is rebuilt. Merging the index.")
         index.maintain()
+        index.prepare()
         self.say("The index is up to date.")
 
     def rebuild(self, tracks: int) -> None:
