@@ -135,7 +135,7 @@ def weigh(query: Query, index: Index, candidate: Candidate) -> Match | None:
     match = _weigh_spans(query, index, candidate, place)
     is_far = abs(place.middle - candidate.place.middle) > FAR_FRAMES
     if match and is_far and match.verdict.not_chance > 0 and match.confidence < judge.CERTAIN:
-        again = _weigh_spans(query, index, candidate._replace(place=place), place)
+        again = _weigh_spans(query, index, candidate._replace(place=place, spans=None), place)
         return again if again and again.log_odds > match.log_odds else match
     return match
 

@@ -23,7 +23,7 @@ SPARSE = PairVotes(
     ranks=15, pairs_per_peak=3, slack=0.1, most_pairs=600, budget=300_000, nominees=24
 )
 DENSE = PairVotes(
-    ranks=32, pairs_per_peak=12, slack=0.2, most_pairs=5000, budget=2_000_000, nominees=120
+    ranks=32, pairs_per_peak=12, slack=0.2, most_pairs=5000, budget=1_500_000, nominees=120
 )
 WARPED = TripleVotes(
     ranks=24, partners=7, slack=0.15, most_triples=1000, budget=1_000_000, nominees=30

@@ -101,7 +101,7 @@ class DatabaseIndex:
         return Postings(asked, recordings, frames, is_late or not self._reaches_all, details)
 
     def _sources(self, directories: list[Directory]) -> list[tuple[Directory, Ints]]:
-        """The segments to read, each with the recordings' ids: 0 where their postings do not count."""
+        """The segments to read, each with the recordings' ids: 0 for those not counted there."""
         stored = self._shown & ~np.append(self._is_derived, False)
         # An old segment keeps the rows of the recordings that have been rebuilt out of it.
         old = stored & np.append(self._catalogue.outdated, False)

@@ -2,6 +2,8 @@
 
     python -m tests.benchmarks.scale grow HOURS
     python -m tests.benchmarks.scale search CLIPS [--sample N] [--only CONDITION...]
+        [--collections NAME...] [--method METHOD] [--cold]
+    python -m tests.benchmarks.scale follow RECORDING
     python -m tests.benchmarks.scale change MUSIC [--tracks N]
 
 It works on the library that AUDIOFP_DATA_DIR and AUDIOFP_DATABASE_URL name, so use a copy.
@@ -36,8 +38,8 @@ from audiofp_site import schema
 from library import tracks
 from library.models import Collection, User
 from search import index
-from search.engine.kernels.loading import compiled
-from search.identify import identify
+from search.identify import METHODS, identify
+from search.index import chroma_cache
 from search.index.tables import on_postgresql, query
 from search.indexing import index_track
 from tests.benchmarks import scale_filler, score
@@ -62,22 +64,34 @@ def grow(hours: float) -> None:
     print(f"Grown in {time.perf_counter() - started:.0f} s")
 
 
-def search(clips: Path, sample: int | None, only: list[str] | None) -> None:
+def search(
+    clips: Path,
+    sample: int | None,
+    only: list[str] | None,
+    collections: list[str] | None,
+    method: str,
+    cold: bool,
+) -> None:
     """Search as a signed-in person would, so that the check of who sees what is timed too."""
     user, _ = User.objects.get_or_create(username="benchmark", defaults={"is_superuser": True})
-    compiled()
-    for block in index.reader(None).chroma():
-        block.bits.max(), block.sketch.max()  # builds the machine's cache files, and reads them in
+    ids = [Collection.objects.get(name=name).pk for name in collections] if collections else None
+    index.prepare()
+    if not cold:
+        read_into_memory()
     timings: Timings = defaultdict(list)
     judged, cut_short = [], 0
     for truth in chosen_clips(clips, sample, only):
+        if cold:
+            drop_from_memory()
         with timed(timings, "all"):
-            answer = identify(clips / truth["clip"], query=truth["clip"], user=user)
+            answer = identify(
+                clips / truth["clip"], query="", user=user, method=method, collections=ids
+            )
         verdict = score.verdict(truth, answer, score.TWINS)
         judged.append((truth["clip"], verdict))
         cut_short += answer["cut_short"]
-        outcome = "found" if verdict in ("found", "placed") else "not found"
-        timings[f"{truth['clip'].split('/')[0]}, {outcome}"].append(timings["all"][-1])
+        outcome = "found" if answer["matches"] else "unknown"
+        timings[f"{round(answer['duration']):2} s, {outcome}"].append(timings["all"][-1])
     print_timings(timings)
     print(score.table(score.tally(judged)))
     print(f"The budget cut short {cut_short} of {len(judged)} searches")
@@ -85,6 +99,37 @@ def search(clips: Path, sample: int | None, only: list[str] | None) -> None:
     private_mb = (memory.rss - memory.shared) / 2**20
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
     print(f"Memory: {private_mb:.0f} MB private; at most {peak_mb:.0f} MB with the mapped files")
+
+
+def index_files() -> list[Path]:
+    database = [] if on_postgresql() else [Path(connection.settings_dict["NAME"])]
+    return [*database, *chroma_cache.paths()]
+
+
+def read_into_memory() -> None:
+    for path in index_files():
+        with path.open("rb", buffering=0) as file:
+            while file.read(2**24):
+                pass
+
+
+def drop_from_memory() -> None:
+    """As if the library were far larger than memory, and each search the first in a long time."""
+    connection.close()  # Pages that SQLite has mapped would stay.
+    for path in index_files():
+        with path.open("rb") as file:
+            os.fsync(file.fileno())
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def follow(recording: Path) -> None:
+    index.prepare()
+    read_into_memory()
+    answer = identify(recording, query="", user=None, every_occurrence=True)
+    print(
+        f"{len(answer['matches'])} occurrences in {answer['duration']:.0f} s,"
+        f" at {1000 * answer['duration'] / answer['took_ms']:.0f} times real time"
+    )
 
 
 def chosen_clips(clips: Path, sample: int | None, only: list[str] | None) -> Iterator[score.Line]:
@@ -146,13 +191,19 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     commands = parser.add_subparsers(required=True)
-    growing, searching, changing = map(commands.add_parser, ("grow", "search", "change"))
+    names = ("grow", "search", "follow", "change")
+    growing, searching, following, changing = map(commands.add_parser, names)
     growing.add_argument("hours", type=float)
     growing.set_defaults(run=grow)
     searching.add_argument("clips", type=Path)
     searching.add_argument("--sample", type=int, help="clips of each condition; all by default")
     searching.add_argument("--only", nargs="+", metavar="CONDITION")
+    searching.add_argument("--collections", nargs="+", metavar="NAME")
+    searching.add_argument("--method", choices=METHODS, default="auto")
+    searching.add_argument("--cold", action="store_true", help="empty the page cache each time")
     searching.set_defaults(run=search)
+    following.add_argument("recording", type=Path)
+    following.set_defaults(run=follow)
     changing.add_argument("music", type=Path)
     changing.add_argument("--tracks", type=int, default=12, dest="count")
     changing.set_defaults(run=change)

@@ -62,7 +62,7 @@ def test_the_main_job(program, venv, tmp_path):
         [match] = site.search(clip_of(uploaded, tmp_path))
         assert (match["track"]["id"], match["offset"]) == (track_id, pytest.approx(60, abs=0.15))
         assert site.search(clip_of(unknown, tmp_path)) == []
-        assert list(site.data_dir.glob("cache/numba/*/kernels.*.nbc"))
+        assert list(venv.glob("lib/*/site-packages/search/engine/kernels/__pycache__/kernels-*.o"))
 
         for path in ("/accounts/login/", "/admin/"):
             page = requests.get(site.url + path)

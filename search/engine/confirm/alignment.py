@@ -54,7 +54,7 @@ def align(query: Query, candidate: Candidate) -> Candidate:
         return aligned
     whole, heard = spans(query, aligned)
     if heard == whole:
-        return aligned
+        return aligned._replace(spans=(whole, heard))
     # Where the recording is not heard, chance would pull at the tempo.
     frames, _ = project(query, aligned.peaks, aligned.place)
     part = aligned._replace(peaks=aligned.peaks[(frames >= heard.first) & (frames <= heard.last)])

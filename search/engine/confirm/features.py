@@ -30,7 +30,7 @@ class Features(NamedTuple):
 
 def span_features(query: Query, candidate: Candidate) -> dict[Span, Features]:
     """For all of the candidate's overlap with the query, then for its best part if that differs."""
-    whole, heard = spans(query, candidate)
+    whole, heard = candidate.spans or spans(query, candidate)
     if heard.frames < SECOND_FRAMES:  # any two pieces have a note or a syllable in common
         heard = whole
     found = {

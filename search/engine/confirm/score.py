@@ -25,6 +25,7 @@ class Candidate(NamedTuple):
     place: Place
     peaks: StoredPeaks  # the recording's, around the place
     score: float
+    spans: tuple | None = None  # what `alignment.spans` gives, if that is known for this place
 
 
 def weights(peaks: StoredPeaks) -> Floats:

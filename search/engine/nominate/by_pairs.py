@@ -19,8 +19,8 @@ from search.engine.kernels.voting import (
 from search.engine.nominate import Nomination
 from search.engine.nominate.votes import (
     count_votes,
+    crowding,
     look_up,
-    nominees_among,
     weakness_of,
     with_neighbours,
 )
@@ -47,7 +47,7 @@ class PairVotes:
 
     def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
         votes, cut_short = self._votes(query, index, deadline)
-        keys = count_votes(votes, nominees_among(index, self.nominees))
+        keys = count_votes(votes, round(self.nominees * crowding(index)))
         return Nomination([self._place(key) for key in keys.tolist()], cut_short=cut_short)
 
     def places_voted_for(self, query: Query, index: Index, recording: int) -> Ints:
@@ -73,7 +73,7 @@ class PairVotes:
         values = (cell[:, first].ravel(), cell[:, second].ravel(), gap)
         nearest = pack(*(np.rint(value).astype(np.int64) for value in values))
         # Times are less exact than frequencies.
-        slacks = (self.slack, self.slack, 2 * self.slack)
+        slacks = [times * self.slack / crowding(index) for times in (1, 1, 2)]
         hashes, source = with_neighbours(nearest, values, slacks, STEPS)
         warps, pair = np.divmod(source, max(len(first), 1))
 

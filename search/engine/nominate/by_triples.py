@@ -19,11 +19,10 @@ from search.engine.kernels.voting import (
 )
 from search.engine.nominate import Nomination
 from search.engine.nominate.votes import (
-    SMALL_LIBRARY_S,
     Hits,
     count_votes,
+    crowding,
     look_up,
-    nominees_among,
     weakness_of,
     with_neighbours,
 )
@@ -43,8 +42,6 @@ SPAN_TRUST_FRAMES = 30
 TEMPO_DOUBT, PITCH_DOUBT = 0.12, 0.008
 FILTER_SLOTS = 65_521
 NEAR_FRAMES = 12  # partners within this are about as likely as each other to have been stored
-# Each triple finds more in a larger library, so fewer are looked up: by this power of its size.
-THINNING = 0.3
 
 
 class Probes(NamedTuple):
@@ -79,7 +76,7 @@ class TripleVotes:
         columns = (found.asked, found.recordings, found.frames, found.details, len(found.asked))
         asked = (hits.probe_bounds, probes.heights, probes.spans, probes.from_middle, hits.weights)
         votes = votes[: cast_triple_votes(*columns, *asked, MOST_CELLS, votes, sources)]
-        keys = count_votes(np.sort(votes), nominees_among(index, self.nominees), SAME)
+        keys = count_votes(np.sort(votes), round(self.nominees * crowding(index)), SAME)
         nominee, vote = _votes_for(keys, votes)
         places = _fitted(keys, nominee, sources[vote // 2], hits, probes, found.details)
         return Nomination(places, cut_short=found.cut_short)
@@ -93,7 +90,7 @@ class TripleVotes:
         strength = 2 - weakness[first] - weakness[lower] - weakness[upper]
         # A recording's triples join near peaks, so those that reach far are seldom among them.
         reach = np.log(frames[np.array([lower, upper])] - frames[first] + NEAR_FRAMES).sum(axis=0)
-        most = self.most_triples * max(index.seconds() / SMALL_LIBRARY_S, 1) ** -THINNING
+        most = self.most_triples / np.sqrt(crowding(index))
         kept = largest(strength - reach, round(most))
         *values, height, span = shapes(peaks, Triples(*(each[kept] for each in triples)))
 

@@ -56,9 +56,12 @@ def look_up(index: Index, hashes: Ints, strength: Floats, budget: int, deadline:
     return Hits(postings, bounds, probes, weights.astype(np.int64), int(counts @ sharing))
 
 
-def nominees_among(index: Index, in_a_small_library: int) -> int:
-    """The true place has more rivals in a larger library."""
-    return round(in_a_small_library * max(index.seconds() / SMALL_LIBRARY_S, 1) ** 0.25)
+def crowding(index: Index) -> float:
+    """1 in a small library, and about 4 in thousands of hours.
+
+    There the true place has more rivals, and the budget has less to spare for unlikely hashes.
+    """
+    return max(index.seconds() / SMALL_LIBRARY_S, 1) ** 0.25
 
 
 def count_votes(votes: Ints, nominees: int, same: Sequence[int] = range(-2, 3)) -> Ints:

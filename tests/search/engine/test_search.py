@@ -73,6 +73,23 @@ def test_an_audience_tape_is_found(index, method):
     assert method in ("auto", match.method)
 
 
+class InALargeLibrary(MemoryIndex):
+    def seconds(self):
+        return 5000 * 3600
+
+    def chroma(self):
+        raise AssertionError("A short clip must not scan a large library.")
+
+
+def test_a_large_library_is_searched_by_its_hashes_alone():
+    large = InALargeLibrary({4: fingerprint([LIBRARY[4]])})
+    clip = with_noise(cut(LIBRARY[4], 30, 8), 5)
+    for heard in (clip, faster(clip, 1.2)):
+        (match,) = find(large, heard).matches
+        assert match.offset_s == pytest.approx(30, abs=0.15)
+    assert find(large, cut(music(101), 0, 10)) == ([], "unknown", False)
+
+
 def test_a_clear_clip_needs_only_the_first_pass(index, monkeypatch):
     tried, nominate = [], PairVotes.nominate
     monkeypatch.setattr(
