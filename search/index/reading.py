@@ -85,7 +85,7 @@ class DatabaseIndex:
     ) -> Postings:
         sources = self._sources(directories)
         chosen = self._worth_reading([directory for directory, _ in sources], hashes, budget)
-        pieces = [[*(np.empty(0, np.int64),) * 3, np.empty(0, np.uint8)]]
+        pieces: list[list[np.ndarray]] = [[*(np.empty(0, np.int64),) * 3, np.empty(0, np.uint8)]]
         is_late = False
         for found, ids in (
             (found, ids) for each, ids in sources for found in each.find(hashes[chosen])

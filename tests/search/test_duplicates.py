@@ -125,7 +125,7 @@ def faster(sound, speed):
     return soxr.resample(sound, RATE * speed, RATE)
 
 
-@pytest.mark.parametrize("speed", [0.89, 1.003, 25 / 23.976])
+@pytest.mark.parametrize("speed", [0.75, 0.89, 1.003, 1.25, 25 / 23.976])
 def test_a_copy_at_another_speed_is_whole(add, speed):
     song = np.concatenate([music(1, 10), music(2, 10), music(1, 10)])
     first, _ = add("a.wav", song), add("b.wav", faster(song, speed))
