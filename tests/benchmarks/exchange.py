@@ -1,60 +1,35 @@
 """The size of a fingerprint file, and the time and memory of exporting and importing it.
 
-    python -m tests.benchmarks.exchange CORPUS [--hours 1000] [--fingerprints FILE]
+    python -m tests.benchmarks.exchange CORPUS [--hours 1000]
 
-It times `ingest --skip-duplicates` of the corpus and exports that, unless --fingerprints names such
-an export. With --hours, the library is filled up with synthetic tracks: the corpus's own peaks,
-each time at another pitch and tempo. Run it on a machine that is doing nothing else.
+It times `ingest --skip-duplicates` of the corpus, exports that library, and imports it into a new
+one. With --hours, `scale grow` first adds its synthetic filler. Run it on a machine that is doing
+nothing else.
 """
 
 import argparse
-import hashlib
-import itertools
-import math
+import subprocess
+import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from tests.benchmarks.scratch import scratch_database
 from tests.benchmarks.watching import measured
 from tests.site.running import Site
 
+# The filler is made only to be searched. It lacks a checksum, and has peaks in its last instant.
+COMPLETE_THE_FILLER = """
+from django.db.models import F
+from django.db.models.functions import SHA256, Now
+from search.engine.parameters import FRAME_S
+filler = Track.objects.filter(indexed_at=None, status="ready")
+Recording.objects.filter(track__in=filler).update(duration_s=F("duration_s") + FRAME_S)
+filler.update(indexed_at=Now(), sha256=SHA256("filename"))
+"""
+SECONDS = "from search import index; print(index.statistics()['seconds'])"
 
-def warped(sound, rng):
-    from search.exchange import layout
 
-    pitch, slowness = rng.uniform(0.7, 1.4, 2)
-    peaks, bins = sound.peaks.copy(), layout.FINE_BINS
-    samples = math.ceil(sound.duration_s * layout.SAMPLE_RATE * slowness)
-    peaks["tick"] = peaks["tick"] * slowness
-    peaks["fine_bin"] = bins.start + (peaks["fine_bin"] * pitch - bins.start) % (len(bins) - 1)
-    chroma = np.resize(sound.chroma, samples // layout.CHROMA_SAMPLES) ^ rng.integers(2**32)
-    return replace(sound, duration_s=samples / layout.SAMPLE_RATE, peaks=peaks, chroma=chroma)
-
-
-def fill(source, target, hours):
-    """Copy the file's tracks, add warped ones up to `hours`, and give the seconds of them all."""
-    from search.exchange.layout import Entry
-    from search.exchange.reader import Reader
-    from search.exchange.writer import Writer
-
-    rng = np.random.default_rng(0)
-    with source.open("rb") as old, target.open("wb") as new:
-        entries, writer, audio_s = list(Reader(old, math.inf).entries()), Writer(new), 0
-        for number, (said, sounds) in enumerate(itertools.cycle(entries)):
-            if number >= len(entries):
-                if audio_s >= hours * 3600:
-                    break
-                name = hashlib.sha256(str(number).encode()).hexdigest()
-                tags = {"title": f"Filler {number}", "album": f"Album {number // 12}"}
-                said = said | {"id": name[:32], "sha256": name, "tags": tags}
-                sounds = [warped(sound, rng) for sound in sounds]
-            writer.add(Entry(said, sounds))
-            audio_s += sounds[0].duration_s
-        writer.finish()
-    return audio_s
+def seconds_in(site):
+    return float(site.run("shell", "-v", 0, "-c", SECONDS).stdout)
 
 
 def report(what, audio_s, run):
@@ -63,34 +38,32 @@ def report(what, audio_s, run):
     return speed
 
 
-def new_site(folder):
-    site = Site(folder)
-    site.run("verify")  # makes the empty library
-    return site
+def main(folder, corpus, hours):
+    ours, theirs, file = Site(folder / "ours"), Site(folder / "theirs"), folder / "sent.afp"
+    for site in (ours, theirs):
+        site.run("verify")  # makes the empty library
+    ingest = measured(ours, "ingest", "--skip-duplicates", corpus / "library")
+    ingest_speed = report("ingest", seconds_in(ours), ingest)
+    if hours:
+        grow = [sys.executable, "-m", "tests.benchmarks.scale", "grow", str(hours)]
+        subprocess.run(grow, env=ours.env, check=True)
+        ours.run("shell", "-c", COMPLETE_THE_FILLER)
+    audio_s = seconds_in(ours)
 
+    report("export", audio_s, measured(ours, "export_fingerprints", file))
+    size = file.stat().st_size
+    print(
+        f"{audio_s / 3600:,.1f} hours: {size / 2**20:,.1f} MB, {size / audio_s:.0f} bytes a second"
+    )
+    speed = report("import", audio_s, measured(theirs, "import_fingerprints", file))
+    assert abs(seconds_in(theirs) - audio_s) < 1
+    print(f"import is {speed / ingest_speed:.1f} times as fast as ingest")
+    report("the same again", audio_s, measured(theirs, "import_fingerprints", file))
 
-def main(folder, corpus, hours, real):
-    ingest = None
-    if not real:
-        real, first = folder / "real.afp", new_site(folder / "first")
-        ingest = measured(first, "ingest", "--skip-duplicates", corpus / "library")
-        first.run("export_fingerprints", real)
-    sent, back, site = folder / "sent.afp", folder / "back.afp", new_site(folder / "second")
-    with scratch_database():
-        real_s = fill(real, sent, 0)
-        audio_s = fill(real, sent, hours)
-    print(f"The corpus takes {real.stat().st_size / real_s:.0f} bytes for a second of audio")
-    print(f"{audio_s / 3600:,.1f} hours take {sent.stat().st_size / 2**20:,.1f} MB")
-    speed = report("import", audio_s, measured(site, "import_fingerprints", sent))
-    report("the same again", audio_s, measured(site, "import_fingerprints", sent))
-    report("export", audio_s, measured(site, "export_fingerprints", back))
-    assert back.stat().st_size >= 0.99 * sent.stat().st_size
-    if ingest:
-        print(f"import is {speed / report('ingest', real_s, ingest):.1f} times as fast as that")
-    with sent.open("r+b") as file:
-        file.seek(sent.stat().st_size // 2)
-        file.write(b"changed")
-    run = measured(site, "import_fingerprints", sent, check=False)
+    with file.open("r+b") as opened:
+        opened.seek(size // 2)
+        opened.write(b"changed")
+    run = measured(theirs, "import_fingerprints", file, check=False)
     assert "checksum" in run.output
     print(f"A changed file is refused in {run.took_s:.1f} s")
 
@@ -99,7 +72,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--hours", type=float, default=0)
-    parser.add_argument("--fingerprints", type=lambda name: Path(name).resolve())
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        main(Path(name), args.corpus.resolve(), args.hours, args.fingerprints)
+        main(Path(name), args.corpus.resolve(), args.hours)
