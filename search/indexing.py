@@ -24,6 +24,7 @@ from library.models import Track
 from library.parts.losses import SOUND_LOST, Losses
 from search import duplicates, index, retagging
 from search.engine.fingerprint import fingerprint
+from search.engine.kernels.loading import compiled
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.types import Fingerprint, Floats
 from search.exchange.importing import index_again
@@ -108,6 +109,7 @@ class Reading(NamedTuple):
 
 def _read(track: Track) -> Reading:
     waveform, losses, prints = Waveform(), Losses(), {}
+    compiled()  # Before the watchdog is wound: the first call may have to wait for the compiler.
     fetch_s = track.size_bytes / SLOWEST_FETCH_BYTES_PER_S
     with _watchdog(fetch_s), track.open() as file:
         info = details.describe(track, file)

@@ -9,37 +9,18 @@ from search.engine.types import Floats, Ints
 np.empty(30 << 20, np.uint8)
 
 
-def sliding(combine: np.ufunc, values: Floats, before: int, after: int, axis: int) -> Floats:
-    """Combine each cell of a table with its neighbours along `axis`, mirrored at the ends."""
-    length, width = values.shape[axis], before + 1 + after
-    outside = np.r_[-before:0, length : length + after] % (2 * length)
-    mirrored = np.minimum(outside, 2 * length - 1 - outside)
-    ends = values.take(mirrored[:before], axis), values.take(mirrored[before:], axis)
-    padded = np.concatenate([ends[0], values, ends[1]], axis)
-    # One flat array, whichever the axis: NumPy is fastest on those.
-    step = 1 if axis else padded.shape[1]
-    runs, run_length = padded.ravel(), 1
-    size = runs.size - (width - 1) * step
+def sliding_mean(values: Floats, before: int, after: int) -> Floats:
+    """Of each row of a table and its neighbours, mirrored at the ends."""
+    width = before + 1 + after
+    runs, run_length = np.pad(values, [(before, after), (0, 0)], "symmetric"), 1
     # Runs double in length; those named by the width's binary digits tile the window.
-    parts, done = [], 0
+    total, done = np.zeros_like(values), 0
     while done < width:
         if width & run_length:
-            parts.append(runs[done * step :][:size])
+            total += runs[done:][: len(values)]
             done += run_length
-        if done < width:
-            runs = combine(runs[: -run_length * step], runs[run_length * step :])
-            run_length *= 2
-    result = np.empty((len(values), padded.shape[1]), values.dtype)
-    total, earlier = result.ravel()[:size], parts[0]
-    for part in parts[1:]:
-        earlier = combine(earlier, part, out=total)
-    if len(parts) == 1:
-        total[:] = earlier
-    return result[:, : values.shape[1]]
-
-
-def sliding_mean(values: Floats, before: int, after: int, axis: int) -> Floats:
-    return sliding(np.add, values, before, after, axis) * np.float32(1 / (before + 1 + after))
+        runs, run_length = runs[:-run_length] + runs[run_length:], 2 * run_length
+    return total * np.float32(1 / width)
 
 
 def ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:

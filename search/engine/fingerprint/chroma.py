@@ -1,6 +1,6 @@
 """A coarse fingerprint of the harmony: 32 bits, about eight times a second."""
 
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -49,9 +49,7 @@ def chroma_bits(classes: Floats) -> Words:
     if not len(classes):
         return np.zeros(0, np.uint32)
 
-    def mean(before: int, after: int) -> Floats:
-        return sliding_mean(classes, before, after, axis=0)
-
+    mean = partial(sliding_mean, classes)
     rising = mean(0, p.CHROMA_RISE_STEPS) > mean(p.CHROMA_RISE_STEPS, 0)
     excess = mean(1, 1) - mean(p.CHROMA_USUAL_STEPS, p.CHROMA_USUAL_STEPS)
     above_its_fifth = excess > np.roll(excess, 5, axis=1)

@@ -4,15 +4,26 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.ndimage import maximum_filter
 from scipy.signal import ShortTimeFFT
 
 from search.engine import parameters as p
-from search.engine.arrays import sliding
+from search.engine.arrays import sliding_mean
 from search.engine.fingerprint import chroma, fingerprint
-from search.engine.fingerprint.peaks import find_peaks, salience, surroundings
+from search.engine.fingerprint.peaks import (
+    QUIETEST_LEVEL,
+    TILT,
+    bins_of,
+    find_peaks,
+    frames_of,
+    salience,
+    surroundings,
+)
 from search.engine.fingerprint.spectrogram import levels, magnitudes
+from search.engine.kernels.peaking import MOST_PER_FRAME
 from tests.audio import with_noise
 from tests.search.engine.sounds import music
 
@@ -86,11 +97,38 @@ assert numpy.allclose(chroma.filters(), chroma.design_filters(), atol=1e-6)
 
 
 @seeded
-@given(st.integers(1, 40), st.integers(0, 20), st.integers(0, 20), st.integers(0, 1))
-def test_sliding_agrees_with_a_plain_window(rows, before, after, axis):
+@given(st.integers(1, 40), st.integers(0, 20), st.integers(0, 20))
+def test_a_sliding_mean_agrees_with_a_plain_window(rows, before, after):
     values = np.random.default_rng(rows).random((rows, 7), np.float32)
-    padding = [(before, after) if n == axis else (0, 0) for n in range(2)]
-    padded = np.pad(values, padding, "symmetric")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, before + 1 + after, axis)
-    assert np.allclose(sliding(np.add, values, before, after, axis), windows.sum(-1), atol=1e-4)
-    assert np.array_equal(sliding(np.maximum, values, before, after, axis), windows.max(-1))
+    padded = np.pad(values, [(before, after), (0, 0)], "symmetric")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, before + 1 + after, 0)
+    assert np.allclose(sliding_mean(values, before, after), windows.mean(-1), atol=1e-5)
+
+
+@pytest.mark.parametrize("frames", [1, 2, 9, 200])
+def test_the_compiled_salience_rounds_exactly_as_numpy_does(frames):
+    level = levels(magnitudes(SIGNAL))[:frames]
+    around = sliding_mean(level.T, p.FLATTEN_BINS // 2, p.FLATTEN_BINS // 2).T
+    past = sliding_mean(level, p.ONSET_FRAMES, 0)
+    score = level + TILT - past * p.ONSET_WEIGHT - around * p.FLATTEN_WEIGHT
+    assert np.array_equal(surroundings(level), around)
+    assert np.array_equal(salience(level, surroundings(level)), score)
+
+
+def test_the_compiled_peaks_are_the_best_local_maxima():
+    random = np.random.default_rng(0)
+    level, score = random.normal(QUIETEST_LEVEL + 3, 1, (2, 100, p.BINS)).astype(np.float32)
+    is_peak = (score == maximum_filter(score, 2 * p.PEAK_REACH + 1)) & (level > QUIETEST_LEVEL + 2)
+    cells = np.argwhere(is_peak[1:-1, 1:-1]) + 1
+    apart, scores = abs(cells[:, :1] - cells[:, 0]), score[*cells.T]
+    is_higher = scores > scores[:, None]
+    is_ranked = (is_higher & (apart == 0)).sum(1) < MOST_PER_FRAME
+    ranks = (is_higher & is_ranked & (apart <= p.RANK_REACH_FRAMES)).sum(1)
+    wanted = np.c_[cells, ranks][is_ranked]
+
+    peaks = find_peaks(level, score, 256)
+
+    found = np.c_[frames_of(peaks), bins_of(peaks) - p.LOW_BIN, peaks["rank"]]
+    wanted = wanted[wanted[:, 2] < 256]
+    assert not is_ranked.all() and len(found) == len(wanted)
+    assert (abs(found[:, None] - wanted).max(2).min(0) <= 0.5).all()
