@@ -17,8 +17,11 @@ MEDIA = "media/"
 
 # Sessions, login attempts and queued tasks pass, and a task is code to run.
 LEFT_OUT_APPS = ("sessions", "axes", "django_q")
-# The kept audio of streams passes too, with what is derived from it.
-LEFT_OUT_MODELS = ("search.KeptAudio", "search.Stretch", "search.Repeat", "search.Hearing")
+LEFT_OUT_MODELS = (
+    # The kept audio of streams passes too, with what is derived from it.
+    *("search.KeptAudio", "search.Stretch", "search.Repeat", "search.Hearing"),
+    "search.Exchange",  # Its file is not kept, so it would offer a download that fails.
+)
 FILE_FIELDS = ("file", "cover", "converted")
 
 

@@ -17,6 +17,7 @@ from search.exchange import importing as exchange_importing
 from search.identify import identify
 from search.index.tables import FINGERPRINTS, KEY_END, PEAKS
 from search.indexing import index_track
+from search.models import Exchange
 from tests import audio
 from tests.api import bare_track, clip_of, stored_files
 from tests.search.exchange import files
@@ -187,11 +188,13 @@ def test_indexing_again_and_repairs_go_by_the_stored_peaks(copy, data, shared, c
 
 @pytest.mark.django_db(transaction=True)
 def test_a_backup_holds_it_whole_and_later_exports_still_name_it(
-    copy, data, shared, theirs, tmp_path, media_root
+    copy, data, shared, theirs, tmp_path, media_root, make_user
 ):
+    make_user("ann").exchanges.create(kind="export", status="done", file="exchanges/passing")
     assert back_up(tmp_path / "backup.zip")["missing_files"] == []
     tracks.delete(Track.objects.all())
     restore(tmp_path / "backup.zip", replace=True)
     call_command("verify")
+    assert not Exchange.objects.exists()
     assert matches(shared)[0]["track"]["has_audio"] is False and len(stored_files(media_root)) == 1
     assert files.taken_apart(again(theirs)) == files.taken_apart(data)
