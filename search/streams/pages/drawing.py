@@ -1,14 +1,15 @@
 """Where the parts of a timeline and of a chart go, in per cent of their SVG's size."""
 
 import math
-from datetime import date, datetime, tzinfo
-from itertools import pairwise
+from datetime import date, tzinfo
+from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
 from search.streams.reports import Line, periods
-from search.streams.spans import Span
+from search.streams.spans import Span, instant
 
-HOURS_IN_A_LANE = 4
+HOUR_S = 3600
+MOST_LANES = 6
 NARROWEST = 0.12  # so that a jingle or a short outage can be seen
 MOST_GRID_STEPS = 4
 MOST_LABELS = 7
@@ -22,7 +23,7 @@ class Block(NamedTuple):
 
 
 class Lane(NamedTuple):
-    hours: list[Block]
+    ticks: list[Block]
     heard: list[Block]
     marks: list[Block]
 
@@ -44,18 +45,30 @@ class Chart(NamedTuple):
 
 
 def lanes(day: date, zone: tzinfo, heard: list[Span], marks: list[tuple[Span, Any]]) -> list[Lane]:
-    starts = [periods.at(day, zone, hour) for hour in range(0, 24, HOURS_IN_A_LANE)]
     found = []
-    for start, end in pairwise([*starts, periods.at(day + periods.DAY, zone)]):
-        lane = Span.between(start, end)
-        hours = [(_hour_from(each), each) for each in periods.starts(lane, zone, "hour")]
-        parts = (hours, [(span, None) for span in heard], marks)
+    for lane in _lane_spans(day, zone, [*heard, *(span for span, _ in marks)]):
+        step_s = HOUR_S if lane.length_s > HOUR_S else HOUR_S // 4
+        ticks = [
+            (Span(at, at + step_s), instant(at))
+            for at in range(int(lane.start), int(lane.end), step_s)
+        ]
+        parts = (ticks, [(span, None) for span in heard], marks)
         found.append(Lane(*(_blocks(part, lane) for part in parts)))
     return found
 
 
-def _hour_from(start: datetime) -> Span:
-    return Span(start.timestamp(), start.timestamp() + 3600)
+def _lane_spans(day: date, zone: tzinfo, shown: list[Span]) -> list[Span]:
+    """From the first hour with anything in it to the last, at the largest scale that fits."""
+    if not shown:
+        return []
+    whole = Span(min(span.start for span in shown), max(span.end for span in shown))
+    for hours in range(1, 24 // MOST_LANES + 1):
+        starts = [periods.at(day, zone, hour) for hour in range(0, 24, hours)]
+        edges = pairwise([*starts, periods.at(day + periods.DAY, zone)])
+        spans = [span for span in starmap(Span.between, edges) if span.shared_s(whole)]
+        if len(spans) <= MOST_LANES:
+            break
+    return spans
 
 
 def _blocks(marks: list[tuple[Span, Any]], lane: Span) -> list[Block]:

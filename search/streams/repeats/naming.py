@@ -127,6 +127,9 @@ def _add_play(stream: Stream, track: Track, parts: list[Match], origin: float) -
     span = Span(first.start_s, last.end_s).moved(origin)
     if span.length_s < SHORTEST_PLAY_S or _is_mostly_in(span, coverage.played(stream, span)):
         return
+    # If it was on the air when it was named, the listener has counted it from then on.
+    if coverage.plays_during(stream, span.widened(-SHORTEST_PLAY_S / 2)).filter(track=track):
+        return
     play = Play(
         stream=stream,
         started_at=instant(round(span.start, 3)),

@@ -33,6 +33,14 @@ def _id(help_text: str) -> serializers.IntegerField:
     )
 
 
+class InstantField(serializers.DateTimeField):
+    def enforce_timezone(self, value: datetime) -> datetime:
+        try:
+            return super().enforce_timezone(value)
+        except OverflowError:  # The year 1 in Tokyo begins before UTC's does.
+            self.fail("overflow")
+
+
 class ZoneSerializer(serializers.Serializer):
     time_zone = serializers.CharField(
         required=False, help_text="Such as `Europe/Oslo`. Days and times are in it, or else in UTC."
@@ -48,8 +56,8 @@ class PeriodSerializer(ZoneSerializer):
     stream = _id("Only this stream.")
     collection = _id("Only this collection's streams.")
     track = _id("Only this track, also after it has been deleted.")
-    since = serializers.DateTimeField(required=False, help_text="Else from the first stream on.")
-    until = serializers.DateTimeField(required=False, help_text="Before this. Else up to now.")
+    since = InstantField(required=False, help_text="Else from the first stream on.")
+    until = InstantField(required=False, help_text="Before this. Else up to now.")
 
     def validate(self, asked: dict[str, Any]) -> dict[str, Any]:
         if {"since", "until"} <= asked.keys() and asked["until"] < asked["since"]:

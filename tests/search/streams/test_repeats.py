@@ -114,8 +114,10 @@ def test_a_file_that_is_added_later_gets_the_airings(stream, air, listed, make_t
     air(stream, 8, ADVERT, 8, ADVERT, 8)
     assert len(listed()) == 1
     track = make_track(2, 12)
+    caught_late = add_play(stream, track, duration_s=4)
+    Play.objects.update(started_at=began + timedelta(seconds=36))
     assert listed() == []
-    assert [sorted(since(began, track.plays.all()))] == near([8, 28])
+    assert [since(began, track.plays.exclude(pk=caught_late.pk))] == near([8])
 
 
 def test_collections_do_not_hear_each_other(stream, air, listed, administrator):

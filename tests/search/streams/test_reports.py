@@ -145,6 +145,7 @@ def test_the_csv_holds_the_same_plays_as_the_list(client, stream, aired):
     [
         {"time_zone": "../etc/passwd"},
         {"since": "soon"},
+        {"time_zone": "Asia/Tokyo", "since": "0001-01-01"},
         {"since": "2025-02-02", "until": "2025-02-01"},
         {"by": "colour"},
         {"track": "9" * 30},
@@ -185,7 +186,7 @@ def test_the_days_page_is_in_the_browsers_zone(client, stream, aired):
     assert [entry.started_at for entry in page.context["page"]] == [
         *map(utc, ["26T22:59", "26T08:00", "26T05:00", "25T22:30"])
     ]
-    assert [len(lane.hours) for lane in page.context["lanes"]] == [5, 4, 4, 4, 4, 4]
+    assert [len(lane.ticks) for lane in page.context["lanes"]] == [5, 4, 4, 4, 4, 4]
     assert page.context["lanes"][0].marks[0][:2] == (10, pytest.approx(100 / 600, abs=0.001))
     assert ">00:30:00<" in page.text and ">80%<" in page.text
     assert "It &lt;b&gt;fell" in page.text
@@ -193,6 +194,13 @@ def test_the_days_page_is_in_the_browsers_zone(client, stream, aired):
     client.cookies["audiofp-time-zone"] = "Nowhere"
     assert ">22:59:00<" in client.get(f"/streams/{stream.pk}/?day=2025-10-26").text
     assert "Choose a day" in client.get(f"/streams/{stream.pk}/?day=9999-12-31").text
+
+
+def test_a_short_day_is_drawn_larger(client, stream):
+    Stream.objects.update(heard_from=utc("20T10:30"), heard_until=utc("20T11:15"))
+    lanes = client.get(f"/streams/{stream.pk}/?day=2025-10-20").context["lanes"]
+    assert [lane.heard[0][:2] for lane in lanes] == [(50, 50), (0, 25)]
+    assert client.get(f"/streams/{stream.pk}/?day=2025-10-19").context["lanes"] == []
 
 
 @pytest.mark.parametrize(
