@@ -11,6 +11,7 @@ from django.core import signals
 from django.core.handlers.wsgi import WSGIHandler
 from django.core.management import call_command
 from django.db import close_old_connections, transaction
+from django.utils import timezone
 from drf_spectacular.generators import SchemaGenerator
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
@@ -21,6 +22,7 @@ from search.exchange import managing
 from search.streams import managing as streams
 from search.webhooks import managing as webhooks
 from tests.api import clip_of
+from tests.search.streams.aired import add_repeat
 from tests.search.streams.rows import add_play
 
 CHECKS = [
@@ -68,6 +70,7 @@ def test_generated_requests_get_documented_answers(
         "collections": shared.pk,
         "exports": managing.start_export(administrator, shared.tracks.all()).pk,
         "imports": administrator.exchanges.create(kind="import", collection=shared).pk,
+        "repeats": add_repeat(stream, timezone.now()).pk,
         "webhooks": webhooks.add("https://new.invalid/", shared, administrator).pk,
         "searches": searches.search_clip(administrator, clip_of(1)).pk,
     }
