@@ -1,5 +1,6 @@
 """Search with a file, and give the answer that the commands, the API and the pages all show."""
 
+import json
 import time
 from collections.abc import Callable, Generator
 from contextlib import suppress
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from django.conf import settings
+from django.db import connection
 from django.db.models import F, QuerySet
 
 from library import access
@@ -33,11 +35,6 @@ EXPLAINED_S = 12
 TRACK_FIELDS = (
     *("id", "title", "artist", "filename", "album", "album_artist", "disc_number", "track_number"),
     *("date", "genre", "composer", "publisher", "isrc", "reference", "missing", "has_audio"),
-)
-# Made once: resolving this many names takes Django a tenth of a search.
-NAMED_ROWS = Recording.objects.values_list(
-    *("pk", "sound_track"),
-    *(f"track__{name}" for name in ("chapters", "sound_tracks", *TRACK_FIELDS, "in_album")),
 )
 COPIES_SHARE = 0.7
 
@@ -140,11 +137,24 @@ def _reader(user: User | None, chosen: list[int] | None = None) -> Index:
 
 
 def _library_tracks(recordings: list[int]) -> dict[int, Named]:
+    """In plain SQL, since Django would take a tenth of a search to compose this query."""
+    ids = list(set(recordings))
+    with connection.cursor() as cursor:
+        rows = cursor.execute(
+            "SELECT r.id, r.sound_track, chapters, sound_tracks, in_album_id,"
+            f" {', '.join(f't.{name}' for name in TRACK_FIELDS)}"
+            " FROM search_recording r JOIN library_track t ON t.id = r.track_id"
+            f" WHERE r.id IN ({', '.join(['%s'] * len(ids))})",
+            ids,
+        ).fetchall()
     return {
         pk: Named(
-            dict(zip((*TRACK_FIELDS, "album_id"), fields, strict=True)), chapters, listed, place
+            {**dict(zip(TRACK_FIELDS, fields, strict=True)), "album_id": album_id},
+            json.loads(chapters),
+            json.loads(listed),
+            place,
         )
-        for pk, place, chapters, listed, *fields in NAMED_ROWS.filter(pk__in=set(recordings))
+        for pk, place, chapters, listed, album_id, *fields in rows
     }
 
 

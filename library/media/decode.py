@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from library.errors import Refusal
-from library.media import ffmpeg_reader, sndfile_reader, sound_tracks
+from library.media import ffmpeg_reader, sndfile_reader, sound_tracks, wave_reader
 from library.media.blocks import Block, resample
 from library.media.clock import SPLICED, Clock
 from library.media.container import find_parts, open_container, sound_stream, stated_duration_s
@@ -82,7 +82,9 @@ def read_blocks(
 
 
 def _read_part(part: Span, limit_s: float, sound_track: int, on_loss: OnLoss) -> Iterator[Block]:
-    block = None
+    if block := None if sound_track else wave_reader.read(part):
+        yield block
+        return
     if container := open_container(part):
         with container:
             sound_stream(container, part)  # What has no sound is refused before it is measured.

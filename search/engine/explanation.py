@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from search.engine import parameters as p
-from search.engine.confirm.score import is_inside, project, sample, shortlist
+from search.engine.confirm.score import on_query, shortlist
 from search.engine.matches import Match
 from search.engine.passes import DENSE
 from search.engine.query import Query
@@ -21,11 +21,9 @@ BIN_FRAMES = 3
 def explain(query: Query, index: Index, match: Match) -> dict[str, Any]:
     """The spectrogram, the recording's strong peaks on it, and the votes for each of its times."""
     (candidate,) = shortlist(query, index, [match.place(query)], 1)
-    peaks = candidate.peaks[candidate.peaks["rank"] < SHOWN_RANKS]
-    frames, columns = project(query, peaks, candidate.place)
-    inside = is_inside(query, frames, columns)
-    frames, columns = frames[inside], columns[inside]
-    confirmed = sample(query.evidence, frames, columns) > CONFIRMED_EVIDENCE
+    which, laid = on_query(query, candidate)
+    frames, columns, evidence, _ = laid[:, candidate.peaks["rank"][which] < SHOWN_RANKS]
+    confirmed = evidence > CONFIRMED_EVIDENCE
     times_s, hz = query.start_s + frames * p.FRAME_S, (columns + p.LOW_BIN) * p.BIN_HZ
 
     how = replace(DENSE, warps=((match.tempo, match.pitch),))

@@ -24,7 +24,7 @@ from search.models import Recording, Segment, Timeline
 # Each segment is kept this many times larger than all the later ones together.
 SIZE_RATIO = 3
 MOST_DEAD_SHARE = 0.2
-CHEAP_ROWS = 20_000  # a segment this small is rewritten for any dead recording
+CHEAP_ROWS = 20_000  # a segment this small is rewritten for any dead or new recording
 STEP_ROWS = 4096
 
 
@@ -76,6 +76,20 @@ def _outgrown_among(searched: list[Segment]) -> list[Segment]:
             count = seen
         later_rows += segment.rows
     return searched[len(searched) - count :]
+
+
+def scattered() -> list[Segment]:
+    """All the segments of a small library. As one, they are searched with fewer reads."""
+    searched = list(Segment.objects.filter(state__in=segments.SEARCHED))
+    are_free = all(
+        (segment.state, segment.format_version) == (Segment.State.LIVE, FORMAT_VERSION)
+        for segment in searched
+    )
+    if len(searched) < 2 or not are_free:
+        return []
+    is_cheap = sum(segment.rows for segment in searched) <= min(CHEAP_ROWS, _room_rows())
+    is_short = searched[-1].end_block - searched[0].first_block <= layout.LONGEST_SEGMENT_BLOCKS
+    return searched if is_cheap and is_short else []
 
 
 def stale() -> list[Segment]:

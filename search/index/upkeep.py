@@ -26,6 +26,7 @@ PAUSE_S = 0.11
 
 def maintain() -> None:
     """Merge segments, drop dead rows and vacuum. It may be killed, and may run twice at once."""
+    merging.plan(merging.scattered)
     changed = _take_turns(merge_steps())
     if connection.in_atomic_block:
         return

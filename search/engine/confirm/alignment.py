@@ -9,11 +9,9 @@ from search.engine.arrays import ranges
 from search.engine.confirm.score import (
     Candidate,
     as_words,
-    is_inside,
+    on_query,
     project,
-    sample,
     scores_of,
-    weights,
 )
 from search.engine.fingerprint.peaks import bins_of, frames_of
 from search.engine.kernels.scoring import Trials, climb
@@ -103,14 +101,6 @@ def _median(values: NDArray) -> float:
     return float(np.sort(values)[len(values) // 2]) if len(values) >= FEWEST_PAIRS else 0.0
 
 
-def evidence_along(query: Query, candidate: Candidate) -> tuple[NDArray, NDArray, NDArray]:
-    """The frame, the evidence and the weight of each stored peak that falls on the query."""
-    frames, columns = project(query, candidate.peaks, candidate.place)
-    inside = is_inside(query, frames, columns)
-    frames, columns = frames[inside], columns[inside]
-    return frames, sample(query.evidence, frames, columns), weights(candidate.peaks)[inside]
-
-
 def best_run(gains: NDArray) -> tuple[int, int]:
     """The start and stop of the run with the largest sum."""
     totals = np.concatenate([[0], gains.cumsum()])
@@ -120,13 +110,13 @@ def best_run(gains: NDArray) -> tuple[int, int]:
 
 def spans(query: Query, candidate: Candidate) -> tuple[Span, Span]:
     """Where query and recording overlap, and the part of that in which the recording is heard."""
-    frames, evidence, weight = evidence_along(query, candidate)
+    frames, _, evidence, weight = on_query(query, candidate)[1]
     if len(frames) < 2:
         return Span(0, 0), Span(0, 0)
-    mean = float(np.average(evidence, weights=weight))
+    mean = float(evidence @ weight / weight.sum())
     start, stop = best_run(weight * (evidence - max(mean / 2, FAINTEST_EVIDENCE)))
     if stop - start >= 2:
-        mean = float(np.average(evidence[start:stop], weights=weight[start:stop]))
+        mean = float(evidence[start:stop] @ weight[start:stop] / weight[start:stop].sum())
     gains = weight * (evidence - mean / 3)
     start, stop = best_run(gains)
 
@@ -175,7 +165,7 @@ def _scores(query: Query, candidate: Candidate, trials: Trials) -> NDArray:
 def _sweep_tempo(query: Query, candidate: Candidate) -> Trials:
     """At the wrong tempo a match holds for a second or so: try every tempo through that second."""
     _, middle, tempo, pitch = candidate.place
-    frames, evidence, weight = evidence_along(query, candidate)
+    frames, _, evidence, weight = on_query(query, candidate)[1]
     by_frame = np.bincount(frames.astype(int), evidence * weight, query.frames)
     window = np.hanning(min(query.frames, 2 * SECOND_FRAMES))
     pivot = np.convolve(by_frame, window, "same").argmax() - query.middle

@@ -31,7 +31,7 @@ def each_peak(
     # The channel is whatever the peaks that were heard show it to be, band by band.
     trust = weight * (evidence.clip(0) ** 2 + 0.05)
     gain = patch[0] - level
-    gain -= np.average(gain, weights=trust)
+    gain -= gain @ trust / trust.sum()
     surplus = gain - _among_neighbours(band, gain, trust)
     headroom = patch[0] - surplus - around[0]
 
@@ -50,7 +50,7 @@ def each_peak(
         surplus,
         np.abs(surplus),
         _among_neighbours(moment, surplus, trust),
-        np.full(len(frames), np.average(evidence, weights=weight)),
+        np.full(len(frames), evidence @ weight / weight.sum()),
     ]
     return _table(heard), _table(audible), _table(amiss)
 

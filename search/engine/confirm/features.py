@@ -9,7 +9,7 @@ from search.engine.arrays import largest
 from search.engine.confirm.alignment import SECOND_FRAMES, Span, spans
 from search.engine.confirm.channel import each_peak
 from search.engine.confirm.luck import clarity, decoy_scores, warps
-from search.engine.confirm.score import Candidate, is_inside, project, sample, weights
+from search.engine.confirm.score import Candidate, on_query
 from search.engine.confirm.signs import evenness, explained, missing
 from search.engine.query import Query
 from search.engine.types import Floats
@@ -45,13 +45,12 @@ def _features(query: Query, candidate: Candidate, span: Span, is_picked: bool) -
 
     The span `is_picked` if it was chosen for fitting best, which gives chance more tries.
     """
-    frames, columns = project(query, candidate.peaks, candidate.place)
-    inside = is_inside(query, frames, columns) & (frames >= span.first) & (frames <= span.last)
+    which, laid = on_query(query, candidate)
+    inside = (laid[0] >= span.first) & (laid[0] <= span.last)
     if inside.sum() < FEWEST_PEAKS or span.frames < 1:  # a click's peaks lie in a single frame
         return None
-    peaks, frames, columns = candidate.peaks[inside], frames[inside], columns[inside]
-    weight = weights(peaks)
-    evidence = sample(query.evidence, frames, columns)
+    peaks = candidate.peaks[which[inside]]
+    frames, columns, evidence, weight = laid[:, inside]
     scale = np.sqrt((weight**2).sum() + 1)
     luck = [
         np.log(len(peaks)) / 2 - 2.3,

@@ -9,7 +9,7 @@ from search.engine import parameters as p
 from search.engine.arrays import largest
 from search.engine.fingerprint.peaks import bins_of, frames_of
 from search.engine.kernels.evidence import interpolate
-from search.engine.kernels.scoring import WEIGHT_BY_RANK, Trials, score_trials
+from search.engine.kernels.scoring import WEIGHT_BY_RANK, Trials, lay_peaks, score_trials
 from search.engine.query import Query
 from search.engine.types import PEAK, Floats, Index, Ints, Place, StoredPeaks, Words
 
@@ -59,6 +59,15 @@ def sample(image: Floats, frames: Floats, columns: Floats) -> Floats:
 
 def as_words(peaks: StoredPeaks) -> Words:
     return np.ascontiguousarray(peaks).view(np.uint32)
+
+
+def on_query(query: Query, candidate: Candidate) -> tuple[Ints, Floats]:
+    """Which stored peaks fall on the query, and their frames, columns, evidence and weights."""
+    words, count = as_words(candidate.peaks), len(candidate.peaks)
+    which, laid = np.empty(count, np.int64), np.empty((4, count), np.float32)
+    _, middle, tempo, pitch = candidate.place
+    count = lay_peaks(query.evidence, query.frames, words, count, middle, tempo, pitch, which, laid)
+    return which[:count], laid[:, :count]
 
 
 def scores_of(query: Query, peaks: StoredPeaks, bounds: Ints, trials: Trials) -> Trials:

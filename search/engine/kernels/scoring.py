@@ -69,6 +69,53 @@ def climb(
     trial[0], trial[1], trial[2] = middle, tempo, pitch
 
 
+@kernel
+def lay_peaks(
+    evidence: Floats,
+    frames: int,
+    peaks: Words,
+    count: int,
+    middle: float,
+    tempo: float,
+    pitch: float,
+    which: Ints,
+    laid: Floats,
+) -> int:
+    """The peaks that fall on the query. `laid` has rows: frame, column, evidence and weight."""
+    inside = 0
+    for peak in range(count):
+        frame, column, rank = _project(frames, peaks, peak, middle, tempo, pitch)
+        if _is_inside(frames, frame, column):
+            which[inside], laid[inside], laid[count + inside] = peak, frame, column
+            laid[2 * count + inside] = _between_cells(evidence, frame, column)
+            laid[3 * count + inside] = WEIGHT_BY_RANK[rank]
+            inside += 1
+    return inside
+
+
+def _project(
+    frames: int, peaks: Words, peak: int, middle: float, tempo: float, pitch: float
+) -> tuple[float, float, int]:
+    """Its frame, its column and its rank."""
+    per_tick, per_fine_bin = 1 / (TICKS_PER_FRAME * tempo), pitch / FINE_STEPS_PER_BIN
+    origin = (frames - 1) / 2 - middle / tempo
+    rest = peaks[2 * peak + 1]
+    return peaks[2 * peak] * per_tick + origin, (rest & 0xFFFF) * per_fine_bin - LOW_BIN, rest >> 24
+
+
+def _is_inside(frames: int, frame: float, column: float) -> bool:
+    return 0 <= frame < frames - 1 and 0 <= column < BINS - 1
+
+
+def _between_cells(evidence: Floats, frame: float, column: float) -> float:
+    down, right = frame - int(frame), column - int(column)
+    cell = int(frame) * BINS + int(column)
+    upper = evidence[cell] + (evidence[cell + 1] - evidence[cell]) * right
+    cell += BINS
+    lower = evidence[cell] + (evidence[cell + 1] - evidence[cell]) * right
+    return upper + (lower - upper) * down
+
+
 def _score(
     evidence: Floats,
     frames: int,
@@ -79,20 +126,10 @@ def _score(
     tempo: float,
     pitch: float,
 ) -> float:
-    per_tick, per_fine_bin = 1 / (TICKS_PER_FRAME * tempo), pitch / FINE_STEPS_PER_BIN
-    origin = (frames - 1) / 2 - middle / tempo
     total = squares = 0.0
     for peak in range(first, stop):
-        rest = np.int64(peaks[2 * peak + 1])
-        frame = peaks[2 * peak] * per_tick + origin
-        column = (rest & 0xFFFF) * per_fine_bin - LOW_BIN
-        if 0 <= frame < frames - 1 and 0 <= column < BINS - 1:
-            down, right = frame - int(frame), column - int(column)
-            cell = int(frame) * BINS + int(column)
-            upper = evidence[cell] + (evidence[cell + 1] - evidence[cell]) * right
-            cell += BINS
-            lower = evidence[cell] + (evidence[cell + 1] - evidence[cell]) * right
-            weight = WEIGHT_BY_RANK[rest >> 24]
-            total += weight * (upper + (lower - upper) * down)
-            squares += weight * weight
+        frame, column, rank = _project(frames, peaks, peak, middle, tempo, pitch)
+        if _is_inside(frames, frame, column):
+            total += WEIGHT_BY_RANK[rank] * _between_cells(evidence, frame, column)
+            squares += WEIGHT_BY_RANK[rank] ** 2
     return total / (squares + 1) ** 0.5

@@ -156,7 +156,8 @@ def test_a_large_segment_is_rewritten_only_for_many_dead_rows(monkeypatch):
     assert Segment.objects.get().rows < segment.rows
 
 
-def test_a_new_track_does_not_rewrite_a_much_larger_segment():
+def test_a_new_track_does_not_rewrite_a_much_larger_segment(monkeypatch):
+    monkeypatch.setattr(merging, "CHEAP_ROWS", 10)
     add_several(6)
     index.maintain()
     large = Segment.objects.get()
@@ -207,3 +208,16 @@ def test_searches_imports_and_two_merges_run_at_once():
     index.maintain()
     assert_holds(index.reader(None), prints | added)
     assert index.check() == []
+
+
+def test_a_small_library_becomes_one_segment_and_a_larger_one_does_not(monkeypatch):
+    prints = add_several(9)
+    index.maintain()
+    prints |= add_several(1, first_seed=50)
+    with monkeypatch.context() as larger:
+        larger.setattr(merging, "CHEAP_ROWS", 10)
+        index.maintain()
+        assert Segment.objects.count() == 2
+    index.maintain()
+    assert Segment.objects.count() == 1
+    assert_holds(index.reader(None), prints)

@@ -124,3 +124,14 @@ def test_the_chroma_file_sheds_deleted_tracks(monkeypatch):
     assert_holds(index.reader(None), before | after)
     assert all(path.stat().st_blocks * 512 < 50_000 for path in chroma_cache.paths())
     assert sum(len(block.bits) for block in index.reader(None).chroma()) < 1000
+
+
+def test_a_scan_need_not_wait_for_the_whole_cache(monkeypatch):
+    monkeypatch.setattr(chroma_cache, "BATCH_WORDS", 100)
+    prints = add(*map(fingerprint, range(3)))
+    chroma_cache.drop()
+    assert next(index.reader(None).chroma()).recordings.tolist() == [min(prints)]
+    size_bytes = chroma_cache.paths()[0].stat().st_size
+    index.prepare()
+    assert chroma_cache.paths()[0].stat().st_size > 3 * size_bytes
+    assert_holds(index.reader(None), prints)
