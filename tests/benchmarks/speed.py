@@ -55,7 +55,9 @@ def ingest(site, library):
     with ThreadPoolExecutor(CORES) as pool:
         ffmpeg_s, _ = timed(lambda: list(pool.map(decode, files)))
     site.run("verify")  # makes the empty library
-    ingest_s, _ = timed(lambda: site.run("ingest", "--skip-duplicates", library))
+    # Version 1.0.0 has no such flag, and leaves duplicates to the site.
+    flags = {"--skip-duplicates"} & set(site.run("ingest", "--help").stdout.split())
+    ingest_s, _ = timed(lambda: site.run("ingest", *flags, library))
     print(f"FFmpeg decodes at {audio_s / ffmpeg_s:.0f} times real time on {CORES} cores")
     print(f"ingest runs at {audio_s / ingest_s:.0f}, which is {ffmpeg_s / ingest_s:.2f} of that")
     size = sum(path.stat().st_size for path in site.data_dir.glob("audiofp.sqlite3*"))
