@@ -53,3 +53,24 @@ def test_a_data_folder_opens_whole_and_its_queued_work_gets_done(release, tmp_pa
         )
         assert [match["track"]["id"] for match in job["matches"]] == [ids["edited"]]
         assert "ERROR" not in site.output
+
+
+# As in a library too large for the new hashes to be derived in memory.
+BY_THE_OLD_ROWS = """
+from pathlib import Path
+from search import identify, index
+from search.index.formats import bridging
+bridging.MOST_DERIVED_S = 0
+waiting = index.backlog()
+answer = identify.identify(Path({clip!r}), query="", user=None, quick=True)
+print([match["track"]["id"] for match in answer["matches"]], index.backlog() == waiting)
+"""
+
+
+@every_release()
+def test_a_large_library_is_searched_with_no_wait_for_its_rebuild(release, tmp_path):
+    with Site(tmp_path, administrator=False, DATABASE_URL="") as site:
+        release.unpack_data_folder(site.data_dir)
+        script = BY_THE_OLD_ROWS.format(clip=str(clip(tmp_path, released.GONE)))
+        printed = site.run("shell", "--no-imports", "-c", script).stdout
+        assert printed == f"[{release.ids['gone']}] True\n"
