@@ -21,6 +21,7 @@ from search.engine.types import Floats, Index
 HELD_WINDOWS = 120
 PREPARED_WINDOWS = 6  # keep their spectrograms: few followers are traced back further
 MOST_PLACES = 8  # followed at once in one recording
+LONGEST_REMEMBERED_S = 480  # of a recording that is still heard, once `forget` is called
 FILLS_WINDOW_S = 1.4 * HOP_S
 
 
@@ -54,17 +55,19 @@ class Scan:
 
     def finish(self, index: Index, passes: Sequence[Pass]) -> None:
         self._search(*self._windows.last(), index, passes)
-        self._found += self._occurrences(self._followers)
+        self._found += _occurrences(self._followers)
         self._followers = []
 
     def matches(self, index: Index, tries: float) -> list[Match]:
         """In order, with those that are still heard. `tries` is how many windows chance had."""
-        found = _beyond_chance(self._found + self._occurrences(self._followers), tries)
+        found = _beyond_chance(self._found + _occurrences(self._followers), tries)
         matches = without_echoes(without_other_versions(join(found, index), index))
         return sorted(matches, key=lambda match: (match.start_s, -match.score))
 
     def forget(self, before_s: float) -> None:
         self._found = [each for each in self._found if each.match.end_s >= before_s]
+        for follower in self._followers:
+            follower.forget(self.duration_s - LONGEST_REMEMBERED_S)
 
     def _search(self, number: int, window: Query, index: Index, passes: Sequence[Pass]) -> None:
         followers = self._followers
@@ -81,17 +84,22 @@ class Scan:
                 else look(self._windows, window, index, passes, followers, self._unexplained)
             )
             self.cut_short |= over_budget
-            followers += _new_followers(matches, followers, self._windows, index)
+            followers += _new_followers(matches, followers, self._windows, index, self._with_edits)
         self.sound_s += sound_s
         self._followers, ended = _going_on(followers)
-        self._found += self._occurrences(ended)
+        self._found += _occurrences(ended)
 
-    def _occurrences(self, followers: list[Follower]) -> list[Occurrence]:
-        return [each for follower in followers for each in follower.occurrences(self._with_edits)]
+
+def _occurrences(followers: list[Follower]) -> list[Occurrence]:
+    return [each for follower in followers for each in follower.occurrences()]
 
 
 def _new_followers(
-    matches: list[Match], followers: list[Follower], windows: Windows, index: Index
+    matches: list[Match],
+    followers: list[Follower],
+    windows: Windows,
+    index: Index,
+    with_edits: bool,
 ) -> list[Follower]:
     new = []
     for match in matches:
@@ -103,7 +111,7 @@ def _new_followers(
         # Another place in a recording that is being followed must fit better than that one.
         same = [f.score for f in followers if f.latest.recording == match.recording]
         if not (match.duration_s > FILLS_WINDOW_S and match.score < max(same, default=0)):
-            new.append(Follower(match))
+            new.append(Follower(match, with_edits))
             new[-1].trace_back(windows, index, followers)
     return new
 

@@ -28,8 +28,9 @@ TEMPO_DRIFT_S = 0.1
 
 
 class Follower:
-    def __init__(self, match: Match) -> None:
+    def __init__(self, match: Match, with_edits: bool) -> None:
         self.first_match = self.latest = match
+        self._with_edits = with_edits
         self.found_until_s = match.end_s
         self.not_chance = match.verdict.not_chance
         self.misses = 0
@@ -96,11 +97,11 @@ class Follower:
         self.score = self._scores[number] = aligned.score
         if aligned.score < HEARD_SCORE:
             self.misses += 1
-            self._laid[number] = lay(window, expected, 0)
+            self._laid[number] = lay(window, expected, 0, self._with_edits)
             return
         self.misses = 0
         lateness = lateness_frames(window, aligned)
-        self._laid[number] = lay(window, aligned, lateness)
+        self._laid[number] = lay(window, aligned, lateness, self._with_edits)
         self._steer(window, aligned, lateness)
         # Past an edit, music still half fits. That must not make the rest seem a look-alike.
         is_beaten = any(
@@ -120,7 +121,12 @@ class Follower:
         sums = np.bincount(thirds.clip(0, 2), steps["evidence"] * steps["weight"], 3)
         return self.is_sure and not self.misses and sums.min() > max(sums.max() / 3, 8)
 
-    def occurrences(self, with_edits: bool = True) -> list[Occurrence]:
+    def forget(self, before_s: float) -> None:
+        for number in [each for each in self._laid if (each + 1) * HOP_S < before_s]:
+            del self._laid[number], self._scores[number]
+        self._heard = [match for match in self._heard if match.end_s >= before_s]
+
+    def occurrences(self) -> list[Occurrence]:
         """One, or one for each stretch between small edits."""
         laid, profiles = self._end_to_end()
         run = heard_run(laid)
@@ -128,7 +134,7 @@ class Follower:
         if score_of(laid[run]) < HEARD_SCORE or not self._heard:  # known by its chroma alone
             return [Occurrence(match._replace(end_s=self.found_until_s), laid[run], laid)]
         tempo, pitch = np.median([(m.tempo, m.pitch) for m in self._heard], axis=0).tolist()
-        if not with_edits:
+        if not self._with_edits:
             whole = spanning(match._replace(tempo=tempo, pitch=pitch), laid[run])
             return [Occurrence(whole, laid[run], laid)]
         # In a short occurrence, an edit falsifies the tempo of most windows.

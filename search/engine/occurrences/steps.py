@@ -41,7 +41,9 @@ class Occurrence(NamedTuple):
     laid: Steps  # also those before and after, as far as it was followed
 
 
-def lay(window: Query, candidate: Candidate, lateness_frames: float) -> tuple[Steps, Profiles]:
+def lay(
+    window: Query, candidate: Candidate, lateness_frames: float, with_profiles: bool
+) -> tuple[Steps, Profiles]:
     frames, columns = project(window, candidate.peaks, candidate.place)
     inside = is_inside(window, frames, columns)
     frames, columns, peaks = frames[inside], columns[inside], candidate.peaks[inside]
@@ -52,6 +54,8 @@ def lay(window: Query, candidate: Candidate, lateness_frames: float) -> tuple[St
     steps["evidence"] = sample(window.evidence, frames, columns)
     steps["weight"] = weights(peaks)
     steps["rank"], steps["level"] = peaks["rank"], peaks["level"]
+    if not with_profiles:
+        return steps, np.empty((len(steps), 0), np.float16)
     later = frames[:, None] + (LAGS * LAG_S / p.FRAME_S - lateness_frames).astype(np.float32)
     profiles = sample(window.sharp_evidence, later, columns[:, None])
     return steps, (profiles * is_inside(window, later, columns[:, None])).astype(np.float16)

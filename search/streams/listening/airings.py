@@ -9,6 +9,7 @@ from search.engine.search import TWIN_SHARE
 
 NEAR_S = 1.5
 COPY_SHARE = 0.85  # of the score and of the span: so alike, nothing tells which was played
+SAME_SPEED = 0.02
 # What is not heard of an airing may last this long: under talk, and in an outage.
 LONGEST_BREAK_S, LONGEST_OUTAGE_S = 8, 60
 # After an outage, a server may resume a little earlier or later than the clock says.
@@ -105,14 +106,21 @@ def _is_copy(match: Match, best: Match) -> bool:
 
 
 def _credited(copies: list[Match], sources: Mapping[int, Source]) -> Match:
-    """The one that was added first, but a song rather than a whole album that holds it."""
+    """The one that was added first, but a song rather than a whole album that holds it, and one
+    that is played at its own speed rather than a faster version."""
+    least_change = min(map(_change, copies))
     shortest_s = min(sources[match.recording].length_s for match in copies)
 
-    def rank(match: Match) -> tuple[bool, int]:
+    def rank(match: Match) -> tuple[bool, bool, int]:
         track_id, length_s = sources[match.recording]
-        return length_s > COMPILATION_RATIO * shortest_s, track_id
+        is_altered = _change(match) > least_change + SAME_SPEED
+        return is_altered, length_s > COMPILATION_RATIO * shortest_s, track_id
 
     return min(copies, key=rank)
+
+
+def _change(match: Match) -> float:
+    return max(abs(match.tempo - 1), abs(match.pitch - 1))
 
 
 def _on_the_clock(match: Match, source: Source, origin: float) -> Airing:

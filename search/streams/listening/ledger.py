@@ -73,7 +73,10 @@ class Ledger:
         shared_s = known.shared_s(airing)
         is_same_stretch = shared_s > min(known.duration_s, airing.duration_s) / 2
         if known.track_id != airing.track_id:
-            is_renamed = is_same_stretch and abs(known.start - airing.start) < AFTER_ANOTHER_S
+            # Of a very long airing, the engine forgets the start.
+            starts_alike = abs(known.start - airing.start) < AFTER_ANOTHER_S
+            is_long = shared_s > max(REVISED_S, airing.duration_s - AFTER_ANOTHER_S)
+            is_renamed = is_same_stretch and (starts_alike or is_long)
             return False, shared_s if is_renamed and known.start >= self.unbroken_since else 0
         after_outage = known.start < self.unbroken_since
         is_same = is_same_stretch or (

@@ -134,7 +134,9 @@ class Listener:
 
     def _tell(self, stretch: Stretch) -> None:
         airings, stream = stretch.airings(), self.journal.stream
-        was_behind, behind_s = stream.is_behind, self.receiver.inbox.waited_s
+        was_behind = stream.is_behind
+        # A recording that comes faster than it plays is ahead, however long it waits.
+        behind_s = max(min(self.receiver.inbox.waited_s, time.time() - stretch.heard_until), 0)
         with self.journal.writing():
             has_ended = self._ledger.update(airings, stretch.heard_until)
             self.journal.note_heard(stretch.heard_until)

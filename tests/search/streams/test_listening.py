@@ -4,10 +4,12 @@ import time
 
 import numpy as np
 import pytest
+import soxr
 from django.core.files import File
 
 from library import people, tracks
 from library.errors import Refusal
+from search.engine import occurrences
 from search.indexing import index_track
 from search.models import Stream
 from search.streams import fetch, managing
@@ -111,6 +113,21 @@ def test_copies_count_once_and_for_the_first(air, track, shared, tmp_path):
         with audio.write(tmp_path / name, audio.music(1, 30)).open("rb") as file:
             index_track(tracks.add_upload(File(file), shared, None)[0].pk)
     assert air.play().plays() == [(track, 7, 37)]
+
+
+def test_a_faster_version_gets_only_its_own_plays(stream, make_track, shared, tmp_path):
+    usual = make_track(1, 30).pk
+    faster = soxr.resample(song(), RATE, RATE / 1.06)
+    with audio.write(tmp_path / "faster.wav", faster, RATE).open("rb") as file:
+        index_track(fast := tracks.add_upload(File(file), shared, None)[0].pk)
+    air = Air(stream, faster, talk(10), song(), talk(10)).play()
+    assert air.plays() == [(fast, 0, 28), (usual, 38, 68)]
+
+
+def test_a_play_stays_whole_when_the_engine_forgets_its_start(stream, make_track, monkeypatch):
+    monkeypatch.setattr(occurrences, "LONGEST_REMEMBERED_S", 56)
+    long = make_track(3, 90).pk
+    assert Air(stream, talk(3), song(3, 90), talk(8)).play().plays() == [(long, 3, 93)]
 
 
 def test_only_the_collection_is_listened_for_with_what_is_added(stream, make_track, administrator):
