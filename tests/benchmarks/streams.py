@@ -61,7 +61,7 @@ from tests.site.running import MANAGE, Site, wait_for
 SOON_S = 10
 BYTES_PER_S = 16_000
 LAST_WORD_S = 25  # by then a play's end has been written
-LOOK_EVERY_S, ASK_EVERY_S = 0.2, 2
+LOOK_EVERY_S, ASK_EVERY_S = 0.25, 2
 
 
 class Tally:
@@ -277,10 +277,14 @@ def listeners_of(site):
     return [each for each in children if "listeners" in each.cmdline()]
 
 
+def core_seconds(processes):
+    return sum(sum(each.cpu_times()[:2]) for each in processes if each.is_running())
+
+
 def capacity(folder, collection, streams, seconds):
     path, tally = hours_in(folder)[0], Tally()
     data, clip = as_a_station_sends(path), max(folder.glob("jingles/*-4.wav")).read_bytes()
-    starts_s = np.linspace(10, mixes.HOUR_S - seconds - 120, streams)
+    starts_s = np.linspace(10, mixes.HOUR_S - seconds - 120, streams).tolist()
     with serving() as site, stations(data, starts_s) as on_air:
         origins, added = {}, time.time()
         for number, (url, began) in enumerate(on_air):
@@ -291,19 +295,28 @@ def capacity(folder, collection, streams, seconds):
         print(f"{streams} streams were live after {time.time() - added:.0f} s")
 
         listeners, began = listeners_of(site), time.time()
-        used_s = -sum(sum(each.cpu_times()[:2]) for each in listeners)
+        ours = psutil.Process().children(recursive=True)
+        served = [each for each in ours if str(MANAGE) in each.cmdline()]
+        groups = {
+            "listeners": listeners,
+            "site and workers": {*served} - {*listeners},
+            "stations and this script": {psutil.Process(), *ours} - {*served},
+        }
+        before_s = {name: core_seconds(group) for name, group in groups.items()}
         done, times_s, behind_s, unsearched_s = threading.Event(), defaultdict(list), [], []
         threading.Thread(target=use_the_site, args=[site, clip, done, times_s]).start()
+        seen = Play.objects.filter(stream__collection=collection).values_list("pk", "track_key")
         psutil.cpu_percent()
         while time.time() < began + seconds:
             time.sleep(LOOK_EVERY_S)
-            for key in Play.objects.filter(stream__in=origins).values_list("pk", "track_key"):
+            for key in seen.all():
                 tally.shown.setdefault(key, time.time())
             worst = rows.aggregate(behind=Max("behind_s"), heard=Min("heard_until"))
             behind_s.append(worst["behind"])
             unsearched_s.append(time.time() - worst["heard"].timestamp())
         done.set()
-        used_s += sum(sum(each.cpu_times()[:2]) for each in listeners)
+        for name, group in groups.items():
+            print(f"{name}: {(core_seconds(group) - before_s[name]) / seconds:.2f} cores")
         print(f"The machine's {os.cpu_count()} cores were {psutil.cpu_percent():.0f}% busy")
         sizes = " + ".join(f"{private_mb(each):.0f}" for each in listeners)
         outages = Counter(Outage.objects.filter(stream__in=origins).values_list("code", flat=True))
@@ -312,7 +325,7 @@ def capacity(folder, collection, streams, seconds):
         to_s = from_s + seconds - LAST_WORD_S
         tally.add(stream, truths_of(path), origins[stream.pk], from_s, to_s)
     tally.report()
-    print(f"listeners: {used_s / seconds:.2f} cores, {sizes} MB; outages: {dict(outages)}")
+    print(f"listeners: {sizes} MB; outages: {dict(outages)}")
     print(f"the stream furthest behind: {spread(behind_s)}, at the end {behind_s[-1]:.2f} s")
     print(f"the oldest sound not yet searched: {spread(unsearched_s)}")
     for name, values in times_s.items():

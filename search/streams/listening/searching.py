@@ -20,7 +20,7 @@ from search.streams.listening.ledger import REVISED_S
 from search.streams.receiving.clock import Sound
 
 # Far fewer than for a file, since a process holds these for each of many streams.
-HELD_WINDOWS, PREPARED_WINDOWS = 30, 2
+HELD_WINDOWS, PREPARED_WINDOWS = 16, 1
 # A match must stand out from chance as it would have to in a recording of an hour.
 TRIES = 3600 / HOP_S
 
