@@ -1,4 +1,4 @@
-"""A stream's recent sound, as short MP3 files in storage that lie on the wall clock."""
+"""A stream's recent sound, as short MP2 files in storage that lie on the wall clock."""
 
 import io
 import shutil
@@ -23,7 +23,9 @@ from search.engine.types import Floats
 from search.models import KeptAudio, Stream
 
 RATE = 2 * SAMPLE_RATE
-BIT_RATE = 32_000
+# MP2 takes a quarter of MP3's time to encode, and every second of every stream is encoded.
+BIT_RATE = 40_000
+MP2_DELAY = 481  # samples, which the format has no header to tell of
 FOLDER = "streams"
 SILENCE_BLOCK_S = 8
 # Uploads and the database need the disk more.
@@ -54,19 +56,19 @@ def write_mp3(stream: Stream, start: datetime, end: datetime, target: BinaryIO) 
     """The same sound as a file that browsers play. `target` must be able to seek."""
     if not between(stream, start, end).exists():
         raise Refusal("not_found", "The sound of that time is not kept.")
-    _encode(samples(stream, start, end, RATE), target)
+    _encode(samples(stream, start, end, RATE), target, "mp3")
 
 
 def keep(stream_id: int, started_at: datetime, sound: Floats) -> KeptAudio | None:
     """Store mono `sound` at RATE. The caller saves the row."""
     if not settings.S3_BUCKET and shutil.disk_usage(_media_disk()).free < LEAST_FREE_BYTES:
         return None
-    _encode([sound], file := io.BytesIO())
+    _encode([sound, np.zeros(MP2_DELAY, np.float32)], file := io.BytesIO(), "mp2")
     return KeptAudio(
         stream_id=stream_id,
         started_at=started_at,
         ended_at=started_at + timedelta(seconds=len(sound) / RATE),
-        file=storage.save(FOLDER, ContentFile(file.getvalue()), ".mp3"),
+        file=storage.save(FOLDER, ContentFile(file.getvalue()), ".mp2"),
         size_bytes=len(file.getvalue()),
     )
 
@@ -101,9 +103,11 @@ def _media_disk() -> str:
 def _read(piece: KeptAudio, rate: int) -> Floats:
     try:
         with default_storage.open(piece.file) as file:
-            return np.concatenate(list(decode(io.BytesIO(file.read()), rate)))
+            sound = np.concatenate(list(decode(io.BytesIO(file.read()), rate)))
     except (FileNotFoundError, Refusal):  # It has just been pruned.
         return np.zeros(0, np.float32)
+    length = round((piece.ended_at - piece.started_at).total_seconds() * rate)
+    return sound[MP2_DELAY * rate // RATE :][:length]
 
 
 def _silence(length: int, rate: int) -> Iterator[Floats]:
@@ -111,17 +115,15 @@ def _silence(length: int, rate: int) -> Iterator[Floats]:
         yield np.zeros(min(SILENCE_BLOCK_S * rate, length - at), np.float32)
 
 
-def _encode(blocks: Iterable[Floats], target: BinaryIO) -> None:
-    with av.open(target, "w", "mp3") as output:
+def _encode(blocks: Iterable[Floats], target: BinaryIO, codec: str) -> None:
+    with av.open(target, "w", codec) as output:
         quickest = {"compression_level": "9"}
-        mp3 = output.add_stream(
-            "libmp3lame", RATE, quickest, layout="mono", format="fltp", bit_rate=BIT_RATE
-        )
-        assert isinstance(mp3, av.AudioStream)
+        stream = output.add_stream(codec, RATE, quickest, layout="mono", bit_rate=BIT_RATE)
+        assert isinstance(stream, av.AudioStream)
         written = 0
         for block in blocks:
             frame = av.AudioFrame.from_ndarray(block.clip(-1, 1)[None], "fltp", "mono")
             frame.sample_rate, frame.time_base, frame.pts = RATE, Fraction(1, RATE), written
             written += len(block)
-            output.mux(mp3.encode(frame))
-        output.mux(mp3.encode(None))
+            output.mux(stream.encode(frame))
+        output.mux(stream.encode(None))

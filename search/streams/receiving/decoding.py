@@ -3,7 +3,6 @@
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 
 import av
 from av.container import InputContainer
@@ -143,9 +142,10 @@ class Decoder:
                 raise protected()
             is_heard = self._replay.is_heard(packet)
             errors += 1
-            frames = []
-            with suppress(av.FFmpegError):
+            try:
                 frames = codec.decode(packet)  # What was heard still primes the decoder.
+            except av.FFmpegError:
+                frames = []
             for frame in frames:
                 errors, self._has_decoded, self._soundless_since = 0, True, None
                 earned_bytes = frame.samples / frame.sample_rate * MOST_BITS_PER_S / 8

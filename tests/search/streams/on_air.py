@@ -172,7 +172,7 @@ def test_icecast_and_hls_across_a_restart_and_a_kill(site, tmp_path):
             check_stream(site, stream, at)
             assert [each["code"] for each in outages(site, stream)].count("not_listening") >= 1
         assert "Traceback" not in site.output
-        assert list((site.data_dir / "media" / "streams").rglob("*.mp3"))
+        assert list((site.data_dir / "media" / "streams").rglob("*.mp2"))
 
 
 def test_drops_a_stall_and_a_machine_that_freezes(site):
