@@ -9,6 +9,7 @@ import select
 import socket
 import ssl
 import threading
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from functools import cache
@@ -25,6 +26,7 @@ MOST_REDIRECTS = 5
 REDIRECTS = (301, 302, 303, 307, 308)
 READ_BYTES = 2**16
 LONGEST_LINE = 2**12
+INSTANT_S = 0.002  # a read that is this quick did not wait for the network
 
 
 class Response:
@@ -33,7 +35,7 @@ class Response:
     def __init__(self, url: str, address: Address, patience_s: float) -> None:
         self.url = url
         self._address, self._patience_s = address, patience_s
-        self._is_cut_off = False
+        self._is_cut_off = self._has_waited = False
         self._reply: _Reply | None = None
         with self._plain_errors():
             self._socket = _connect(address, patience_s)
@@ -61,11 +63,17 @@ class Response:
     def read(self, most_bytes: int = READ_BYTES) -> bytes:
         """Whatever has arrived, and nothing at the end."""
         assert self._reply
+        started = time.monotonic()
         with self._plain_errors():
-            return self._reply.read1(most_bytes)
+            data = self._reply.read1(most_bytes)
+        self._has_waited = time.monotonic() - started > INSTANT_S
+        return data
 
     def has_more(self) -> bool:
-        """Whether bytes are waiting at the socket."""
+        """Whether more bytes may have arrived already."""
+        assert self._reply
+        if self._reply.chunked and not self._has_waited:  # Further chunks may lie in its buffer.
+            return True
         poll = select.poll()
         poll.register(self._socket, select.POLLIN)
         return bool(poll.poll(0))

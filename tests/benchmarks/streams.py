@@ -306,7 +306,7 @@ def capacity(folder, collection, streams, seconds):
         done, times_s, behind_s, unsearched_s = threading.Event(), defaultdict(list), [], []
         threading.Thread(target=use_the_site, args=[site, clip, done, times_s]).start()
         seen = Play.objects.filter(stream__collection=collection).values_list("pk", "track_key")
-        psutil.cpu_percent()
+        psutil.cpu_times_percent()
         while time.time() < began + seconds:
             time.sleep(LOOK_EVERY_S)
             for key in seen.all():
@@ -317,7 +317,8 @@ def capacity(folder, collection, streams, seconds):
         done.set()
         for name, group in groups.items():
             print(f"{name}: {(core_seconds(group) - before_s[name]) / seconds:.2f} cores")
-        print(f"The machine's {os.cpu_count()} cores were {psutil.cpu_percent():.0f}% busy")
+        shares = psutil.cpu_times_percent()
+        print(f"Of {os.cpu_count()} cores, {shares.idle}% idle; the host took {shares.steal}%")
         sizes = " + ".join(f"{private_mb(each):.0f}" for each in listeners)
         outages = Counter(Outage.objects.filter(stream__in=origins).values_list("code", flat=True))
     for stream in rows.all():

@@ -21,6 +21,7 @@ from search.streams.receiving.clock import Sound
 
 # Far fewer than for a file, since a process holds these for each of many streams.
 HELD_WINDOWS, PREPARED_WINDOWS = 16, 1
+REMEMBERED_S = REVISED_S + 15  # after its end, since each window weighs all of them again
 # A match must stand out from chance as it would have to in a recording of an hour.
 TRIES = 3600 / HOP_S
 
@@ -54,7 +55,7 @@ class Stretch:
     def airings(self) -> list[Airing]:
         """Those of the last minutes, as they seem now."""
         matches = self._scan.matches(self._index(), TRIES)
-        self._scan.forget(self._scan.duration_s - 2 * REVISED_S)
+        self._scan.forget(self._scan.duration_s - REMEMBERED_S)
         self._reader = None  # The next window sees the tracks that have been added since.
         self._name({match.recording for match in matches})
         return airings(matches, self._sources, self._origin)

@@ -12,7 +12,7 @@ from search.streams import fetch
 from search.streams.receiving.feed import Feed, Part, text_of, title_of
 
 # Waking for every network packet of a hundred streams would cost more than decoding them.
-GATHER_S = 0.3
+GATHER_S = 0.7
 # A title may hold quotes and semicolons, so it ends only where the next field begins.
 TITLE = re.compile(rb"StreamTitle='(.*?)';(?:\w+=|\s*$)", re.DOTALL)
 METADATA_UNIT_BYTES = 16

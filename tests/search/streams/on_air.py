@@ -201,14 +201,18 @@ def test_drops_a_stall_and_a_machine_that_freezes(site):
             lost = [each["started_at"] != each["ended_at"] for each in outages(site, dropped)]
             assert lost == [False, False]
 
-            for frozen in listeners(site.process) + listeners(other):
-                connections = len(web.requests)
-                if not frozen.net_connections():
-                    continue
-                frozen.suspend()
-                wait_for(lambda n=connections: len(web.requests) > n, "a take-over", 20)
-                frozen.resume()
-                break
+            for stream in (stalled, dropped):
+                site.api("DELETE", f"streams/{stream}/")
+            last = add(site, web.at("/last", on_air := Broadcast(data)))
+            wait_for(lambda: plays(site, last), "the song", 25, 0.5)
+            frozen = next(
+                each
+                for each in listeners(site.process) + listeners(other)
+                if any(c.raddr and c.raddr.port == web.port for c in each.net_connections())
+            )
+            frozen.suspend()
+            check_stream(site, last, on_air.began)
+            assert "not_listening" in [each["code"] for each in outages(site, last)]
         finally:
             other.send_signal(signal.SIGTERM)
 

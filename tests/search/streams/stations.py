@@ -47,7 +47,8 @@ class Server(socketserver.ThreadingTCPServer):
     def __init__(self, host="127.0.0.1"):
         super().__init__((host, 0), Handler)
         self.answers, self.requests = {}, []
-        self.url = f"http://{host}:{self.server_address[1]}"
+        self.port = self.server_address[1]
+        self.url = f"http://{host}:{self.port}"
         threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
 
     def __exit__(self, *exception):

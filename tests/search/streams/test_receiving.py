@@ -2,13 +2,16 @@
 
 import io
 import subprocess
+import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.signal import correlate
 
 from library.errors import Refusal
+from search.streams import fetch
 from search.streams.kept import RATE
 from search.streams.receiving import continuous, decoding, hls
 from search.streams.receiving.decoding import Decoder, Replay
@@ -66,6 +69,16 @@ def test_sound_comes_soon_from_a_start_in_mid_frame(kind):
     feed.parts = lambda: continuous.links(iter(lambda: data.read(500), b""))
     next(Decoder(feed, Replay()).samples())
     assert data.tell() < 16_000  # two seconds
+
+
+def test_chunks_that_have_arrived_are_not_left_waiting(server, monkeypatch):
+    data, pauses = encoded(SONG), []
+    monkeypatch.setattr(continuous, "time", SimpleNamespace(time=time.time, sleep=pauses.append))
+    monkeypatch.setattr(fetch, "INSTANT_S", 60)
+    chunks = [data[at : at + 500] for at in range(0, len(data), 500)]
+    body = b"".join(b"%x\r\n%s\r\n" % (len(chunk), chunk) for chunk in [*chunks, b""])
+    url = server.at("/", b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n" + body)
+    assert holds_song(receive(url)[0]) and not pauses
 
 
 def test_a_chained_ogg_goes_on_in_any_codec(server, tmp_path):
