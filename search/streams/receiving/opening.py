@@ -16,7 +16,7 @@ LARGEST_LIST_BYTES = 2**16
 MOST_ADDRESSES = 10  # tried in one go, through any lists within lists
 TEXT = re.compile(rb"\xff\xfe.\0.\0|\xfe\xff\0.\0.|[^\x00-\x08\x0e-\x1f]{1,512}\Z", re.DOTALL)
 MPEG_FRAME = re.compile(rb"\xff[\xe0-\xfd]")
-PLS_ENTRY = re.compile(r"^\s*file\d+\s*=(.+)$", re.IGNORECASE | re.MULTILINE)
+PLS_ENTRY = re.compile(r"file\d+\s*=(.+)", re.IGNORECASE)
 LIST_NAME = re.compile(r"mpegurl|\.m3u8?(\?|$)", re.IGNORECASE)
 
 
@@ -80,10 +80,11 @@ def _entries(text: str, is_called_a_list: bool) -> list[str]:
     if len(text) > LARGEST_LIST_BYTES:
         raise Refusal("too_large", f"The list is larger than {LARGEST_LIST_BYTES // 2**10} KB.")
     start = text.lstrip().lower()
+    lines = [line.strip() for line in text.splitlines()]
     if start.startswith("[playlist]"):
-        return PLS_ENTRY.findall(text)
+        return [entry[1] for line in lines if (entry := PLS_ENTRY.match(line))]
     if is_called_a_list or start.startswith(("#", "http")):
-        return [line for line in map(str.strip, text.splitlines()) if line and line[0] != "#"]
+        return [line for line in lines if line and line[0] != "#"]
     raise Refusal("not_audio", "The server sent text, and neither sound nor a list.")
 
 

@@ -1,11 +1,14 @@
 """A listener is handed sound with its instants, far faster than it would come."""
 
+import signal
 import time
+from itertools import count
 
 import numpy as np
 import pytest
 import soxr
 from django.core.files import File
+from django.core.management import call_command
 
 from library import people, tracks
 from library.errors import Refusal
@@ -128,6 +131,20 @@ def test_a_play_stays_whole_when_the_engine_forgets_its_start(stream, make_track
     monkeypatch.setattr(occurrences, "LONGEST_REMEMBERED_S", 56)
     long = make_track(3, 90).pk
     assert Air(stream, talk(3), song(3, 90), talk(8)).play().plays() == [(long, 3, 93)]
+
+
+def test_a_track_that_was_imported_without_audio_is_heard(air, shared, tmp_path, monkeypatch):
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    call_command("export_fingerprints", str(tmp_path / "all.afp"))
+    tracks.delete(shared.tracks.all())
+    call_command("import_fingerprints", str(tmp_path / "all.afp"), "--collection", shared.name)
+    assert air.play().plays() == [(shared.tracks.get(file="").pk, 7, 37)]
+
+
+def test_a_recording_that_comes_fast_is_not_behind(air, monkeypatch):
+    monkeypatch.setattr(time, "monotonic", count(0, 20).__next__)
+    air.play(0, 6, late_s=time.time() - START)
+    assert air.listener.receiver.inbox.waited_s >= 20 and not Stream.objects.get().is_behind
 
 
 def test_only_the_collection_is_listened_for_with_what_is_added(stream, make_track, administrator):

@@ -113,6 +113,7 @@ def test_shoutcast_weaves_titles_into_the_sound(server, title, page):
     "text",
     [
         "[playlist]\r\nFile1=mms://old.invalid/\r\nFile2={0}/gone\r\nfile3 = {0}/live\r\n",
+        "[Playlist]\rFile1={0}/live\rTitle1=Café",
         "#EXTM3U\r#EXTINF:-1,Café\r/live",
         "\n{0}/list.m3u\n",
     ],
