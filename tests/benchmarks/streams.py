@@ -113,6 +113,7 @@ def as_match(play, origin):
         "query_end": round(play.heard_until.timestamp() - origin, 2),
         "track_start": play.track_start_s,
         "track_end": play.track_end_s,
+        "confidence": play.confidence,
     }
 
 
