@@ -53,7 +53,7 @@ def test_every_step_of_a_merge_shows_each_posting_once():
 
 
 def test_a_merge_that_dies_at_any_statement_loses_and_doubles_nothing():
-    prints = add_several(3)
+    prints = add(*(fingerprint(seed, 60) for seed in range(3)))
     everything = expected(prints)
     writes_left = 0
 
