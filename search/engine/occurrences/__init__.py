@@ -1,5 +1,6 @@
 """Every occurrence of the index's recordings in a query of any length."""
 
+import tempfile
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -10,6 +11,7 @@ from search.engine.occurrences.discovery import look, look_past
 from search.engine.occurrences.echoes import without_echoes
 from search.engine.occurrences.following import MOST_MISSES, Follower
 from search.engine.occurrences.joining import join
+from search.engine.occurrences.shelf import Shelf
 from search.engine.occurrences.steps import Occurrence
 from search.engine.occurrences.versions import without_other_versions
 from search.engine.occurrences.windows import HOP_S, Windows
@@ -27,8 +29,13 @@ FILLS_WINDOW_S = 1.4 * HOP_S
 
 def find_occurrences(blocks: Iterable[Floats], index: Index, passes: Sequence[Pass]) -> Outcome:
     scan = Scan(Windows(HELD_WINDOWS, PREPARED_WINDOWS))
-    for block in blocks:
-        scan.hear(block, index, passes)
+    with tempfile.TemporaryFile() as file:
+        shelf = Shelf(file)
+        for block in blocks:
+            scan.hear(block, index, passes)
+            shelf.put(scan.found)
+            scan.found = []
+        scan.found = shelf.occurrences()
     scan.finish(index, passes)
     matches = scan.matches(index, tries=scan.duration_s / HOP_S)
     reason = None if matches else why_nothing(scan.duration_s, scan.sound_s)
@@ -46,7 +53,7 @@ class Scan:
         self.cut_short = False
         self._windows, self._with_edits = windows, with_edits
         self._followers: list[Follower] = []
-        self._found: list[Occurrence] = []
+        self.found: list[Occurrence] = []  # those that have ended
         self._unexplained = 0  # windows in a row
 
     def hear(self, block: Floats, index: Index, passes: Sequence[Pass]) -> None:
@@ -55,17 +62,17 @@ class Scan:
 
     def finish(self, index: Index, passes: Sequence[Pass]) -> None:
         self._search(*self._windows.last(), index, passes)
-        self._found += _occurrences(self._followers)
+        self.found += _occurrences(self._followers)
         self._followers = []
 
     def matches(self, index: Index, tries: float) -> list[Match]:
         """In order, with those that are still heard. `tries` is how many windows chance had."""
-        found = _beyond_chance(self._found + _occurrences(self._followers), tries)
+        found = _beyond_chance(self.found + _occurrences(self._followers), tries)
         matches = without_echoes(without_other_versions(join(found, index), index))
         return sorted(matches, key=lambda match: (match.start_s, -match.score))
 
     def forget(self, before_s: float) -> None:
-        self._found = [each for each in self._found if each.match.end_s >= before_s]
+        self.found = [each for each in self.found if each.match.end_s >= before_s]
         for follower in self._followers:
             follower.forget(self.duration_s - LONGEST_REMEMBERED_S)
 
@@ -87,7 +94,7 @@ class Scan:
             followers += _new_followers(matches, followers, self._windows, index, self._with_edits)
         self.sound_s += sound_s
         self._followers, ended = _going_on(followers)
-        self._found += _occurrences(ended)
+        self.found += _occurrences(ended)
 
 
 def _occurrences(followers: list[Follower]) -> list[Occurrence]:

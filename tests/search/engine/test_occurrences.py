@@ -6,6 +6,8 @@ import pytest
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
 from search.engine.occurrences import find_occurrences
+from search.engine.occurrences.shelf import Shelf
+from search.engine.occurrences.steps import STEP, Occurrence
 from search.engine.passes import BY_METHOD
 from tests.audio import with_noise
 from tests.search.engine.sounds import (
@@ -106,6 +108,22 @@ def test_an_audience_tape_is_split_into_its_songs(index, method):
 
 def test_silence_is_called_silence(index):
     assert find_occurrences([silence(30)], index, BY_METHOD["auto"]) == ([], "silent", False)
+
+
+def test_shelved_occurrences_come_back_whole_and_take_no_memory(tmp_path):
+    steps = np.zeros(50_000, STEP)
+    steps["query_s"] = np.arange(len(steps))
+    with (tmp_path / "shelf").open("w+b") as file:
+        shelf = Shelf(file)
+        assert shelf.occurrences() == []
+        tracemalloc.start()
+        shelf.put(Occurrence(n, steps[n : 2 * n].copy(), steps[n:].copy()) for n in range(3))
+        back = shelf.occurrences()
+        held, _ = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+    assert held < steps.nbytes / 10 and [each.match for each in back] == [0, 1, 2]
+    for n, heard, laid in back:
+        assert np.array_equal(heard, steps[n : 2 * n]) and np.array_equal(laid, steps[n:])
 
 
 def test_memory_does_not_grow_with_the_query(index, monkeypatch):
