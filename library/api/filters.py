@@ -1,3 +1,4 @@
+from datetime import UTC, datetime
 from typing import Any
 
 import django_filters as filters
@@ -19,6 +20,18 @@ class IdFilter(filters.NumberFilter):
 
 class IdsFilter(filters.BaseInFilter, IdFilter):
     pass
+
+
+class InstantFilter(filters.IsoDateTimeFilter):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, validators=[_validate_instant], **kwargs)
+
+
+def _validate_instant(instant: datetime) -> None:
+    try:
+        instant.astimezone(UTC)
+    except OverflowError:
+        raise forms.ValidationError("This time is out of range.") from None
 
 
 class SteadyOrdering(filters.OrderingFilter):

@@ -8,7 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from library import access
-from library.api.filters import IdFilter
+from library.api.filters import IdFilter, InstantFilter
 from library.api.policies import caller
 from library.models import Collection
 from search.models import Play, Stream
@@ -28,8 +28,8 @@ class PlayFilter(filters.FilterSet):
     stream = IdFilter(field_name="stream_id")
     collection = IdFilter(field_name="stream__collection_id")
     track = IdFilter(field_name="track_key", help_text="Also after the track has been deleted.")
-    since = filters.IsoDateTimeFilter("started_at", "gte", help_text="Began then or later.")
-    until = filters.IsoDateTimeFilter("started_at", "lt", help_text="Began before then.")
+    since = InstantFilter("started_at", "gte", help_text="Began then or later.")
+    until = InstantFilter("started_at", "lt", help_text="Began before then.")
     on_air = filters.BooleanFilter("ended_at", "isnull", help_text="Has not ended.")
 
 
