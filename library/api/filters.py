@@ -4,6 +4,7 @@ from typing import Any
 import django_filters as filters
 from django import forms
 from django.db.models import QuerySet
+from django_filters.fields import IsoDateTimeField
 
 from library.models import Track
 from library.models.tracks import ALBUM_ORDER, ALBUM_TITLE, TrackQuerySet
@@ -22,16 +23,18 @@ class IdsFilter(filters.BaseInFilter, IdFilter):
     pass
 
 
+class InstantField(IsoDateTimeField):
+    def to_python(self, value: Any) -> datetime | None:
+        """In UTC, since a database refuses some offsets that ISO 8601 allows."""
+        instant = super().to_python(value)
+        try:
+            return instant and instant.astimezone(UTC)
+        except OverflowError:
+            raise forms.ValidationError("This time is out of range.") from None
+
+
 class InstantFilter(filters.IsoDateTimeFilter):
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, validators=[_validate_instant], **kwargs)
-
-
-def _validate_instant(instant: datetime) -> None:
-    try:
-        instant.astimezone(UTC)
-    except OverflowError:
-        raise forms.ValidationError("This time is out of range.") from None
+    field_class = InstantField
 
 
 class SteadyOrdering(filters.OrderingFilter):

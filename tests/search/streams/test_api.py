@@ -67,6 +67,7 @@ def test_plays_are_filtered_and_outlast_their_track(api, stream, shared, adminis
     assert ids() == [on_air, new, old] and ids(stream=stream.pk) == [new, old]
     assert ids(track=song.pk) == [on_air, old] and ids(on_air=True) == [on_air]
     assert ids(since=recently) == [on_air, new] and ids(until=recently) == [old]
+    assert ids(until="0538-02-08T19:47+21:12") == []
     for no_time in ("today", "0001-01-01T00:00+05:00", "9999-12-31T23:00-05:00"):
         assert api("get", "plays/", since=no_time).status_code == 400
     assert api("get", f"plays/{old}/").json()["track"]["title"] == "Song"
