@@ -175,8 +175,9 @@ def _judged_by_harmony(query: Query, index: Index, nomination: Nomination) -> It
     for harmony in nomination.harmonies[:JUDGED_HARMONIES]:
         runner_up = next((other for other in nomination.harmonies if other is not harmony), None)
         features = chroma_features(harmony, runner_up)
-        alone = judge.chroma_log_odds(with_peaks(features, None), index.seconds())
-        if alone > HOPELESS_HARMONY_LOG_ODDS:
+        # What a large library takes from its odds, the peaks may give back.
+        library_s = min(index.seconds(), judge.USUAL_LIBRARY_S)
+        if judge.chroma_log_odds(with_peaks(features, None), library_s) > HOPELESS_HARMONY_LOG_ODDS:
             yield _weigh_harmony(query, index, harmony, features, nomination)
 
 

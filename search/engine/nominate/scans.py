@@ -23,6 +23,8 @@ SKETCH_QUERY_FRAMES = 256
 EVIDENCE_SCALE = 16  # to whole numbers, which add several times faster
 SHORTEST_FOR_CHROMA_S = 8
 FEWEST_CHROMA_WORDS = 4
+# In a larger library chroma still finds the place, but needs the peaks to rule out chance.
+LARGEST_FOR_CHROMA_ALONE_S = 100 * 3600
 HITS_PER_NOMINEE = 4  # the best hits are often repeats within one recording
 # These words of the clip are tried at every other offset, and all of it at this share of those.
 SAMPLED_WORDS, CLOSER_SHARE, FEWEST_CLOSER = 24, 0.002, 200
@@ -77,7 +79,8 @@ class ChromaScan:
         for _, harmony in sorted(found, key=lambda each: -each[0]):
             best.setdefault(harmony.place.recording, harmony)
         harmonies = list(best.values())[: self.nominees]
-        return Nomination((), harmonies, cut_short, len(self.speeds), self.alone)
+        alone = self.alone and index.seconds() <= LARGEST_FOR_CHROMA_ALONE_S
+        return Nomination((), harmonies, cut_short, len(self.speeds), alone)
 
 
 def scan_sketches(

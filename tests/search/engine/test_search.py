@@ -10,6 +10,7 @@ from search.engine.confirm.judge import CERTAIN
 from search.engine.confirm.score import shortlist
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
+from search.engine.nominate import scans
 from search.engine.nominate.by_pairs import PairVotes
 from search.engine.parameters import FRAME_S
 from search.engine.query import Query
@@ -88,6 +89,14 @@ def test_a_large_library_is_searched_by_its_hashes_alone():
         (match,) = find(large, heard).matches
         assert match.offset_s == pytest.approx(30, abs=0.15)
     assert find(large, cut(music(101), 0, 10)) == ([], "unknown", False)
+
+
+def test_chroma_finds_a_tape_in_a_large_library(index, monkeypatch):
+    monkeypatch.setattr(scans, "TRIAL_S", 600)
+    monkeypatch.setattr(index, "seconds", lambda: 10**6 * 3600)
+    tape = with_noise(in_a_hall(cut(LIBRARY[3], 12, 30)), snr_db=5)
+    (match,) = find(index, tape, "chroma").matches
+    assert (match.recording, match.method) == (3, "chroma")
 
 
 def test_a_clear_clip_needs_only_the_first_pass(index, monkeypatch):
