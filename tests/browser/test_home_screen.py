@@ -6,6 +6,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from tests.browser.visiting import button
+from tests.site.running import wait_for
 
 
 def obstacles(chromium):
@@ -18,7 +19,8 @@ def test_chromium_would_install_the_site_and_open_it_at_listen(page):
     chromium = page.context.new_cdp_session(page)
     found = chromium.send("Page.getAppManifest")
     assert found["errors"] == []
-    assert obstacles(chromium) == set()
+    # Chromium learns of a manifest, and of its removal, a moment after the page does.
+    wait_for(lambda: not obstacles(chromium), "an installable page")
 
     manifest = json.loads(found["data"])
     for icon in manifest["icons"]:
@@ -32,4 +34,4 @@ def test_chromium_would_install_the_site_and_open_it_at_listen(page):
     expect(button(page, "Listen")).to_be_visible()
 
     page.evaluate("document.querySelector('link[rel=manifest]').remove()")
-    assert "no-manifest" in obstacles(chromium)
+    wait_for(lambda: "no-manifest" in obstacles(chromium), "the manifest to be missed")
