@@ -6,7 +6,7 @@ from dataclasses import replace
 from search.engine.nominate import Pass
 from search.engine.nominate.by_pairs import PairVotes
 from search.engine.nominate.by_triples import TripleVotes
-from search.engine.nominate.scans import ChromaScan, SketchScan
+from search.engine.nominate.scans import LARGEST_SCANNED_S, ChromaScan, SketchScan
 from search.engine.query import Query
 
 
@@ -16,8 +16,6 @@ def _factors(step: float, most: float) -> list[float]:
 
 
 LONG_CLIP_S = 15
-# A scan's time grows with the library. Up to this size, the dearest takes a third of a second.
-LARGEST_SCANNED_S = 100 * 3600
 
 SPARSE = PairVotes(
     ranks=15, pairs_per_peak=3, slack=0.1, most_pairs=600, budget=300_000, nominees=24

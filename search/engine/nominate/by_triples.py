@@ -9,6 +9,7 @@ from search.engine import parameters as p
 from search.engine.arrays import largest, ranges
 from search.engine.fingerprint.peaks import frames_of
 from search.engine.fingerprint.triples import HEIGHT_BITS, Triples, pack, shapes, triple_up
+from search.engine.kernels.pairing import NEAR_FRAMES
 from search.engine.kernels.scoring import LEAST_WARP, MOST_WARP
 from search.engine.kernels.voting import (
     PLACE_BITS,
@@ -41,7 +42,6 @@ SAME = [(pitch << PLACE_BITS) + place for pitch in (-1, 0, 1) for place in range
 SPAN_TRUST_FRAMES = 30
 TEMPO_DOUBT, PITCH_DOUBT = 0.12, 0.008
 FILTER_SLOTS = 65_521
-NEAR_FRAMES = 12  # partners within this are about as likely as each other to have been stored
 
 
 class Probes(NamedTuple):

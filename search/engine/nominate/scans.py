@@ -23,8 +23,8 @@ SKETCH_QUERY_FRAMES = 256
 EVIDENCE_SCALE = 16  # to whole numbers, which add several times faster
 SHORTEST_FOR_CHROMA_S = 8
 FEWEST_CHROMA_WORDS = 4
-# In a larger library chroma still finds the place, but needs the peaks to rule out chance.
-LARGEST_FOR_CHROMA_ALONE_S = 100 * 3600
+# A scan's time grows with the library. Up to this size, the dearest takes a third of a second.
+LARGEST_SCANNED_S = 100 * 3600
 HITS_PER_NOMINEE = 4  # the best hits are often repeats within one recording
 # These words of the clip are tried at every other offset, and all of it at this share of those.
 SAMPLED_WORDS, CLOSER_SHARE, FEWEST_CLOSER = 24, 0.002, 200
@@ -79,7 +79,8 @@ class ChromaScan:
         for _, harmony in sorted(found, key=lambda each: -each[0]):
             best.setdefault(harmony.place.recording, harmony)
         harmonies = list(best.values())[: self.nominees]
-        alone = self.alone and index.seconds() <= LARGEST_FOR_CHROMA_ALONE_S
+        # In a larger library chroma still finds the place, but needs the peaks to rule out chance.
+        alone = self.alone and index.seconds() <= LARGEST_SCANNED_S
         return Nomination((), harmonies, cut_short, len(self.speeds), alone)
 
 

@@ -11,6 +11,7 @@ from search.engine.confirm.score import shortlist
 from search.engine.matches import judged
 from search.engine.nominate import Pass
 from search.engine.nominate.by_pairs import PairVotes
+from search.engine.nominate.scans import LARGEST_SCANNED_S
 from search.engine.occurrences.following import Follower
 from search.engine.occurrences.windows import Windows
 from search.engine.query import Query
@@ -74,7 +75,7 @@ def look(
     if not is_due or any(match.confidence >= POSSIBLE for match in result.matches):
         return result
     # A large library is too dear to scan again and again, unless chroma was asked for.
-    washed_out = WASHED_OUT if index.seconds() <= by.LARGEST_SCANNED_S else by.BY_METHOD["chroma"]
+    washed_out = WASHED_OUT if index.seconds() <= LARGEST_SCANNED_S else by.BY_METHOD["chroma"]
     return run(windows.latest(LONG_WINDOWS), [how for how in allowed if how in washed_out])
 
 
