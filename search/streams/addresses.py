@@ -13,7 +13,7 @@ from library.errors import Refusal
 
 LONGEST_URL = 2000
 PORTS = {"http": 80, "https": 443}
-HOST = re.compile(r"[\w.:-]+", re.ASCII)
+HOST = re.compile(r"[\w.:-]{1,254}", re.ASCII)  # No name is longer.
 UNQUOTED = "%/:=&?~+!$,;'@()*[]|"
 PASSWORD = re.compile(r"(?<=://)(?:([^/?#:]*:)[^/?#]*|[^/?#]+)(?=@)")
 SECRET_PARAMETER = re.compile(
@@ -61,6 +61,16 @@ def check_url(url: str) -> str:
     with suppress(socket.gaierror):  # This also reads such forms as 0x7f.1 and 2130706433.
         check_ip(str(socket.getaddrinfo(host, None, flags=socket.AI_NUMERICHOST)[0][4][0]))
     return url
+
+
+def changed(old: str, typed: str) -> str:
+    """The address to store after an edit, which starts from the address as it is shown."""
+    if typed.strip() in (old, without_secrets(old)):
+        return old
+    # A secret is not carried over: the new address may be that of someone who must not learn it.
+    if HIDDEN in typed and HIDDEN in without_secrets(old):
+        raise Refusal("bad_address", f"Type the password or key again, in place of {HIDDEN}.")
+    return check_url(typed)
 
 
 def check_ip(text: str) -> None:

@@ -22,9 +22,8 @@ class StreamForm(forms.ModelForm):
         self.initial["url"] = self.instance.shown_url
 
     def clean_url(self) -> str:
-        url = self.cleaned_data["url"]
         try:
-            return url if url == self.initial["url"] else addresses.check_url(url)
+            return addresses.changed(self.instance.url, self.cleaned_data["url"])
         except Refusal as refusal:
             raise forms.ValidationError(refusal.message, refusal.code) from None
 

@@ -5,6 +5,7 @@ The usual clients would look a name up again after the check, and refuse SHOUTca
 
 import base64
 import http.client
+import re
 import select
 import socket
 import ssl
@@ -26,6 +27,8 @@ MOST_REDIRECTS = 5
 REDIRECTS = (301, 302, 303, 307, 308)
 READ_BYTES = 2**16
 LONGEST_LINE = 2**12
+STATUS = re.compile(r"[1-9][0-9][0-9]")
+HEADER = re.compile(r"^([\w-]+) *: *([^\r\n]*)", re.MULTILINE)
 INSTANT_S = 0.002  # a read that is this quick did not wait for the network
 
 
@@ -85,6 +88,8 @@ class Response:
                 body += data
                 if len(body) > most_bytes:
                     raise Refusal("too_large", f"The server sent more than {most_bytes:,} bytes.")
+        if self._reply and self._reply.length:  # Some of what it announced never came.
+            raise dropped()
         return bytes(body)
 
     @contextmanager
@@ -155,11 +160,17 @@ def resolve(base: str, reference: str) -> str:
 
 
 class _Reply(http.client.HTTPResponse):
+    def begin(self) -> None:
+        super().begin()
+        # Python gives up at a malformed header, such as a station's name with a line break in it.
+        for name, value in HEADER.findall(str(self.headers.get_payload())):
+            self.headers[name] = value
+
     def _read_status(self) -> tuple[str, int, str]:
         version, status, *_ = self.fp.readline(LONGEST_LINE).decode("latin-1").split() or ("", "")
         if not version:
             raise ConnectionResetError
-        if not (version == "ICY" or version.startswith("HTTP/1.")):
+        if not (version == "ICY" or version.startswith("HTTP/1.")) or not STATUS.fullmatch(status):
             raise http.client.BadStatusLine(version)
         return version.replace("ICY", "HTTP/1.0"), int(status), ""
 

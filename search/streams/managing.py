@@ -41,8 +41,8 @@ def change(stream: Stream, *, name: str | None = None, url: str | None = None) -
     _lock(stream)
     if name is not None:
         stream.name = _name(name)
-    if url is not None and url.strip() not in (stream.url, stream.shown_url):
-        stream.url = addresses.check_url(url)
+    if url is not None and (url := addresses.changed(stream.url, url)) != stream.url:
+        stream.url = url
         if not stream.paused:
             _interrupt(stream, Stream.Status.CONNECTING, "changed", "Its address was changed.")
     stream.save()

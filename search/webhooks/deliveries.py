@@ -49,8 +49,7 @@ def post(delivery: Delivery) -> Answer:
         remark = " It wants no more, so the webhook was paused."
     elif status in fetch.REDIRECTS:
         remark = " Redirects are not followed."
-    is_http = 100 <= status < 1000
-    return Answer(status if is_http else None, f"The server answered {status}.{remark}")
+    return Answer(status, f"The server answered {status}.{remark}")
 
 
 def signed(secret: str, message_id: str, body: bytes) -> dict[str, str]:

@@ -49,8 +49,8 @@ def change(
     paused: bool | None = None,
 ) -> None:
     """The address as it is shown, with its password hidden, leaves the address as it is."""
-    if url is not None and url.strip() != webhook.shown_url:
-        webhook.url = addresses.check_url(url)
+    if url is not None:
+        webhook.url = addresses.changed(webhook.url, url)
     if events is not None:
         webhook.events = sorted({*events})
     if paused is not None:

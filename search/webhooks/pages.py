@@ -50,9 +50,10 @@ def edit(request: Request, pk: int) -> HttpResponse:
     initial = {"url": webhook.shown_url, "events": webhook.events or Webhook.Event.values}
     form = WebhookForm(posted(request), initial=initial)
     if form.is_valid():
-        managing.change(webhook, **form.cleaned_data)
-        messages.success(request, "Saved.")
-        return redirect("webhook", pk)
+        with refusals_as_messages(request):
+            managing.change(webhook, **form.cleaned_data)
+            messages.success(request, "Saved.")
+            return redirect("webhook", pk)
     return render(request, "webhooks/edit.html", {"webhook": webhook, "form": form})
 
 

@@ -57,6 +57,7 @@ def test_the_setting_allows_its_networks_and_no_others(settings):
         *("", "radio.example", "file:///music.mp3", "rtsp://radio.example/", "http://", "-"),
         *("http://a:99999/", "http://a b/", "http://[x/", "http://a/\r\nX: y", "http://a/\ud800"),
         "http://a/" + "x" * 2000,
+        "http://" + "a." * 150 + "invalid/",
     ],
 )
 def test_only_http_addresses_are_taken(url):
@@ -74,6 +75,14 @@ def test_only_http_addresses_are_taken(url):
 )
 def test_passwords_are_hidden(url, shown):
     assert addresses.without_secrets(url) == shown
+
+
+@pytest.mark.parametrize("old", ["http://ann:hush@a.invalid/x", "http://a.invalid/x?key=hush"])
+def test_stars_are_never_stored_in_place_of_a_password(old):
+    shown = addresses.without_secrets(old)
+    assert addresses.changed(old, f" {shown}") == old
+    assert addresses.changed(old, new := old.replace("/x", "/y")) == new
+    assert code_of(addresses.changed, old, shown.replace("/x", "/y")) == "bad_address"
 
 
 def test_a_name_is_checked_by_where_it_leads(server, settings):
@@ -124,6 +133,18 @@ def test_a_server_cannot_answer_for_ever(server):
             time.sleep(0.02)
 
     assert code_of(fetch.get, server.at("/", dripping), patience_s=0.2) == "stalled"
+
+
+def test_a_body_that_is_cut_short_is_not_taken_for_whole(server):
+    url = server.at("/", b"HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nhalf")
+    with closing(fetch.get(url)) as response:
+        assert code_of(response.read_all, 100, 5) == "dropped"
+
+
+def test_headers_after_a_malformed_one_are_read(server):
+    answer = b"ICY 200 OK\r\nicy-name:Two\nlines\r\nicy-metaint:8192\r\n\r\n"
+    with closing(fetch.get(server.at("/", answer))) as response:
+        assert response.headers["icy-metaint"] == "8192"
 
 
 def test_https_needs_a_valid_certificate(server, tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ from search.models.webhooks import new_secret
 from search.streams import events
 from search.webhooks import deliveries, managing
 from search.webhooks.sender import Sender
+from tests.search.streams.stations import Server
 from tests.site.receiver import Receiver
 from tests.site.running import wait_for
 
@@ -112,3 +113,13 @@ def test_the_sweep_forgets_deliveries_after_a_week(webhook):
         delivery.save()
     tasks.sweep()
     assert list(Delivery.objects.all()) == [recent]
+
+
+def test_an_absurd_status_is_a_failure_that_fits_its_column(webhook, send):
+    with Server() as server:
+        answer = b"HTTP/1.1 " + b"9" * 400 + b" No\r\n\r\n"
+        managing.change(webhook, url=server.at("/", answer))
+        managing.send_test(webhook)
+        send()
+    delivery = Delivery.objects.get()
+    assert (delivery.status, delivery.result) == ("failed", "The server's answer is not HTTP.")
