@@ -52,7 +52,7 @@ class Stream(models.Model):
     # How long its sound waits to be searched.
     behind_s = models.FloatField(default=0, editable=False)
 
-    # Which listener has it: see `search.streams.claims`.
+    # Which listener has it: see `search.streams.listening.claims`.
     claim = models.CharField(max_length=300, blank=True, editable=False)
     heartbeat_at = models.DateTimeField(null=True, editable=False)
 

@@ -29,7 +29,7 @@ def add(name: str, url: str, collection: Collection, user: User) -> Stream:
 
 
 def check_room(user: User) -> None:
-    User.objects.select_for_update().filter(pk=user.pk).first()  # Two at once take turns.
+    User.objects.select_for_update(no_key=True).filter(pk=user.pk).first()  # Two take turns.
     if not user.is_superuser and user.streams.count() >= settings.STREAMS_PER_PERSON:
         limit = settings.STREAMS_PER_PERSON
         raise Refusal("too_many_streams", f"One person may add {limit} streams. Delete one first.")
@@ -68,6 +68,7 @@ def resume(stream: Stream) -> None:
 def delete(stream: Stream) -> None:
     """With its plays and outages. Its kept audio goes within a minute."""
     _lock(stream)
+    end_open_plays(stream)  # Whoever was told of a start is told of the end.
     logger.info("Stream %d (%s) deleted", stream.pk, stream.name)
     stream.delete()
 
@@ -78,13 +79,20 @@ def end_play(play: Play) -> None:
     events.announce("play.ended", play.stream.collection, PlaySerializer(play).data)
 
 
-def _interrupt(stream: Stream, status: str, code: str, reason: str) -> None:
-    """A listener that has lost its claim writes nothing more, so its ends are tied up here."""
+def end_open_plays(stream: Stream) -> None:
     for play in stream.plays.filter(ended_at=None):
         end_play(play)
+
+
+def _interrupt(stream: Stream, status: str, code: str, reason: str) -> None:
+    """A listener that has lost its claim writes nothing more, so its ends are tied up here."""
+    end_open_plays(stream)
     now = timezone.now()
-    was_out = stream.outages.filter(ended_at=None).update(ended_at=now)
-    started_at = now if was_out else stream.heard_until or now
+    started_at = stream.heard_until or now
+    if outage := stream.outages.filter(ended_at=None).first():
+        # A recording is heard a little ahead of the clock.
+        started_at = outage.ended_at = max(now, started_at, outage.started_at)
+        outage.save()
     stream.outages.create(started_at=started_at, code=code, reason=reason)
     stream.status, stream.claim, stream.behind_s = status, "", 0
     stream.reason = stream.station_title = ""

@@ -80,13 +80,15 @@ class Command(BaseCommand):
             raise CommandError(f"The stream “{name}” is paused, or has a listener already.")
         events.happened.connect(self.tell_on_commit)
         since = stream.heard_until.timestamp() if stream.heard_until else None
+        receiver = PipeReceiver(sys.stdin.fileno(), since, is_paced=True)
         keeper.start()
         try:
             with beating(partial(claims.renew, crew), settings.HEARTBEAT_TIMEOUT_S / 4):
-                yield listener_for(stream, PipeReceiver(sys.stdin.fileno(), since), keeper)
+                yield listener_for(stream, receiver, keeper)
         except ClaimLost:
             raise CommandError(f"The stream “{name}” has been paused or deleted.") from None
         finally:
+            events.happened.disconnect(self.tell_on_commit)
             claims.give_back(claims.held_by(crew))
             keeper.stop()
 
@@ -104,7 +106,7 @@ class Command(BaseCommand):
             if trouble and trouble.code == FINISHED:
                 break
             has_failed = trouble not in (None, NOT_LISTENING) and not stream.heard_from
-            if has_failed or has_stopped:
+            if has_stopped or (has_failed and stream.url != Stream.PIPED):  # A pipe may start late.
                 listener.finish()
                 raise CommandError(trouble)
             time.sleep(IDLE_S)

@@ -20,7 +20,7 @@ from search.models import Stream
 from search.models.streams import StreamQuerySet
 from search.streams import managing
 from search.streams.listening.journal import ClaimLost, Journal
-from search.streams.listening.listener import NOT_LISTENING
+from search.streams.listening.listener import DEAD_AIR, NOT_LISTENING
 
 # Few, so that the crews that start together each get some.
 TAKEN_AT_ONCE = 3
@@ -80,7 +80,9 @@ def give_back(streams: StreamQuerySet) -> None:
 def account_for_the_break(journal: Journal) -> None:
     """A listener that stops or dies leaves the outage for its successor to write."""
     stream = journal.stream
-    if stream.heard_until and not stream.outages.filter(ended_at=None).exists():
+    # Dead air is known only for as long as someone listens.
+    is_out = stream.outages.filter(ended_at=None).exclude(code=DEAD_AIR.code).exists()
+    if stream.heard_until and not is_out:
         journal.begin_outage(stream.heard_until.timestamp(), NOT_LISTENING)
 
 
@@ -91,8 +93,7 @@ def mark_abandoned() -> None:
         journal = Journal(stream)
         with suppress(ClaimLost), journal.writing():
             if stream.heartbeat_at and stream.heartbeat_at < since and not stream.paused:
-                for play in stream.plays.filter(ended_at=None):
-                    managing.end_play(play)
+                managing.end_open_plays(stream)
                 account_for_the_break(journal)
                 journal.go_offline(NOT_LISTENING)
                 Stream.objects.filter(pk=stream.pk).update(claim="", heartbeat_at=None)

@@ -59,11 +59,12 @@ class Journal:
         is_new = play is None
         play = play or Play(stream=self.stream)
         fields = _as_fields(airing, has_ended)
-        if play.track_key != airing.track_id:
-            if not (track := Track.objects.filter(pk=airing.track_id).first()):
-                return None if is_new else play
+        is_renamed = play.track_key != airing.track_id
+        if is_renamed and (track := Track.objects.filter(pk=airing.track_id).first()):
             play.set_track(track)
             fields |= {name: getattr(play, name) for name in ("track", "track_key", "kept_details")}
+        elif is_new:
+            return None
         if is_new:
             _assign(play, fields | {"ended_at": None})
             self._save(play)

@@ -26,6 +26,7 @@ OPEN_WHILE_OFFLINE_S = 30
 
 DEAD_AIR = Refusal("dead_air", "The stream carries only silence.")
 HICCUP = Refusal("stalled", "The sound stopped arriving for a while.")
+NO_START = Refusal("stalled", "No sound has arrived.")
 NOT_LISTENING = Refusal("not_listening", "No listener was running.")
 
 
@@ -113,6 +114,8 @@ class Listener:
                 self._miss(HICCUP)  # A pipe has no time-out, and a decoder may hang.
             return
         waited_s = time.monotonic() - self._heard_at
+        if self.trouble is NOT_LISTENING and waited_s > 2 * self.receiver.patience_s:
+            self._miss(NO_START)
         if self._stretch and waited_s > DROP_S:
             self._miss(self.trouble)
         if self._ledger.has_open_plays and waited_s > OPEN_WHILE_OFFLINE_S:

@@ -32,7 +32,9 @@ class Sound(NamedTuple):
 
 
 class Clock:
-    def __init__(self, heard_until: float | None = None) -> None:
+    def __init__(self, heard_until: float | None = None, *, may_replay: bool = True) -> None:
+        """Without `may_replay`, sound that seems to lie before `heard_until` follows it instead."""
+        self._may_replay = may_replay
         self.next_at = heard_until  # when the next sample is due
         self._is_running = False
         self._period_end, self._least_late_s = -math.inf, math.inf
@@ -76,7 +78,7 @@ class Clock:
         after_gap = late_s > self._tolerance_s or not self._is_running
         if late_s > self._tolerance_s:
             self.next_at = self._start
-        elif late_s < 0 and (not self._is_running or late_s < -self._tolerance_s):
+        elif self._may_replay and late_s < (-self._tolerance_s if self._is_running else 0):
             held = _without_first(held, round(-late_s * RATE))  # That time is accounted for.
         if not held:
             self.reconnect()

@@ -25,10 +25,12 @@ QUICK_LOOK = {
     "fpsprobesize": "0",
     "max_probe_packets": "20",
     "ignore_length": "1",  # A sound card's WAV header states a length that it will outlast.
+    "indexmem": "4096",  # Its table for seeking would grow to a megabyte for each stream.
 }
 MOST_BITS_PER_S = 20_000_000
 SPARE_BYTES = 40 * 2**20  # more than a segment, which is read before any of it is heard
 LONGEST_WITHOUT_SOUND_S = 20
+LONGEST_COUNTED_WAIT_S = 5  # A pause in the bytes does not show that they hold no sound.
 REMEMBERED_PACKETS = 5000  # two minutes
 # A connection may begin in the midst of a packet.
 DOUBTFUL_PACKETS = 2
@@ -70,8 +72,9 @@ class Decoder:
         self._part: Part = iter(())
         self._held = memoryview(b"")
         self._spare_bytes = float(SPARE_BYTES)
-        self._soundless_since: float | None = None
+        self._soundless_s, self._read_at = 0.0, time.monotonic()
         self._has_decoded = False
+        self.is_after_loss = False  # The latest samples are the first after a part with no sound.
         self._failure: Exception | None = None
 
     def samples(self) -> Iterator[Floats]:
@@ -80,6 +83,7 @@ class Decoder:
         for samples in resample(to_mono(self._blocks()), RATE, 1):
             if len(samples):
                 yield samples[:, 0]
+                self.is_after_loss = False
         if self._failure:
             raise self._failure
         if not self._has_decoded:
@@ -101,17 +105,23 @@ class Decoder:
         if self._spare_bytes < 0:
             limit = f"{MOST_BITS_PER_S // 10**6} Mbit/s"
             raise Refusal("bit_rate", f"The stream's bit rate is above the limit of {limit}.")
-        self._soundless_since = self._soundless_since or time.monotonic()
-        if time.monotonic() - self._soundless_since > LONGEST_WITHOUT_SOUND_S:
+        before, self._read_at = self._read_at, time.monotonic()
+        self._soundless_s += min(self._read_at - before, LONGEST_COUNTED_WAIT_S)
+        if self._soundless_s > LONGEST_WITHOUT_SOUND_S:
             raise _no_sound()
 
     def _blocks(self) -> Iterator[Block]:
+        is_lost = False  # Nothing of the latest part has been heard.
         try:
             for part in self._feed.parts():
                 self._part, self._held = part, memoryview(b"")
+                follows_loss, is_lost = is_lost, True
                 if container := self._open():
                     with container:
-                        yield from _gathered(self._frames(container))
+                        for block in _gathered(self._frames(container)):
+                            self.is_after_loss |= follows_loss and is_lost
+                            is_lost = False
+                            yield block
                 if self._failure:
                     return
         except Refusal as refusal:
@@ -147,7 +157,7 @@ class Decoder:
             except av.FFmpegError:
                 frames = []
             for frame in frames:
-                errors, self._has_decoded, self._soundless_since = 0, True, None
+                errors, self._has_decoded, self._soundless_s = 0, True, 0.0
                 earned_bytes = frame.samples / frame.sample_rate * MOST_BITS_PER_S / 8
                 self._spare_bytes = min(self._spare_bytes + earned_bytes, SPARE_BYTES)
                 if not is_heard:

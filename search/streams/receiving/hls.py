@@ -20,6 +20,8 @@ FIRST_SEGMENTS = 3
 LONGEST_CATCH_UP_S = 100
 POLL_S = 0.5
 STALLED_AFTER_SEGMENTS = 3
+# A content network has such moments. A refused login needs a new start from the master playlist.
+PASSING_TROUBLES = ("dropped", "bad_answer", "not_there")
 AUDIO_CODECS = ("mp4a", "ac-3", "ec-3", "opus", "flac", "mp3")
 AES_BYTES = 16
 
@@ -46,6 +48,7 @@ class HlsFeed(Feed):
         super().__init__()
         self._url, self._since = url, since
         self._small_files: dict[tuple[str, str | None], bytes] = {}  # keys and headers
+        self._is_missing_segments = False
         self._read(text)
         self.is_recording = self._has_ended
 
@@ -58,8 +61,8 @@ class HlsFeed(Feed):
             if not self._first <= wanted <= self._end:
                 raise Refusal("dropped", "The server skipped some segments, or began afresh.")
             for place in range(wanted - self._first, len(self._segments)):
-                data = self._fetch_segment(self._segments[place])
-                self.aired_by = self._aired_by(place)
+                if data := self._segment_or_nothing(place):
+                    self.aired_by = self._aired_by(place)
                 yield iter([data])
             wanted = self._end
             if self.is_recording:
@@ -109,6 +112,18 @@ class HlsFeed(Feed):
             time.time() if self.is_recording else self._read_at - sum(self._lengths_s[place + 1 :])
         )
 
+    def _segment_or_nothing(self, place: int) -> bytes:
+        """To wait for one that is missing would hold up all that follow it."""
+        try:
+            data = self._fetch_segment(self._segments[place])
+        except Refusal as refusal:
+            is_lasting = self._is_missing_segments and place == len(self._segments) - 1
+            if is_lasting or self.is_recording or refusal.code not in PASSING_TROUBLES:
+                raise
+            data = b""
+        self._is_missing_segments = not data
+        return data
+
     def _fetch_segment(self, segment: Any) -> bytes:
         data = self._fetch(segment.uri, segment.byterange, LARGEST_SEGMENT_BYTES)
         if segment.key and segment.key.method != "NONE":
@@ -137,6 +152,15 @@ class HlsFeed(Feed):
         return self._small_files[name, byte_range]
 
     def _fetch(self, name: str, byte_range: str | None, most_bytes: int) -> bytes:
+        try:
+            return self._fetch_once(name, byte_range, most_bytes)
+        except Refusal as refusal:
+            if refusal.code not in PASSING_TROUBLES:
+                raise
+        time.sleep(POLL_S)
+        return self._fetch_once(name, byte_range, most_bytes)
+
+    def _fetch_once(self, name: str, byte_range: str | None, most_bytes: int) -> bytes:
         first, stop = _bounds(byte_range) if byte_range else (0, 0)
         headers = {"Range": f"bytes={first}-{stop - 1}"} if stop else {}
         with closing(fetch.get(fetch.resolve(self._url, name), headers)) as response:

@@ -11,11 +11,11 @@ from search.streams.receiving import hls
 from search.streams.receiving.continuous import HttpFeed
 from search.streams.receiving.feed import Feed, text_of
 
-HEAD_BYTES = 512
+HEAD_BYTES = 2**12  # more than a frame of MP3, whose padding alone can pass for text
 LARGEST_LIST_BYTES = 2**16
 MOST_ADDRESSES = 10  # tried in one go, through any lists within lists
-TEXT = re.compile(rb"\xff\xfe.\0.\0|\xfe\xff\0.\0.|[^\x00-\x08\x0e-\x1f]{1,512}\Z", re.DOTALL)
-MPEG_FRAME = re.compile(rb"\xff[\xe0-\xfd]")
+UTF_16 = re.compile(rb"\xff\xfe.\0.\0|\xfe\xff\0.\0.", re.DOTALL)
+CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")  # but for DOS's end of file
 PLS_ENTRY = re.compile(r"file\d+\s*=(.+)", re.IGNORECASE)
 LIST_NAME = re.compile(r"mpegurl|\.m3u8?(\?|$)", re.IGNORECASE)
 
@@ -44,8 +44,7 @@ def _open(url: str, since: float | None) -> Feed | list[str]:
     except Refusal:
         response.close()
         raise
-    is_sound = not TEXT.match(head[:HEAD_BYTES]) or MPEG_FRAME.search(head[:HEAD_BYTES])
-    if is_sound:
+    if not _is_text(head):
         return HttpFeed(response, head)
     with closing(response):
         start = text_of(head[:HEAD_BYTES]).lstrip()
@@ -69,18 +68,24 @@ def _open(url: str, since: float | None) -> Feed | list[str]:
 def _head(response: fetch.Response) -> bytes:
     head = b""
     with response.within(fetch.PATIENCE_S):
-        while len(head) < HEAD_BYTES and (data := response.read()):
+        while len(head) < HEAD_BYTES and _is_text(head) and (data := response.read()):
             head += data
     if not head:
         raise Refusal("not_audio", "The server sent nothing.")
     return head
 
 
+def _is_text(head: bytes) -> bool:
+    """Some servers end a list with a NUL."""
+    start = head[:HEAD_BYTES].removesuffix(b"\0")
+    return bool(UTF_16.match(start)) or not CONTROL_BYTE.search(start)
+
+
 def _entries(text: str, is_called_a_list: bool) -> list[str]:
     if len(text) > LARGEST_LIST_BYTES:
         raise Refusal("too_large", f"The list is larger than {LARGEST_LIST_BYTES // 2**10} KB.")
     start = text.lstrip().lower()
-    lines = [line.strip() for line in text.splitlines()]
+    lines = [line.strip() for line in text.rstrip("\0\x1a").splitlines()]
     if start.startswith("[playlist]"):
         return [entry[1] for line in lines if (entry := PLS_ENTRY.match(line))]
     if is_called_a_list or start.startswith(("#", "http")):

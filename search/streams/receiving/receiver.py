@@ -93,22 +93,32 @@ class Receiver(threading.Thread):
         except Exception:
             logger.exception("A stream could not be read")
             reason = Refusal("error", "Something went wrong on the server. Its log says what.")
+        self._time_afresh()
+        self.inbox.put(reason)
+
+    def _time_afresh(self) -> None:
         for sound in self._clock.release():
             self._deliver(sound)
         self._clock.reconnect()
-        self.inbox.put(reason)
 
     def _decode(self) -> None:
-        for samples in Decoder(self._feed, self._replay).samples():
+        decoder = Decoder(self._feed, self._replay)
+        for samples in decoder.samples():
             self._is_new = False
+            if decoder.is_after_loss:
+                self._time_afresh()
             for sound in self._clock.place(samples, self._feed.aired_by, self._feed.slack_s):
                 self._deliver(sound)
             if self.stopping.is_set():
                 raise Refusal("stopped", "The listener was stopped.")
 
-    def _deliver(self, sound: Sound) -> None:
+    def _keep_pace(self, sound: Sound) -> None:
+        """A recording is heard at a player's pace, or its plays would lie far in the future."""
         if sound.end - time.time() > MOST_LEAD_S + self._feed.slack_s:
-            self.stopping.wait(sound.end - sound.at)  # A recording is heard at a player's pace.
+            self.stopping.wait(sound.end - sound.at)
+
+    def _deliver(self, sound: Sound) -> None:
+        self._keep_pace(sound)
         if len(self.inbox) > (0 if self._is_skipping else MOST_WAITING):
             if not self._is_skipping:
                 self.inbox.put(BEHIND)
@@ -123,14 +133,19 @@ class PipeReceiver(Receiver):
 
     ending = "The input has ended."
 
-    def __init__(self, descriptor: int, heard_until: float | None = None) -> None:
-        super().__init__("", heard_until)
-        self._descriptor = descriptor
+    def __init__(
+        self, descriptor: int, heard_until: float | None = None, *, is_paced: bool = False
+    ) -> None:
+        super().__init__("")
+        self._clock = Clock(heard_until, may_replay=False)
+        self._descriptor, self._is_paced = descriptor, is_paced
 
     def run(self) -> None:
         self._receive(lambda: PipeFeed(self._descriptor))
 
     def _deliver(self, sound: Sound) -> None:
+        if self._is_paced:
+            self._keep_pace(sound)
         while len(self.inbox) > MOST_WAITING and not self.stopping.wait(0.01):
             pass
         self.inbox.put(sound)

@@ -58,6 +58,11 @@ def test_a_new_listener_leaves_out_what_the_last_one_heard():
     assert placed[0].at == placed[0].samples[0] == 7.25 and placed[0].after_gap
 
 
+def test_nothing_is_left_out_of_what_cannot_be_a_replay():
+    placed = send(Clock(heard_until=7.25, may_replay=False), 2, 20, lambda end: max(end, 12))
+    assert (placed[0].at, placed[0].samples[0], len(placed)) == (7.25, 2, 36)
+
+
 @pytest.mark.parametrize("pace", [0.9995, 1.0005])
 def test_the_clock_follows_a_station_that_drifts(pace):
     clock, hours_s = Clock(), 2 * 3600

@@ -8,6 +8,7 @@ import pytest
 from django.core.management import CommandError, call_command
 
 from search.models import Play, Stream
+from search.streams.receiving import receiver
 from tests import audio
 from tests.search.streams.stations import OK, encoded
 
@@ -48,3 +49,14 @@ def test_a_recording_at_an_address_is_heard_once(listen, server):
 def test_an_address_that_never_worked_is_an_error(listen, server):
     with pytest.raises(CommandError, match="web page"):
         listen(server.at("/", OK + b"<html>"))
+
+
+def test_a_second_recording_is_saved_too(listen, shared, tmp_path, monkeypatch, settings):
+    monkeypatch.setattr(receiver, "MOST_LEAD_S", 60)
+    settings.STREAM_KEEP_BYTES = 0  # Its thread could not see the test's transaction.
+    for _ in range(2):
+        with audio.write(tmp_path / "card.wav", PROGRAMME).open() as file:
+            monkeypatch.setattr("sys.stdin", file)
+            listen("-", "--save", "Tuner", "--collection", shared.name)
+    second, first = Play.objects.all()
+    assert (second.started_at - first.started_at).total_seconds() == pytest.approx(32, abs=0.5)

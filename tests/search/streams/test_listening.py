@@ -196,6 +196,26 @@ def test_dead_air_is_an_outage_and_a_pause_in_the_talk_is_not(stream, announced)
     assert types(announced) == ["stream.live", "stream.offline", "stream.live"]
 
 
+def test_dead_air_ends_when_no_one_listens(stream):
+    air = Air(stream, talk(2), np.zeros(20 * RATE, np.float32)).play()
+    air.restart()
+    assert air.outages() == [("dead_air", 2, 21), ("not_listening", 21, None)]
+
+
+def test_a_stream_that_brings_neither_sound_nor_a_reason_goes_offline(air, monkeypatch):
+    later = time.monotonic() + 60
+    monkeypatch.setattr(time, "monotonic", lambda: later)
+    air.listener.step()
+    assert Stream.objects.filter(status="offline", reason="No sound has arrived.").exists()
+
+
+def test_an_outage_ahead_of_the_clock_does_not_end_before_it_starts(air, stream):
+    air.play(0, 6, late_s=round(time.time()) + 20 - START).put(fetch.dropped())
+    managing.pause(stream)
+    (_, start, end), (_, paused_from, _) = air.outages()
+    assert start <= end == paused_from
+
+
 def test_a_play_outlasts_its_track_even_on_the_air(air, track, shared, announced):
     air.play(0, 20)
     tracks.update(shared.tracks.get(), title="Named at last")
@@ -206,7 +226,7 @@ def test_a_play_outlasts_its_track_even_on_the_air(air, track, shared, announced
 
 
 @pytest.mark.parametrize("how", ["pause", "delete", "take over"])
-def test_a_listener_that_has_lost_its_stream_writes_nothing(air, stream, track, how):
+def test_a_listener_that_has_lost_its_stream_writes_nothing(air, stream, track, announced, how):
     air.play(0, 20)
     if how == "take over":
         assert claims.take(Stream.objects.get(), "machine 2 crew")
@@ -216,6 +236,7 @@ def test_a_listener_that_has_lost_its_stream_writes_nothing(air, stream, track, 
     with pytest.raises(ClaimLost):
         air.play(20)
     assert air.plays() == before
+    assert ("play.ended" in types(announced)) == (how != "take over")
     if how == "pause":
         assert before == [(track, 7, 17)] and air.outages() == [("paused", 17, None)]
 

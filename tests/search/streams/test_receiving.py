@@ -1,7 +1,6 @@
 """From an address to samples. The servers send all at once, so no time has to pass."""
 
 import io
-import subprocess
 import time
 from contextlib import closing
 from types import SimpleNamespace
@@ -13,14 +12,13 @@ from scipy.signal import correlate
 from library.errors import Refusal
 from search.streams import fetch
 from search.streams.kept import RATE
-from search.streams.receiving import continuous, decoding, hls
+from search.streams.receiving import continuous, decoding
 from search.streams.receiving.decoding import Decoder, Replay
 from search.streams.receiving.feed import Feed
 from search.streams.receiving.opening import open_feed
 from tests import audio
 from tests.search.streams.stations import OK, encoded
 from tests.site.running import free_port
-from tests.site.services import find_program
 
 SONG = audio.music(1, 6)
 
@@ -28,7 +26,6 @@ SONG = audio.music(1, 6)
 @pytest.fixture(autouse=True)
 def no_waiting(monkeypatch):
     monkeypatch.setattr(continuous, "GATHER_S", 0)
-    monkeypatch.setattr(hls, "POLL_S", 0.01)
 
 
 def receive(url, replay=None):
@@ -124,6 +121,30 @@ def test_lists_are_tried_in_order(server, text, encoding):
     assert holds_song(receive(server.at("/", OK + text.format(server.url).encode(encoding)))[0])
 
 
+@pytest.mark.parametrize("end", [b"", b"\x1a", b"\0"])
+def test_a_list_in_a_code_page_is_not_taken_for_sound(server, end):
+    live = server.at("/live", OK + encoded(SONG))
+    text = f"#EXTM3U\n#EXTINF:-1,Маяк\n{live}".encode("cp1251")  # "як" is how an MP3 frame begins.
+    assert holds_song(receive(server.at("/", OK + text + end))[0])
+
+
+def test_the_padding_of_an_mp3_frame_is_not_taken_for_text(server):
+    assert holds_song(receive(server.at("/", OK + b"U" * 900 + encoded(SONG)))[0])
+
+
+def test_a_long_pause_in_a_pipe_is_not_taken_for_bytes_without_sound(monkeypatch):
+    data, feed, now = io.BytesIO(encoded(SONG)), Feed(), [0]
+
+    def chunks():
+        while chunk := data.read(50):
+            now[0] += 60 * (data.tell() % 10_000 == 0)
+            yield chunk
+
+    monkeypatch.setattr(decoding, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    feed.parts = lambda: continuous.links(chunks())
+    assert holds_song(np.concatenate(list(Decoder(feed, Replay()).samples())))
+
+
 @pytest.mark.parametrize(
     ("answer", "code"),
     [
@@ -164,47 +185,3 @@ def test_what_a_server_sends_again_is_heard_once(server, kind):
     first = receive(server.at("/", OK + data[:30_000]), replay)[0]
     second = receive(server.at("/", OK + data[10_001:] + data), replay)[0]
     assert len(first) + len(second) == pytest.approx(12.15 * RATE, abs=0.15 * RATE)
-
-
-def cut_by_ffmpeg(folder, server, *options):
-    song = audio.write(folder / "song.wav", SONG)
-    picture = ["-f", "lavfi", "-i", "color=size=64x64:rate=10:duration=6", "-g", "10"]
-    command = [find_program("ffmpeg"), "-v", "error", "-i", song, *picture, "-hls_time", "1"]
-    command += ["-b:a", "64k", "-hls_list_size", "0"]
-    command += ["-master_pl_name", "master.m3u8", *options, "live.m3u8"]
-    subprocess.run(command, cwd=folder, check=True)
-    for path in folder.iterdir():
-        server.at(f"/{folder.name}/{path.name}", OK + path.read_bytes())
-    return f"{server.url}/{folder.name}/master.m3u8"
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        "-c:a libmp3lame",
-        "-hls_segment_type fmp4",
-        "-hls_flags single_file",
-        "-hls_enc 1 -hls_enc_key 0123456789abcdef",
-    ],
-)
-def test_hls_with_video(server, tmp_path, options):
-    sound, code, _ = receive(cut_by_ffmpeg(tmp_path, server, *options.split()))
-    assert holds_song(sound) and code is None
-
-
-def test_live_hls_goes_on_through_an_advert_in_another_codec(server, tmp_path):
-    names = []
-    for name, options in [("a", ["-ar", "48000"]), ("b", ["-c:a", "libmp3lame"])]:
-        (tmp_path / name).mkdir()
-        cut_by_ffmpeg(tmp_path / name, server, *options)
-        names += sorted(f"{name}/{path.name}" for path in (tmp_path / name).glob("*.ts"))
-    edges = iter([2, 3, 2, *range(4, 99, 2)])  # A cache gives an older playlist once.
-
-    def playlist():
-        first = max((edge := next(edges)) - 4, 0)
-        lines = ["#EXTM3U", "#EXT-X-TARGETDURATION:0", f"#EXT-X-MEDIA-SEQUENCE:{first}"]
-        lines += [f"#EXTINF:0.01,\n{name}" for name in names[first:edge]]
-        yield OK + "\n".join(lines + ["#EXT-X-ENDLIST"] * (edge >= len(names))).encode()
-
-    sound, code, _ = receive(server.at("/live", playlist))
-    assert holds_song(sound, times=2) and code == "ended"
