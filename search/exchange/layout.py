@@ -39,8 +39,10 @@ MOST_DESCRIPTION_BYTES = 2 * 2**20
 MOST_SOUND_TRACKS = 32
 MOST_CHAPTERS = 2000
 MOST_TRACK_PEAKS = 2**24
-# Sound has about 30. A test signal, whose peaks tie for their ranks, can have 400.
-MOST_SPAN_PEAKS = 512
+MOST_SPAN_PEAKS = 512  # Sound has about 30.
+# Peaks of one tick and one rank all get paired, which gives ten times the usual hashes. Sound has
+# next to none, so a file that is full of them is made to use up the importer's memory.
+SPARE_TIES, PEAKS_PER_TIE = 16, 16
 
 
 class Entry(NamedTuple):

@@ -127,6 +127,9 @@ def _unpacked(counts: np.ndarray, packed: np.ndarray, samples: int) -> StoredPea
         raise damaged("a peak's frequency is out of range")
     if peaks["rank"].max() >= layout.RANKS:
         raise damaged("a peak's rank is out of range")
+    places = np.sort(ticks * layout.RANKS + peaks["rank"])
+    most_ties = layout.SPARE_TIES + len(peaks) // layout.PEAKS_PER_TIE
+    check_limit(int((places[1:] == places[:-1]).sum()), most_ties, "tied peaks in one sound")
     return peaks
 
 

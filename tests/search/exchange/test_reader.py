@@ -2,6 +2,7 @@
 
 import io
 from contextlib import suppress
+from operator import itemgetter
 
 import numpy as np
 import pytest
@@ -113,6 +114,7 @@ def test_a_false_sound_is_refused():
         (short | {"peaks": [[1, 512, 0, 0], fine]}, DAMAGED),
         (short | {"peaks": [fine]}, DAMAGED),
         (short | {"peaks": [fine] * 513, "counts": [513]}, OVER),
+        (short | {"peaks": [fine] * 20, "counts": [20]}, OVER),
         ({"samples": 0, "counts": [0], "peaks": [], "chroma": []}, DAMAGED),
         ({"samples": 2**32 - 1}, "too_long"),
         ({"claimed_peaks": 2**24}, DAMAGED),
@@ -146,7 +148,10 @@ def sounds(draw):
         st.integers(0, 255),
         st.integers(0, 31),
     )
-    peaks = sorted(draw(st.lists(peak, max_size=40)) * draw(st.sampled_from([1, 12])))
+    peaks = draw(st.lists(peak, max_size=40, unique_by=itemgetter(0)))
+    crowd = range(draw(st.sampled_from([1, 12])))
+    peaks = sorted((*place, (rank + more) % 32) for *place, rank in peaks for more in crowd)
+    peaks = peaks[:1] * draw(st.sampled_from([0, layout.SPARE_TIES])) + peaks
     counts = np.bincount([tick // 256 for tick, *_ in peaks], minlength=samples // 8192 + 1)
     words = max(samples // 1024 + draw(st.integers(-2, 2)), 0)
     return {
