@@ -18,7 +18,7 @@ DETAIL_COLUMNS = (
     *("genre", "composer", "publisher", "isrc", "reference"),
 )
 CHAPTER_COLUMNS = ("number", "title", "artist", "start")
-FORMULA_SIGNS = tuple("=+-@\N{FULLWIDTH EQUALS SIGN}\N{FULLWIDTH PLUS SIGN}")
+FORMULA_SIGNS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")  # and their full-width forms
 
 
 def as_csv(answer: dict[str, Any]) -> str:

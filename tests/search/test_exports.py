@@ -20,7 +20,7 @@ def only_row(text):
     return row
 
 
-@pytest.mark.parametrize("title", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "\r\n=1", "＝1"])
+@pytest.mark.parametrize("title", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "\r\n=1", "＝1", "＠A"])
 def test_no_cell_is_a_formula(title):
     assert only_row(exports.as_csv(answer(title)))["title"] == f"'{title.strip()}"
 

@@ -69,6 +69,10 @@ class GroupingSerializer(PeriodSerializer):
     by = serializers.ChoiceField(GROUPINGS, default="track")
 
 
+class PlaysSerializer(PeriodSerializer):
+    on_air = serializers.BooleanField(allow_null=True, default=None, help_text="Has not ended.")
+
+
 class SumsSerializer(serializers.Serializer):
     plays = serializers.IntegerField()
     airtime = serializers.FloatField()
@@ -120,10 +124,12 @@ class ReportSheetView(APIView):
 
 
 class PlaySheetView(APIView):
-    @extend_schema(parameters=[PeriodSerializer], responses=CSV)
+    @extend_schema(parameters=[PlaysSerializer], responses=CSV)
     def get(self, request: Request) -> HttpResponseBase:
         """Every play for a spreadsheet, with the share of the period that its stream was heard."""
-        report, _ = _report(request, PeriodSerializer)
+        report, asked = _report(request, PlaysSerializer)
+        if asked["on_air"] is not None:
+            report.plays = report.plays.filter(ended_at__isnull=asked["on_air"])
         return _download(sheets.as_file(sheets.of_plays(report)), "plays", report)
 
 

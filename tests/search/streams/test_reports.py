@@ -133,7 +133,10 @@ def test_the_csv_holds_the_same_plays_as_the_list(client, stream, aired):
     Stream.objects.update(heard_from=utc("25T12:00"))  # A play may begin before that.
     add_play(stream, aired[0], ago_s=-3, has_ended=False)  # by a clock that is a little ahead
     since, until = utc("25T10:00").isoformat(), utc("26T23:00").isoformat()
-    for asked in [{}, {"track": aired[1].pk}, {"stream": 0}, {"since": since, "until": until}]:
+    for asked in [
+        *({}, {"track": aired[1].pk}, {"stream": 0}, {"since": since, "until": until}),
+        *({"on_air": "true"}, {"on_air": "false"}),
+    ]:
         listed = client.get("/api/v1/plays/", asked).json()["results"]
         assert [int(row["id"]) for row in sheet(client, "plays", **asked)] == [
             play["id"] for play in listed
