@@ -58,6 +58,13 @@ def add_upload(file: File, collection: Collection, user: User | None) -> tuple[T
     return track, True
 
 
+def not_new_notice(file: File, track: Track) -> str:
+    """What to tell someone whose upload made no new track."""
+    if track.imported_id and track.status in UNFINISHED:
+        return f"“{file.name}” has joined its imported fingerprints, “{track}”."
+    return f"“{file.name}” is already there, as “{track}”."
+
+
 def _mend(track: Track, file: File) -> Track:
     """Uploading the same bytes again replaces a lost file and retries an unlucky one."""
     if not track.has_audio:

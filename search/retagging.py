@@ -70,8 +70,13 @@ def _sounds_like(recording: Recording, prints: Fingerprint) -> bool:
         return False
     window = np.array([recording.pk]), np.array([0]), np.array([np.iinfo(np.uint32).max])
     [stored] = index.reader(None).peaks(*window)
-    shared = np.intersect1d(_places(stored), _places(prints.peaks))
-    return len(shared) >= SHARED_PEAKS * max(len(stored), len(prints.peaks))
+    return are_one_sound(stored, prints.peaks)
+
+
+def are_one_sound(peaks: StoredPeaks, others: StoredPeaks) -> bool:
+    """As a file is before and after it is retagged."""
+    shared = np.intersect1d(_places(peaks), _places(others))
+    return len(shared) >= SHARED_PEAKS * max(len(peaks), len(others))
 
 
 def _places(peaks: StoredPeaks) -> np.ndarray:

@@ -115,7 +115,7 @@ class TrackAdmin(LibraryAdmin):
                 added += 1
                 self.log_addition(request, track, [{"added": {}}])
             else:
-                messages.warning(request, f"“{file.name}” is already there, as “{track}”.")
+                messages.warning(request, tracks.not_new_notice(file, track))
         if added:
             messages.success(request, f"Added {added} of {len(files)}. Indexing has been queued.")
 

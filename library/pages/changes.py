@@ -37,7 +37,7 @@ def upload(request: Request) -> HttpResponse:
                 continue
             added += is_new
             if not is_new:
-                messages.info(request, f"{file.name} is already there, as “{track}”.")
+                messages.info(request, tracks.not_new_notice(file, track))
         if added:
             messages.success(request, f"Added {added:,} track{pluralize(added)}.")
             return redirect("library")

@@ -24,6 +24,9 @@ from search.exchange.layout import Entry
 from search.exchange.reader import Reader
 from search.index import upkeep
 from search.index.lasting import Sound, sounds_of, store_sounds
+from search.models import Webhook
+from search.retagging import are_one_sound
+from search.webhooks.announcing import announce_track
 
 BATCH_BYTES = 2**21  # about three hours
 BATCH_TRACKS = 200
@@ -94,7 +97,7 @@ def _store(
     outcomes, sounds = [], {}
     for entry in batch:
         track = _known(entry.description, collection, user)
-        if track is None:
+        if track is None or _has_other_audio(track, entry):
             track = Track(collection=collection, origin=collection, added_by=user, has_audio=False)
             _describe(track, entry, exported_at)
             sounds[_made_ready(track, entry.sounds)] = entry.sounds
@@ -105,8 +108,15 @@ def _store(
             outcomes.append(Outcome.NOT_YOURS)
         else:
             outcomes.append(_update(track, entry, exported_at, sounds))
-    store_sounds(sounds)
+    _publish(sounds)
     return outcomes
+
+
+def _publish(sounds: dict[Track, list[Sound]]) -> None:
+    store_sounds(sounds)
+    if Webhook.objects.exists():  # This spares most imports a query for each track.
+        for track in sounds:
+            announce_track(track)
 
 
 def _known(said: dict[str, Any], collection: Collection, user: User | None) -> Track | None:
@@ -119,11 +129,20 @@ def _known(said: dict[str, Any], collection: Collection, user: User | None) -> T
         # It was moved from here, and not out of the importer's sight.
         or (track.origin_id == collection.pk and _can_see(user, track))
     ]
-    return max(
-        found,
-        key=lambda track: (track.sha256 == said["sha256"], track.collection_id == collection.pk),
-        default=None,
-    )
+
+    def fit(track: Track) -> tuple[bool, ...]:
+        is_here = track.collection_id == collection.pk
+        return track.sha256 == said["sha256"], is_here, not track.has_audio
+
+    return max(found, key=fit, default=None)
+
+
+def _has_other_audio(track: Track, entry: Entry) -> bool:
+    """Its file has joined it, and since then one of the two libraries has replaced that file."""
+    if not track.has_audio or track.sha256 == entry.description["sha256"]:
+        return False
+    stored = sounds_of(track)
+    return bool(stored) and not are_one_sound(stored[0].peaks, entry.sounds[0].peaks)
 
 
 def _can_see(user: User | None, track: Track) -> bool:
@@ -166,7 +185,8 @@ def _describe(track: Track, entry: Entry, exported_at: datetime) -> None:
 def _made_ready(track: Track, sounds: list[Sound]) -> Track:
     for name, value in READY.items():
         setattr(track, name, value)
-    track.duration_s, track.indexed_at = sounds[0].duration_s, timezone.now()
+    track.duration_s = sounds[0].duration_s
+    track.indexed_at = track.heartbeat_at = timezone.now()
     track.save()
     return track
 
@@ -178,5 +198,5 @@ def index_again(claimed: Track) -> Track | None:
         return None
     if not (sounds := sounds_of(track)):
         raise Refusal("fingerprints_lost", "Its fingerprints are lost. Import them again.")
-    store_sounds({_made_ready(track, sounds): sounds})
+    _publish({_made_ready(track, sounds): sounds})
     return track

@@ -1,6 +1,7 @@
 """A repeat gets a track, from a person or from the library, and its hearings become plays."""
 
 import io
+from datetime import timedelta
 from operator import attrgetter
 from typing import Any, BinaryIO
 
@@ -33,6 +34,7 @@ from search.streams.spans import Span, instant
 MARGIN_S = 5
 MOST_SUSPECTED = 500
 SHORTEST_PLAY_S = 3
+LOOK_UP_EVERY = timedelta(hours=1)  # A track that is moved into a collection leaves no sign.
 
 
 def best_hearing(repeat: Repeat) -> Hearing:
@@ -65,11 +67,12 @@ def name(repeat: Repeat, user: User, title: str, **details: Any) -> Track:
 
 
 def to_look_up() -> QuerySet[Repeat]:
-    """New ones, and those whose collection has gained a track since."""
+    """New ones, and those whose collection may have gained a track since."""
     gained = Track.objects.filter(
         collection=OuterRef("collection"), heartbeat_at__gt=OuterRef("looked_up_at")
     )
-    due = Repeat.objects.filter(Q(looked_up_at=None) | Exists(gained), track=None)
+    is_stale = Q(looked_up_at=None) | Q(looked_up_at__lt=timezone.now() - LOOK_UP_EVERY)
+    due = Repeat.objects.filter(is_stale | Exists(gained), track=None)
     return due.order_by(F("looked_up_at").asc(nulls_first=True))
 
 

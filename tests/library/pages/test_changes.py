@@ -22,7 +22,7 @@ def test_the_plain_form_uploads_what_it_can_and_explains_the_rest(client, ann, s
         reverse("upload"), {"collection": shared.pk, "files": files}, follow=True
     )
 
-    for words in ("Added 2 tracks", "empty.wav: The file is empty", "again.wav is already there"):
+    for words in ("Added 2 tracks", "empty.wav: The file is empty", "again.wav” is already there"):
         assertContains(response, words)
     assert ann.tracks.count() == 2
 

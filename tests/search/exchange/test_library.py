@@ -5,6 +5,7 @@ import time
 import pytest
 from django.core.files import File
 from django.core.management import call_command
+from django.urls import reverse
 
 from audiofp_site.upkeep.backup import back_up
 from audiofp_site.upkeep.restore import restore
@@ -17,7 +18,7 @@ from search.exchange import importing as exchange_importing
 from search.identify import identify
 from search.index.tables import FINGERPRINTS, KEY_END, PEAKS
 from search.indexing import index_track
-from search.models import Exchange
+from search.models import Exchange, Webhook
 from tests import audio
 from tests.api import bare_track, clip_of, stored_files
 from tests.search.exchange import files
@@ -101,6 +102,44 @@ def test_a_newer_export_brings_a_changed_sound(theirs, shared, tmp_path):
         index_track(ingest.register(path, theirs)[1].pk)
         assert files.imported(again(theirs), shared) == {outcome: 1}
     assert matches(shared) and not matches(shared, clip_of(2))
+
+
+def test_a_track_that_has_its_file_is_not_in_the_way_of_a_changed_sound(theirs, shared, tmp_path):
+    path = tmp_path / "advert.wav"
+
+    def publish(seed, tag=b""):
+        path.write_bytes(audio.write(path, audio.music(seed, 20)).read_bytes() + tag)
+        index_track(ingest.register(path, theirs)[1].pk)
+        return files.imported(again(theirs), shared)
+
+    assert publish(2) == {"added": 1}
+    with path.open("rb") as file:
+        index_track(tracks.add_upload(File(file), shared, None)[0].pk)
+    assert publish(2, b"TAG".ljust(128)) == {"with_audio": 1}
+    assert publish(1) == {"added": 1}
+    assert publish(1, b"TAG".ljust(128)) == {"updated": 1}
+    assert matches(shared) and matches(shared, clip_of(2))
+
+
+def test_webhooks_hear_of_imported_tracks(data, shared, administrator):
+    webhook = Webhook.objects.create(
+        collection=shared, owner=administrator, url="https://a.invalid"
+    )
+    for _ in range(2):
+        files.imported(data, shared)
+    assert webhook.deliveries.get().type == "track.ready"
+    tracks.reindex(shared.tracks.all())
+    index_track(shared.tracks.get().pk)
+    assert webhook.deliveries.count() == 2
+
+
+def test_the_upload_page_says_that_the_file_has_joined(copy, original, client, administrator):
+    client.force_login(administrator)
+    for words in ("has joined its imported fingerprints", "is already there"):
+        with original.open() as file:
+            form = {"files": file, "collection": copy.collection_id}
+            assert words in client.post(reverse("upload"), form).text
+        index_track(copy.pk)
 
 
 def test_an_import_changes_only_what_its_sender_may(original, data, shared, theirs, make_user):

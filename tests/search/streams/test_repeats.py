@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from django.utils import timezone
 
-from library import people
+from library import people, tracks
 from search.models import Hearing, KeptAudio, Play, Repeat, Stream, Stretch
 from search.streams import managing, repeats
 from tests import audio
 from tests.api import bare_track
+from tests.search.exchange import files
 from tests.search.streams.aired import keep
 from tests.search.streams.rows import add_play
 
@@ -118,6 +119,22 @@ def test_a_file_that_is_added_later_gets_the_airings(stream, air, listed, make_t
     Play.objects.update(started_at=began + timedelta(seconds=36))
     assert listed() == []
     assert [since(began, track.plays.exclude(pk=caught_late.pk))] == near([8])
+
+
+@pytest.mark.parametrize("way", ["imported", "moved"])
+def test_a_track_that_comes_another_way_gets_them_too(way, stream, air, listed, make_track):
+    elsewhere = people.create_collection("Elsewhere", stream.added_by)
+    make_track(2, 12, collection=elsewhere)
+    air(stream, 8, ADVERT, 8, ADVERT, 8)
+    assert len(listed()) == 1
+    if way == "imported":
+        files.imported(files.exported(elsewhere.tracks.all()), stream.collection)
+    else:
+        tracks.move(elsewhere.tracks.all(), stream.collection)
+        long_ago = timezone.now() - timedelta(hours=2)
+        stream.collection.tracks.update(heartbeat_at=long_ago)
+        Repeat.objects.update(looked_up_at=long_ago)
+    assert listed() == [] and stream.collection.tracks.get().plays.count() == 2
 
 
 def test_collections_do_not_hear_each_other(stream, air, listed, administrator):

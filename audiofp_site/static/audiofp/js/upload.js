@@ -73,7 +73,8 @@ class Upload {
       }
       const onProgress = (progress) => this.show("uploading", { progress });
       const answer = await send("POST", form.dataset.tracks, { body, onProgress, signal: this.sending.signal });
-      this.wasKnown = answer.status === 200;
+      // A file that joins its imported fingerprints also gets 200, and is then indexed.
+      this.wasKnown = answer.status === 200 && answer.data.status === "ready";
       return answer;
     });
     startMore();
