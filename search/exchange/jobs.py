@@ -111,11 +111,8 @@ def _claim(user_id: int) -> Exchange | None:
     if jobs.filter(status=Status.RUNNING).exists():
         return None
     if job := jobs.select_for_update().filter(status=Status.QUEUED).order_by("id").first():
-        job.status, job.attempts, job.heartbeat_at = (
-            Status.RUNNING,
-            job.attempts + 1,
-            timezone.now(),
-        )
+        job.status, job.heartbeat_at = Status.RUNNING, timezone.now()
+        job.attempts += 1
         job.save()
     return job
 
@@ -125,8 +122,8 @@ def _export(job: Exchange) -> None:
     batches = [batch.filter(collection__in=visible) for batch in in_batches(job.tracks)]
     with tempfile.TemporaryFile(dir=settings.TEMP_DIR) as file:
         done = exporting.export(batches, file, _reporter(job, 0, 1))
-        result = {"tracks": done.tracks, "duration": done.duration_s, "left_out": done.left_out}
-        result["size"] = file.tell()
+        result = {"tracks": done.tracks, "duration": round(done.duration_s, 3)}
+        result |= {"left_out": done.left_out, "size": file.tell()}
         name = keep(File(file))
     try:
         _finish(job, result, file=name, sources=sorted(done.collections))

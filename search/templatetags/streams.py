@@ -12,8 +12,11 @@ register = template.Library()
 
 @register.filter
 def percent(share: float | None) -> str:
-    """Rounded down, so that 100% means that nothing was missed."""
-    return "–" if share is None else f"{math.floor(round(share * 1000, 3)) / 10:g}%"
+    """Only all is 100%, and only nothing is 0%."""
+    if share is None:
+        return "–"
+    tenths = math.floor(round(share * 1000, 3))
+    return "<0.1%" if share and not tenths else f"{tenths / 10:g}%"
 
 
 @register.filter

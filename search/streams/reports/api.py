@@ -35,8 +35,9 @@ def _id(help_text: str) -> serializers.IntegerField:
 
 class InstantField(serializers.DateTimeField):
     def enforce_timezone(self, value: datetime) -> datetime:
+        """In UTC, since Python compares two times of one zone by what the clock shows."""
         try:
-            return super().enforce_timezone(value)
+            return super().enforce_timezone(value).astimezone(UTC)
         except OverflowError:  # The year 1 in Tokyo begins before UTC's does.
             self.fail("overflow")
 

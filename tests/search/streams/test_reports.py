@@ -12,6 +12,7 @@ from library.media.decode import decode
 from search.models import Play, Stream
 from search.streams import managing
 from search.streams.reports import periods
+from search.templatetags.streams import percent
 from tests import audio
 from tests.api import bare_track
 from tests.search.streams.aired import keep
@@ -76,6 +77,17 @@ def test_days_are_local_and_overlapping_outages_count_once(client, stream, aired
     assert (answer["plays"], answer["airtime"]) == (3, 330)
     assert answer["share_heard"] == pytest.approx(44 / 49, abs=1e-6)
     assert answer["until"] == "2025-10-27T00:00:00+01:00"
+
+
+def test_a_period_may_end_in_the_hour_that_comes_twice(client, stream, aired):
+    since, until = "2025-10-26T02:50:00+02:00", "2025-10-26T02:10:00+01:00"
+    answer = report(client, since=since, until=until, time_zone="Europe/Oslo", stream=stream.pk)
+    assert (answer["since"], answer["until"], answer["share_heard"]) == (since, until, 1)
+
+
+def test_a_share_is_never_rounded_to_all_or_nothing():
+    shown = [percent(share) for share in (0, 0.0002, 0.57, 0.99999, 1)]
+    assert shown == ["0%", "<0.1%", "57%", "99.9%", "100%"]
 
 
 def test_a_stream_that_was_not_heard_is_not_one_that_played_nothing(client, aired):
