@@ -12,7 +12,7 @@ from django.utils.html import format_html
 from library import access, people, watching
 from library.admin.site import LibraryAdmin, staff_member
 from library.errors import Refusal
-from library.models import Collection, Membership, Role, Track, User, WatchedFolder
+from library.models import Collection, Membership, Role, User, WatchedFolder
 
 
 class Members(admin.TabularInline):
@@ -92,8 +92,13 @@ class CollectionAdmin(LibraryAdmin):
                 people.remove_member(form.instance, member.user)
 
     def count_deleted(self, rows: Any) -> dict[str, int]:
-        inside = Track.objects.filter(collection__in=[collection.pk for collection in rows])
-        return super().count_deleted(rows) | {"tracks, with their uploads": inside.count()}
+        doomed = Collection.objects.filter(pk__in=[collection.pk for collection in rows])
+        inside = {
+            "tracks": "tracks, with their uploads",
+            "streams": "streams, with all their plays",
+        }
+        counts = {words: doomed.aggregate(all=Count(name))["all"] for name, words in inside.items()}
+        return super().count_deleted(rows) | counts
 
     def delete_model(self, request: HttpRequest, obj: Collection) -> None:
         # Outside the page's transaction, so that SQLite's other writers get their turns.

@@ -264,6 +264,12 @@ def test_on_now_shows_what_goes_on_under_a_jingle(client, stream, aired):
     assert "&lt;i&gt;News" in page.text
 
 
+def test_deleting_a_collection_warns_of_its_plays(client, aired, shared):
+    assert "with all their plays" in client.get(f"/collections/{shared.pk}/delete/").text
+    page = client.get(f"/admin/library/collection/{shared.pk}/delete/").text
+    assert "with all their plays: 2" in page and "with their uploads: 2" in page
+
+
 def test_a_stream_is_added_changed_paused_and_deleted_on_its_pages(client, shared):
     form = {"name": "Mine", "url": "ftp://radio.invalid/", "collection": shared.pk}
     assert client.post("/streams/new/", form).context["form"].errors.keys() == {"url"}
