@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import sys
 import time
@@ -29,6 +30,8 @@ from search.streams.listening.listener import NOT_LISTENING, Listener
 from search.streams.listening.recording import Keeper
 from search.streams.receiving.receiver import FINISHED, PipeReceiver, Receiver
 
+LAST_WAIT_S = 2
+
 
 class Command(BaseCommand):
     help = "Follow a live stream, or standard input, and print what plays."
@@ -52,8 +55,10 @@ class Command(BaseCommand):
         chosen = find_collection(collection) if collection else None
         if collection and not chosen:
             raise CommandError(f"No collection is called “{collection}”.")
-        if source == Stream.PIPED and sys.stdin.isatty():
+        if source == Stream.PIPED and (not sys.stdin or sys.stdin.isatty()):
             raise CommandError("Pipe some sound in, such as: arecord -f cd | audiofp listen -")
+        if source != Stream.PIPED and os.path.isfile(source):  # noqa: PTH113 (Path would raise)
+            raise CommandError("That is a file. Search it with `identify --all`, or pipe it in.")
         if not save:
             self.follow(self.unkept(source, chosen))
         elif chosen and source == Stream.PIPED:
@@ -94,10 +99,18 @@ class Command(BaseCommand):
 
     def follow(self, listener: Listener) -> None:
         """Until the source ends or a signal comes. An address that never worked is an error."""
-        receiver, stream = listener.receiver, listener.journal.stream
+        receiver = listener.receiver
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: receiver.stopping.set())
         receiver.start()
+        try:
+            self.step_to_the_end(listener)
+        finally:  # Python must not exit under a thread that is in compiled code.
+            receiver.stop()
+            receiver.join(LAST_WAIT_S)
+
+    def step_to_the_end(self, listener: Listener) -> None:
+        receiver, stream = listener.receiver, listener.journal.stream
         while not receiver.stopping.is_set():
             has_stopped = not receiver.is_alive()  # Asked first, so that no last word is missed.
             if listener.step():

@@ -68,7 +68,7 @@ class Listener:
 
     def leave(self) -> None:
         """Open plays stay open, for the next listener to go on with."""
-        self.receiver.stopping.set()
+        self.receiver.stop()
         self._recorder.flush()
 
     def _hear(self, sound: Sound) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import select
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from search.streams.receiving.feed import Feed, Part, text_of, title_of
 
 # Waking for every network packet of a hundred streams would cost more than decoding them.
 GATHER_S = 0.7
+PIPE_LOOK_S = 0.2  # how long a silent pipe may delay a stop
 # A title may hold quotes and semicolons, so it ends only where the next field begins.
 TITLE = re.compile(rb"StreamTitle='(.*?)';(?:\w+=|\s*$)", re.DOTALL)
 METADATA_UNIT_BYTES = 16
@@ -41,6 +43,10 @@ class HttpFeed(Feed):
         every_bytes = _number(self._response.headers["icy-metaint"])
         return links(self._unwoven(every_bytes) if every_bytes else self._chunks())
 
+    def cut_off(self) -> None:
+        super().cut_off()
+        self._response.cut_off()
+
     def close(self) -> None:
         self._response.close()
 
@@ -51,7 +57,7 @@ class HttpFeed(Feed):
             total += len(data)
             yield data
             if not self._response.has_more():
-                time.sleep(GATHER_S)
+                self._pause(GATHER_S)
             data = self._response.read()
         if not self.is_recording or total < self._length:
             raise fetch.dropped()
@@ -83,9 +89,12 @@ class PipeFeed(Feed):
         return links(self._chunks())
 
     def _chunks(self) -> Iterator[bytes]:
-        while data := os.read(self._descriptor, fetch.READ_BYTES):
-            self.aired_by = time.time()
-            yield data
+        while not self._is_cut_off.is_set():
+            if select.select([self._descriptor], [], [], PIPE_LOOK_S)[0]:
+                if not (data := os.read(self._descriptor, fetch.READ_BYTES)):
+                    return
+                self.aired_by = time.time()
+                yield data
 
 
 def links(chunks: Iterator[bytes]) -> Iterator[Part]:

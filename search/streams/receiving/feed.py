@@ -1,14 +1,20 @@
 """What the decoder reads from, whatever the protocol."""
 
+import html
+import re
+import threading
 import time
 from collections.abc import Iterator
 
 from django.conf import settings
 
+from library.errors import Refusal
 from library.media.code_pages import guess_code_page
 from library.text import clean
 
 Part = Iterator[bytes]  # what FFmpeg can open as one file
+# Icecast sends what Latin-1 lacks in this form, such as &#8211; for a dash.
+NUMBERED_CHARACTER = re.compile(r"&#[0-9]{3,7};")
 
 
 class Feed:
@@ -23,12 +29,25 @@ class Feed:
         self.title = ""  # what the station says is on
         self.aired_by = time.time()  # the latest bytes were on the air no later than this
         self.is_recording = False
+        self._is_cut_off = threading.Event()
 
     def parts(self) -> Iterator[Part]:
         raise NotImplementedError
 
+    def cut_off(self) -> None:
+        """From any thread: end the reading, even if nothing arrives."""
+        self._is_cut_off.set()
+
     def close(self) -> None:
         pass
+
+    def _pause(self, seconds: float) -> None:
+        if self._is_cut_off.wait(seconds):
+            raise stopped()
+
+
+def stopped() -> Refusal:
+    return Refusal("stopped", "The listener was stopped.")
 
 
 def text_of(data: bytes) -> str:
@@ -40,4 +59,4 @@ def text_of(data: bytes) -> str:
 
 
 def title_of(text: str) -> str:
-    return clean(text, 300)
+    return clean(NUMBERED_CHARACTER.sub(lambda found: html.unescape(found[0]), text), 300)

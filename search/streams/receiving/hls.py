@@ -69,7 +69,7 @@ class HlsFeed(Feed):
                 return
             if self._has_ended:
                 raise Refusal("ended", "The broadcast has ended.")
-            time.sleep(max(self._read_at + self._last_s - POLL_S - time.time(), 0))
+            self._pause(max(self._read_at + self._last_s - POLL_S - time.time(), 0))
             patience_s = max(STALLED_AFTER_SEGMENTS * self._segment_s, fetch.PATIENCE_S)
             if not self._await(wanted, patience_s):
                 raise Refusal("stalled", "The server has stopped adding segments.")
@@ -91,7 +91,7 @@ class HlsFeed(Feed):
         """Read the playlist until it has this segment, or has ended or begun afresh."""
         deadline, first = time.monotonic() + patience_s, self._first
         while time.monotonic() < deadline:
-            time.sleep(POLL_S)
+            self._pause(POLL_S)
             self._read(text_of(self._fetch(self._url, None, LARGEST_PLAYLIST_BYTES)))
             # A cache may serve a playlist that is a little older than the last.
             if self._end > number or self._has_ended or self._end < first:
@@ -157,7 +157,7 @@ class HlsFeed(Feed):
         except Refusal as refusal:
             if refusal.code not in PASSING_TROUBLES:
                 raise
-        time.sleep(POLL_S)
+        self._pause(POLL_S)
         return self._fetch_once(name, byte_range, most_bytes)
 
     def _fetch_once(self, name: str, byte_range: str | None, most_bytes: int) -> bytes:

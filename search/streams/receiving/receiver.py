@@ -14,7 +14,7 @@ from search.streams.fetch import PATIENCE_S
 from search.streams.receiving.clock import MOST_LEAD_S, Clock, Sound
 from search.streams.receiving.continuous import PipeFeed
 from search.streams.receiving.decoding import BLOCK_S, Decoder, Replay
-from search.streams.receiving.feed import Feed
+from search.streams.receiving.feed import Feed, stopped
 from search.streams.receiving.opening import open_feed
 
 logger = logging.getLogger(__name__)
@@ -70,6 +70,11 @@ class Receiver(threading.Thread):
         """By then, sound or a reason should have come."""
         return PATIENCE_S + 2 * self._feed.slack_s
 
+    def stop(self) -> None:
+        """The thread ends soon. Nothing waits for it."""
+        self.stopping.set()
+        self._feed.cut_off()
+
     def run(self) -> None:
         pause_s = FIRST_PAUSE_S
         while not self.stopping.is_set():
@@ -85,6 +90,8 @@ class Receiver(threading.Thread):
         """One connection, to its end."""
         try:
             with closing(connect()) as self._feed:
+                if self.stopping.is_set():  # while it was connecting
+                    raise stopped()
                 if self._is_new or not self._feed.is_recording:
                     self._decode()
             reason = Refusal(FINISHED, self.ending)
@@ -110,7 +117,7 @@ class Receiver(threading.Thread):
             for sound in self._clock.place(samples, self._feed.aired_by, self._feed.slack_s):
                 self._deliver(sound)
             if self.stopping.is_set():
-                raise Refusal("stopped", "The listener was stopped.")
+                raise stopped()
 
     def _keep_pace(self, sound: Sound) -> None:
         """A recording is heard at a player's pace, or its plays would lie far in the future."""

@@ -73,7 +73,8 @@ def broadcast(server, monkeypatch):
     It gives the sound that is heard, as each unbroken stretch's start and end, and the last code.
     """
     segment, edge = encoded(audio.music(1, 3), "aac"), [0]
-    clock = SimpleNamespace(time=lambda: 3.0 * edge[0], monotonic=lambda: 0, sleep=lambda _: None)
+    clock = SimpleNamespace(time=lambda: 3.0 * edge[0], monotonic=lambda: 0)
+    monkeypatch.setattr(hls.HlsFeed, "_pause", lambda *_: None)
     monkeypatch.setattr(hls, "time", clock)
 
     def playlist():

@@ -51,6 +51,13 @@ def test_an_address_that_never_worked_is_an_error(listen, server):
         listen(server.at("/", OK + b"<html>"))
 
 
+def test_a_file_or_no_input_gets_advice(monkeypatch):
+    monkeypatch.setattr("sys.stdin", None)
+    for source, advice in [(__file__, "identify --all"), ("-", "Pipe some sound in")]:
+        with pytest.raises(CommandError, match=advice):
+            call_command("listen", source)
+
+
 def test_a_second_recording_is_saved_too(listen, shared, tmp_path, monkeypatch, settings):
     monkeypatch.setattr(receiver, "MOST_LEAD_S", 60)
     settings.STREAM_KEEP_BYTES = 0  # Its thread could not see the test's transaction.

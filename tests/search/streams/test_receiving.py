@@ -1,7 +1,8 @@
 """From an address to samples. The servers send all at once, so no time has to pass."""
 
 import io
-import time
+import os
+import threading
 from contextlib import closing
 from types import SimpleNamespace
 
@@ -14,11 +15,12 @@ from search.streams import fetch
 from search.streams.kept import RATE
 from search.streams.receiving import continuous, decoding
 from search.streams.receiving.decoding import Decoder, Replay
-from search.streams.receiving.feed import Feed
+from search.streams.receiving.feed import Feed, title_of
 from search.streams.receiving.opening import open_feed
+from search.streams.receiving.receiver import PipeReceiver, Receiver
 from tests import audio
 from tests.search.streams.stations import OK, encoded
-from tests.site.running import free_port
+from tests.site.running import free_port, wait_for
 
 SONG = audio.music(1, 6)
 
@@ -70,7 +72,7 @@ def test_sound_comes_soon_from_a_start_in_mid_frame(kind):
 
 def test_chunks_that_have_arrived_are_not_left_waiting(server, monkeypatch):
     data, pauses = encoded(SONG), []
-    monkeypatch.setattr(continuous, "time", SimpleNamespace(time=time.time, sleep=pauses.append))
+    monkeypatch.setattr(Feed, "_pause", pauses.append)
     monkeypatch.setattr(fetch, "INSTANT_S", 60)
     chunks = [data[at : at + 500] for at in range(0, len(data), 500)]
     body = b"".join(b"%x\r\n%s\r\n" % (len(chunk), chunk) for chunk in [*chunks, b""])
@@ -103,6 +105,31 @@ def test_shoutcast_weaves_titles_into_the_sound(server, title, page):
 
     sound, _, heard_title = receive(server.at("/", in_small_pieces))
     assert holds_song(sound) and heard_title == title
+
+
+def test_the_characters_that_icecast_sends_as_numbers_are_read():
+    assert (
+        title_of("&#1050;&#1080;&#1085;&#1086; &#8211; R&B &#60;&#55296;")
+        == "Кино – R&B &#60;\ufffd"
+    )
+
+
+def test_a_receiver_that_is_stopped_leaves_a_silent_server_or_pipe(server):
+    def falling_silent():
+        yield OK + encoded(SONG)
+        done.wait()
+
+    done, (silent, held_open) = threading.Event(), os.pipe()
+    os.write(held_open, encoded(SONG[: audio.RATE]))
+    for receiver in (Receiver(server.at("/", falling_silent)), PipeReceiver(silent)):
+        receiver.start()
+        wait_for(lambda each=receiver: each._clock._held, "some sound", every_s=0.01)
+        receiver.stop()
+        receiver.join(fetch.PATIENCE_S / 2)
+        assert not receiver.is_alive()
+    done.set()
+    for end in (silent, held_open):
+        os.close(end)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
