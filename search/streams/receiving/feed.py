@@ -29,6 +29,7 @@ class Feed:
         self.title = ""  # what the station says is on
         self.aired_by = time.time()  # the latest bytes were on the air no later than this
         self.is_recording = False
+        self.may_have_gap = False  # before the latest bytes, as the server itself says
         self._is_cut_off = threading.Event()
 
     def parts(self) -> Iterator[Part]:

@@ -63,6 +63,7 @@ class HlsFeed(Feed):
             for place in range(wanted - self._first, len(self._segments)):
                 if data := self._segment_or_nothing(place):
                     self.aired_by = self._aired_by(place)
+                self.may_have_gap = self._segments[place].discontinuity
                 yield iter([data])
             wanted = self._end
             if self.is_recording:

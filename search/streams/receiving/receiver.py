@@ -114,7 +114,9 @@ class Receiver(threading.Thread):
             self._is_new = False
             if decoder.is_after_loss:
                 self._time_afresh()
-            for sound in self._clock.place(samples, self._feed.aired_by, self._feed.slack_s):
+            # An encoder that starts again may have lost less than a segment's usual lateness.
+            slack_s = Feed.slack_s if self._feed.may_have_gap else self._feed.slack_s
+            for sound in self._clock.place(samples, self._feed.aired_by, slack_s):
                 self._deliver(sound)
             if self.stopping.is_set():
                 raise stopped()

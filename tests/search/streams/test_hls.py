@@ -72,18 +72,24 @@ def broadcast(server, monkeypatch):
 
     It gives the sound that is heard, as each unbroken stretch's start and end, and the last code.
     """
-    segment, edge = encoded(audio.music(1, 3), "aac"), [0]
-    clock = SimpleNamespace(time=lambda: 3.0 * edge[0], monotonic=lambda: 0)
+    segment, edge, lost_s = encoded(audio.music(1, 3), "aac"), [0], {}
+
+    def now():
+        return 3 * edge[0] + sum(seconds for number, seconds in lost_s.items() if number < edge[0])
+
+    clock = SimpleNamespace(time=now, monotonic=lambda: 0)
     monkeypatch.setattr(hls.HlsFeed, "_pause", lambda *_: None)
     monkeypatch.setattr(hls, "time", clock)
 
     def playlist():
         edge[0] += 1
         lines = ["#EXTM3U", "#EXT-X-TARGETDURATION:3"]
-        lines += [f"#EXTINF:3,\n{number}" for number in range(edge[0])]
+        for number in range(edge[0]):
+            lines += ["#EXT-X-DISCONTINUITY"] * (number in lost_s) + [f"#EXTINF:3,\n{number}"]
         yield OK + "\n".join(lines + ["#EXT-X-ENDLIST"] * (edge[0] >= 10)).encode()
 
-    def hear(first_answers):
+    def hear(first_answers, discontinuities=()):
+        lost_s.update(discontinuities)
         for number in range(10):
             answers = iter(first_answers.get(number, []))
             server.at(f"/{number}", lambda answers=answers: [next(answers, OK + segment)])
@@ -107,6 +113,10 @@ def test_a_request_that_fails_once_is_made_again(broadcast):
 @pytest.mark.parametrize("answers", [[GONE, GONE], [OK + bytes(5000)]], ids=["gone", "no sound"])
 def test_a_lost_segment_leaves_a_gap_and_shifts_nothing(broadcast, answers):
     assert broadcast({4: answers}) == ([[0, 12], [15, 30]], "ended")
+
+
+def test_an_encoder_that_starts_again_leaves_a_gap_and_an_advert_break_does_not(broadcast):
+    assert broadcast({}, {2: 0, 5: 4}) == ([[0, 15], [19, 34]], "ended")
 
 
 def test_segments_that_stay_away_get_a_reason(broadcast):
