@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from search.engine.nominate import Pass
+from search.engine.nominate.by_chroma import LARGEST_SCANNED_S, ChromaScan
 from search.engine.nominate.by_pairs import PairVotes
+from search.engine.nominate.by_sketch import SketchScan
 from search.engine.nominate.by_triples import TripleVotes
-from search.engine.nominate.scans import LARGEST_SCANNED_S, ChromaScan, SketchScan
 from search.engine.query import Query
 
 
@@ -18,7 +19,13 @@ def _factors(step: float, most: float) -> list[float]:
 LONG_CLIP_S = 15
 
 SPARSE = PairVotes(
-    ranks=15, pairs_per_peak=3, slack=0.1, most_pairs=600, budget=300_000, nominees=24
+    ranks=15,
+    pairs_per_peak=3,
+    slack=0.1,
+    most_pairs=600,
+    budget=300_000,
+    nominees=24,
+    least_share=0.2,
 )
 DENSE = PairVotes(
     ranks=32, pairs_per_peak=12, slack=0.2, most_pairs=5000, budget=1_500_000, nominees=120
@@ -55,6 +62,7 @@ def in_order(passes: Sequence[Pass], query: Query, library_s: float = 0) -> list
     is_long, is_scanned = query.duration_s >= LONG_CLIP_S, library_s <= LARGEST_SCANNED_S
     is_worth: dict[Pass, bool] = {
         DRIFTED: is_long,
+        DENSE: SKETCH not in passes or not is_scanned or query.frames > SKETCH.most_frames,
         QUIET: not is_scanned,  # the sketch finds all that it does, and more
         SKETCH: is_scanned,
         CHROMA[0]: is_scanned or is_long,

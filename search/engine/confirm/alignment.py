@@ -1,5 +1,6 @@
 """Settle a candidate's offset, tempo and pitch, and the stretch of the query that it covers."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +16,15 @@ from search.engine.confirm.score import (
 )
 from search.engine.fingerprint.peaks import bins_of, frames_of
 from search.engine.kernels.scoring import Trials, climb
-from search.engine.parameters import LOW_BIN
+from search.engine.parameters import LOW_BIN, TICKS_PER_FRAME
 from search.engine.query import Query
 from search.engine.types import Place
 
 # Three free values fit noise better than one, so the simpler stories get a start in score:
 # no change, speed, tempo alone, pitch alone, and tempo and pitch apart.
-HEAD_STARTS = (2.0, 0.9, 0.6, 0.7, 0)
-TEMPO_SWEEP = np.linspace(-0.12, 0.12, 25)
+HEAD_STARTS = np.array([2.0, 0.9, 0.6, 0.7, 0])
+NUDGES = (0, -0.5, 0.5)  # in frames
+TEMPO_SWEEP = np.array(sorted(np.linspace(-0.12, 0.12, 25), key=abs))
 SECOND_FRAMES = 31
 CLEAR_SCORE = 8
 END_FRAMES = SECOND_FRAMES / 2  # a peak this near an end of the query is as good as at it
@@ -138,21 +140,25 @@ def spans(query: Query, candidate: Candidate) -> tuple[Span, Span]:
 
 def _settle(query: Query, candidate: Candidate, start: Trials) -> Candidate:
     # The tempo turns about the peaks' own middle, which may lie far from the query's.
-    ends, _ = project(query, candidate.peaks[[0, -1]], Place(0, *start.tolist()))
-    first, last = ends.clip(0, query.frames).tolist()
+    middle, tempo, _ = start.tolist()
+    first, last = (
+        min(max((tick / TICKS_PER_FRAME - middle) / tempo + query.middle, 0), query.frames)
+        for tick in map(candidate.peaks["tick"].item, (0, -1))
+    )
     pivot = (first + last) / 2 - query.middle
     best = _climb(query, candidate, start, pivot, last - first)
     if abs(best[2] - start[2]) > FAR_PITCH:
         best = _climb(query, candidate, best, pivot, last - first)
-    middle, tempo, pitch = best
+    middle, tempo, pitch = best.tolist()
     stories = [(1, 1), (pitch, pitch), (tempo, 1), (1, pitch), (tempo, pitch)]
-    trials = np.array([(middle + shift, *s) for s in stories for shift in (0, -0.5, 0.5)])
-    trials[:, 0] += pivot * (tempo - trials[:, 1])
+    trials = np.array(
+        [(middle + pivot * (tempo - s[0]) + by, *s) for s in stories for by in NUDGES]
+    )
     scores = _scores(query, candidate, trials)
-    head_start = np.repeat(HEAD_STARTS, 3) * (0.5 + 0.01 * scores.max())
+    head_start = HEAD_STARTS * (0.5 + 0.01 * scores.max())
     if last - first < 1.5 * SECOND_FRAMES:  # too short for a tempo of its own to show
-        head_start -= np.repeat([0, 0, 1, 0, 1], 3)
-    winner = (scores + head_start).argmax()
+        head_start -= (0, 0, 1, 0, 1)
+    winner = (scores + head_start.repeat(len(NUDGES))).argmax()
     place = Place(candidate.place.recording, *trials[winner].tolist())
     return Candidate(place, candidate.peaks, float(scores[winner]))
 
@@ -164,14 +170,16 @@ def _scores(query: Query, candidate: Candidate, trials: Trials) -> NDArray:
 
 def _sweep_tempo(query: Query, candidate: Candidate) -> Trials:
     """At the wrong tempo a match holds for a second or so: try every tempo through that second."""
-    _, middle, tempo, pitch = candidate.place
     frames, _, evidence, weight = on_query(query, candidate)[1]
     by_frame = np.bincount(frames.astype(int), evidence * weight, query.frames)
-    window = np.hanning(min(query.frames, 2 * SECOND_FRAMES))
-    pivot = np.convolve(by_frame, window, "same").argmax() - query.middle
-    tempos = np.concatenate([[tempo], tempo + TEMPO_SWEEP])
-    trials = np.stack([middle + pivot * (tempo - tempos), tempos, np.full(len(tempos), pitch)], 1)
+    pivot = np.convolve(by_frame, _bell(query.frames), "same").argmax() - query.middle
+    trials = TEMPO_SWEEP[:, None] * (-pivot, 1, 0) + candidate.place[1:]
     return trials[_scores(query, candidate, trials).argmax()]
+
+
+@lru_cache(maxsize=16)
+def _bell(most_frames: int) -> NDArray:
+    return np.hanning(min(most_frames, 2 * SECOND_FRAMES))
 
 
 def _climb(

@@ -3,18 +3,11 @@
 import numpy as np
 
 from search.engine import parameters as p
-from search.engine.confirm.score import sample
+from search.engine.kernels.describing import MOMENT_FRAMES, PATCH, average_neighbours, read_patches
 from search.engine.query import Query
 from search.engine.types import Floats, Ints
 
-# (frames, bins) from a peak: itself, its attack and decay, then its flanks.
-PATCH = np.array(
-    [(frames, 0) for frames in (0, -10, -6, -3, 2, 4, 7, 11)]
-    + [(1, bins) for bins in (-2.5, -1, 1, 2.5)],
-    np.float32,
-)
 BANDS_PER_OCTAVE, BANDS = 3, 18
-MOMENT_FRAMES = 6
 HEADROOM = 2  # its column among the features of audibility
 
 
@@ -22,25 +15,24 @@ def each_peak(
     query: Query, frames: Floats, columns: Floats, evidence: Floats, level: Floats, weight: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """What is heard at each, how audible it should be, and what is amiss: see `Features`."""
-    patch_frames = (frames + PATCH[:, :1]).clip(0, query.frames - 1.01)
-    patch_columns = (columns + PATCH[:, 1:]).clip(0, p.BINS - 1.01)
-    patch = sample(query.level, patch_frames, patch_columns)
-    around = query.surroundings[np.rint(patch_frames).astype(int), columns.astype(int)]
+    raised, around = np.empty((2, len(PATCH), len(frames)), np.float32)
+    images = (query.level, query.surroundings, query.frames)
+    read_patches(*images, frames, columns, len(frames), raised, around)
     band, moment = bands(columns), (frames / MOMENT_FRAMES).astype(int)
 
     # The channel is whatever the peaks that were heard show it to be, band by band.
     trust = weight * (evidence.clip(0) ** 2 + 0.05)
-    gain = patch[0] - level
+    gain = raised[0] + around[0] - level
     gain -= gain @ trust / trust.sum()
     surplus = gain - _among_neighbours(band, gain, trust)
-    headroom = patch[0] - surplus - around[0]
+    headroom = raised[0] - surplus
 
-    heard = [evidence / 2, *(patch - around)]
+    heard = [evidence / 2, *raised]
     audible = [
         2 * weight - 1,
-        level - level.mean(),
+        level - level.sum() / len(level),
         headroom / 2,
-        (around[0] - np.median(around[0])) / 2,
+        (around[0] - _median(around[0])) / 2,
         _crowding(columns) - np.log(len(columns) / 30),
         _crowding(frames),
         _among_neighbours(band, evidence, weight),
@@ -64,12 +56,15 @@ def _table(columns: list[np.ndarray]) -> Floats:
 
 
 def _among_neighbours(groups: Ints, values: Floats, weight: Floats) -> Floats:
-    """For each peak, the mean of the others in its group and, at half weight, in those beside."""
+    sums, means = np.zeros(2 * groups.max() + 6, np.float32), np.empty_like(values)
+    average_neighbours(groups, values, weight, len(values), sums, means)
+    return means
 
-    def of_others(each: Floats) -> Floats:
-        return np.convolve(np.bincount(groups, each), (0.5, 1, 0.5))[groups + 1] - each
 
-    return of_others(values * weight) / (of_others(weight) + 1)
+def _median(values: Floats) -> float:
+    """NumPy's own takes several times as long."""
+    ordered = np.sort(values)
+    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def _crowding(values: Floats) -> Floats:

@@ -50,7 +50,7 @@ def _features(query: Query, candidate: Candidate, span: Span, is_picked: bool) -
     if inside.sum() < FEWEST_PEAKS or span.frames < 1:  # a click's peaks lie in a single frame
         return None
     peaks = candidate.peaks[which[inside]]
-    frames, columns, evidence, weight = laid[:, inside]
+    frames, columns, evidence, weight = laid.compress(inside, axis=1)
     scale = np.sqrt((weight**2).sum() + 1)
     luck = [
         np.log(len(peaks)) / 2 - 2.3,

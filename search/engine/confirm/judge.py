@@ -24,7 +24,7 @@ SURE_LOG_ODDS = 8.0  # against chance: past this, the recording or a relative is
 USUAL_LIBRARY_S = 10 * 3600
 # A smaller library counts as this large: a few files are often a set of like sounds.
 SMALLEST_LIBRARY_S = 3600
-FAINT_TO_CLEAR_SCORES = (10, 18)
+FAINT_SCORE, CLEAR_SCORE = 10, 18
 USUAL_PEAKS = 100
 SCORE_KNEE = 4
 MOST_FOR_A_PEAK = 3
@@ -68,11 +68,12 @@ def judge_peaks(features: Features, library_s: float) -> Verdict:
     scores = np.arcsinh(_side_by_side(weighed, features.score) / SCORE_KNEE)
 
     # Luck sets the bar and the slopes, but a higher score is always better.
-    bar, slopes = np.split(_network("chance", features.luck), [1], axis=2)
+    by_luck = _network("chance", features.luck[None])
+    bar, slopes = by_luck[..., :1], by_luck[..., 1:]
     not_chance = SCORE_KNEE * (_positive(slopes) * scores).sum(axis=2, keepdims=True) - bar
 
-    each = np.hstack([features.heard, features.audible, features.amiss])
-    pooled = _total(_network("peak", each)) / len(each)
+    each = np.concatenate([features.heard, features.audible, features.amiss], axis=1)
+    pooled = _layer("peak.2", _total(_hidden("peak", each)) / len(each))
     sure = pooled * np.sqrt(len(each) / USUAL_PEAKS)
     signs = _side_by_side(pooled, sure, features.luck, features.rest, scores)
     not_a_relative = _network("relative", signs)
@@ -80,7 +81,7 @@ def judge_peaks(features: Features, library_s: float) -> Verdict:
     # Chance grows with the library. So do faint relatives, until it holds all that a piece has, as
     # the usual library of the examples does. A clear one was put there on purpose, at any size.
     size = _weights()["per_try"] * library_size(library_s)
-    is_faint = np.interp(features.score[0], FAINT_TO_CLEAR_SCORES, (1, 0))
+    is_faint = min(max((CLEAR_SCORE - features.score[0]) / (CLEAR_SCORE - FAINT_SCORE), 0), 1)
     scale, zero = _weights()["lines"]
     log_odds = (
         scale * (not_chance.mean(), not_a_relative.mean()) + zero - (size, min(size, 0) * is_faint)
@@ -91,31 +92,38 @@ def judge_peaks(features: Features, library_s: float) -> Verdict:
 def chroma_log_odds(features: Floats, library_s: float) -> float:
     size = _weights()["chroma_per_try"] * library_size(library_s)
     (scale,), (zero,) = _weights()["chroma_lines"]
-    return float(scale * _network("chroma_bits", features).mean() + zero - size)
+    return float(scale * _network("chroma_bits", features[None]).mean() + zero - size)
 
 
 def _positive(values: Floats) -> Floats:
-    return np.logaddexp(values, 0)
+    return np.log1p(np.exp(values))
 
 
 def _total(values: Floats) -> Floats:
     """Over the peaks."""
-    return values.sum(axis=1, keepdims=True)
+    return np.ones((1, values.shape[1]), np.float32) @ values
 
 
 def _side_by_side(first: np.ndarray, *others: np.ndarray) -> Floats:
-    shared = (np.broadcast_to(each, (*first.shape[:2], each.shape[-1])) for each in others)
-    return np.concatenate([first, *shared], axis=2)
+    """What all members share is repeated for each."""
+    for_each = np.ones((len(first), 1, 1), np.float32)
+    return np.concatenate([first, *(each * for_each for each in others)], axis=2)
 
 
 def _network(name: str, values: Floats) -> Floats:
-    """One hidden layer. Gives shape (members, rows, outputs)."""
+    """From a table with a row of inputs for each case, to shape (members, rows, outputs)."""
+    return _layer(f"{name}.2", _hidden(name, values))
 
-    def layer(number: int, inputs: Floats) -> Floats:
-        weight, bias = (_weights()[f"{name}.{number}.{part}"] for part in ("weight", "bias"))
-        return np.atleast_2d(inputs) @ weight.mT + bias[:, None]
 
-    return layer(2, np.maximum(layer(0, values), 0))
+def _hidden(name: str, values: Floats) -> Floats:
+    hidden = _layer(f"{name}.0", values)
+    return np.maximum(hidden, 0, out=hidden)
+
+
+def _layer(name: str, inputs: Floats) -> Floats:
+    outputs = inputs @ _weights()[f"{name}.weight"].mT
+    outputs += _weights()[f"{name}.bias"][:, None]
+    return outputs
 
 
 @cache

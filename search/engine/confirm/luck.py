@@ -1,16 +1,15 @@
 """How easily chance scores on this query, and how many tries it had."""
 
+import math
+from statistics import fmean
+
 import numpy as np
 
-from search.engine import parameters as p
 from search.engine.confirm.alignment import Span
-from search.engine.confirm.channel import MOMENT_FRAMES
+from search.engine.kernels.describing import DECOY_PITCHES, DECOY_TIMES, score_decoys
 from search.engine.query import Query
 from search.engine.types import Floats, Place
 
-# Decoys are the same peaks at other times, and at other pitches.
-DECOY_TIMES = 16
-DECOY_PITCHES = np.exp(np.r_[-0.3:-0.04:6j, 0.04:0.3:6j], dtype=np.float32)[:, None]
 SLIGHT_WARP = 0.015
 
 
@@ -22,12 +21,12 @@ def warps(place: Place) -> list[bool]:
 
 def clarity(query: Query, span: Span) -> list[float]:
     """Noise seldom fits a stranger well. Clear notes and syllables often do."""
-    cells = query.evidence[int(span.first) : int(span.last) + 1, ::4]
-    spread = np.sqrt((cells**2).mean() + 0.01)
+    cells = query.evidence[int(span.first) : int(span.last) + 1, ::4].copy()
+    spread = np.sqrt(np.vdot(cells, cells) / cells.size + 0.01)
     return [
         2 * np.log(max(query.contrast, 0.1) / 0.35),
         np.log(spread),
-        (cells > 2.9).mean() * 60 - 1,
+        np.count_nonzero(cells > 2.9) / cells.size * 60 - 1,
     ]
 
 
@@ -35,16 +34,16 @@ def decoy_scores(
     query: Query, frames: Floats, columns: Floats, weight: Floats, span: Span
 ) -> list[float]:
     """Music in the same key scores at the wrong time, and a voice or a beat at the wrong pitch."""
-
-    def scores(rows: np.ndarray, columns: Floats) -> Floats:
-        cells = rows.astype(np.int32) * p.BINS + columns.clip(0, p.BINS - 1).astype(np.int32)
-        return query.evidence.ravel().take(cells, mode="clip") @ weight
-
-    shifts = np.linspace(MOMENT_FRAMES, span.frames - MOMENT_FRAMES, DECOY_TIMES)[:, None]
-    other_times = scores((frames - span.first + shifts) % span.frames + span.first, columns + 0.5)
-    other_pitches = scores(frames + 0.5, (columns + p.LOW_BIN) * DECOY_PITCHES - p.LOW_BIN)
-    spreads = [other_times.std(), other_times.max() / 2, other_pitches.std()]
+    scores = np.empty(DECOY_TIMES + len(DECOY_PITCHES), np.float32)
+    peaks = (frames, columns, weight, len(frames))
+    score_decoys(query.evidence, query.frames, *peaks, span.first, span.frames, scores)
+    other_times, other_pitches = scores[:DECOY_TIMES].tolist(), scores[DECOY_TIMES:].tolist()
+    spreads = [_spread(other_times), max(other_times) / 2, _spread(other_pitches)]
     return [
-        *np.log(np.maximum(spreads, 0.3)),
-        *np.arcsinh([other_times.mean(), other_pitches.mean()]),
+        *(math.log(max(spread, 0.3)) for spread in spreads),
+        *(math.asinh(fmean(each)) for each in (other_times, other_pitches)),
     ]
+
+
+def _spread(values: list[float]) -> float:
+    return math.dist(values, [fmean(values)] * len(values)) / math.sqrt(len(values))

@@ -12,6 +12,7 @@ from typing import Any
 import numba
 from llvmlite import binding as llvm
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 
 from search.engine.kernels import bits
@@ -52,6 +53,9 @@ def _numba_type(annotation: Any) -> Any:
 def _teach_numba_the_helpers() -> None:
     _as_instruction(bits.ones, lambda builder, value: builder.ctpop(value))
     _as_instruction(bits.bit_length, _bit_length)
+    overload(bits.add_vectors, jit_options=OPTIONS, strict=False)(
+        lambda *arguments: lambda *arguments: _add_vectors(*arguments)
+    )
     for found in pkgutil.iter_modules([str(PACKAGE)]):
         if found.name not in ("bits", "building", "loading"):
             module = importlib.import_module(f"{__package__}.{found.name}")
@@ -62,6 +66,34 @@ def _teach_numba_the_helpers() -> None:
 
 def _bit_length(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     return builder.sub(value.type(64), builder.ctlz(value, ir.IntType(1)(0)))
+
+
+@intrinsic
+def _add_vectors(
+    _context: Any, table: Any, shift: Any, starts: Any, count: Any, sums: Any, at: Any
+) -> Any:
+    """Written as a loop, the sums would be stored and loaded again for each row."""
+    lanes = 8 * bits.VECTOR_BYTES // sums.dtype.bitwidth
+    narrow, wide = (ir.VectorType(ir.IntType(each.dtype.bitwidth), lanes) for each in (table, sums))
+
+    def emit(_target: Any, builder: ir.IRBuilder, _signature: Any, values: Any) -> None:
+        table, shift, starts, count, sums, at = values
+        name, kind = f"llvm.sadd.sat.v{lanes}{wide.element}", ir.FunctionType(wide, [wide, wide])
+        add = cgutils.get_or_insert_function(builder.module, kind, name)
+
+        def vector(array: ir.Value, start: ir.Value, kind: ir.VectorType) -> ir.Value:
+            return builder.bitcast(builder.gep(array, [start]), kind.as_pointer())
+
+        table, sums = builder.gep(table, [shift]), vector(sums, at, wide)
+        total = cgutils.alloca_once_value(builder, wide(None))
+        with cgutils.for_range(builder, count) as loop:
+            start = builder.load(builder.gep(starts, [loop.index]))
+            row = builder.sext(builder.load(vector(table, start, narrow), align=1), wide)
+            builder.store(builder.call(add, [builder.load(total), row]), total)
+        added = builder.call(add, [builder.load(total), builder.load(sums, align=1)])
+        builder.store(added, sums, align=1)
+
+    return numba.void(table, numba.int64, starts, numba.int64, sums, numba.int64), emit
 
 
 def _as_instruction(function: Callable, emit: Callable) -> None:

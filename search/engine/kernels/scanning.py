@@ -1,17 +1,13 @@
-"""Trying a query at every offset of the library's chroma bits and sketches."""
+"""Trying a query at every offset of the library's chroma bits."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from search.engine.kernels.bits import ones
 from search.engine.kernels.loading import kernel
-from search.engine.parameters import SKETCH_COLUMN_BITS
 from search.engine.types import Ints, Words
 
 TILE = 2048  # offsets summed at once: they stay in the processor's first cache
-ROW_BITS = SKETCH_COLUMN_BITS + 1
 WORDS_AT_ONCE = 4
-SKETCH_MARGIN = 33  # frames before a sketch's first, on which a lagging peak can fall
 
 
 @kernel
@@ -48,20 +44,3 @@ def least_differences(
                 differing = np.uint32(differing + ones(np.uint32(bits[offset + step] ^ clip[step])))
             if differing < least[n]:
                 least[n], offsets[n] = differing, offset
-
-
-@kernel
-def sum_rows(
-    slots: NDArray[np.uint16],
-    count: int,
-    rows: NDArray[np.int8],
-    width: int,
-    sums: NDArray[np.int16],
-) -> None:
-    """For each peak of a sketch, add its row to `sums`, from its frame + SKETCH_MARGIN - 1 on."""
-    for slot in range(count):
-        entry = np.int64(slots[slot])
-        row = (entry & (1 << ROW_BITS) - 1) * width
-        first = 2 * slot + SKETCH_MARGIN - (entry >> ROW_BITS)
-        for n in range(width):
-            sums[first + n] += rows[row + n]

@@ -41,13 +41,15 @@ class PairVotes:
     nominees: int
     budget: int  # postings
     most_pairs: int  # the strongest are kept
+    least_share: float = 0  # of the best place's votes, for another to be nominated
     warps: Warps = ((1.0, 1.0),)
     reach_frames: int = 1000  # from the query's middle: further off, a warp's error adds up
     quiet: bool = False  # use the query's quiet peaks
 
     def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
         votes, cut_short = self._votes(query, index, deadline)
-        keys = count_votes(votes, round(self.nominees * crowding(index)))
+        nominees = round(self.nominees * crowding(index))
+        keys = count_votes(votes, nominees, least_share=self.least_share)
         return Nomination([self._place(key) for key in keys.tolist()], cut_short=cut_short)
 
     def places_voted_for(self, query: Query, index: Index, recording: int) -> Ints:

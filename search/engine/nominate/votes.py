@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from search.engine.arrays import largest, run_starts
+from search.engine.arrays import run_starts
 from search.engine.kernels.voting import RECORDING_SHIFT, WEIGHT_BITS, tally
 from search.engine.types import Floats, Index, Ints, Postings, StoredPeaks
 
@@ -64,26 +64,28 @@ def crowding(index: Index) -> float:
     return max(index.seconds() / SMALL_LIBRARY_S, 1) ** 0.25
 
 
-def count_votes(votes: Ints, nominees: int, same: Sequence[int] = range(-2, 3)) -> Ints:
+def count_votes(
+    votes: Ints, nominees: int, same: Sequence[int] = range(-2, 3), least_share: float = 0
+) -> Ints:
     """The keys of the places with the most weight, best first. `votes` must be sorted.
 
-    Keys that differ by one of `same` are one place.
+    Keys that differ by one of `same` are one place. One needs `least_share` of the best weight.
     """
     keys, weights = np.empty_like(votes), np.empty_like(votes)
     tallies = np.zeros(LEAST_COPY_WEIGHT + 1, np.int64)
     count = tally(votes, len(votes), 2 * nominees, tallies, LEAST_COPY_WEIGHT, keys, weights)
-    keys, weights = keys[:count], weights[:count]
+    order = np.argsort(-weights[:count], kind="stable")
+    keys, weights = keys[order], weights[order]
+    best = int(weights[0]) if count else 0
 
     chosen: list[int] = []
     taken: set[int] = set()
-    for key in keys[largest(weights, 2 * nominees)].tolist():
+    for key in keys[weights >= least_share * best][: 2 * nominees].tolist():
         if key not in taken and len(chosen) < nominees:
             taken.update([key + step for step in same])
             chosen.append(key)
     # However many copies of a recording there are, each is nominated.
-    least = max(COPY_SHARE * weights.max(initial=0), LEAST_COPY_WEIGHT)
-    strong = np.flatnonzero(weights >= least)
-    strong = keys[strong[np.argsort(-weights[strong], kind="stable")]]
-    _, best_of_each = np.unique(strong >> RECORDING_SHIFT, return_index=True)
-    chosen += [key for key in strong[np.sort(best_of_each)].tolist() if key not in taken]
+    strong = keys[weights >= max(COPY_SHARE * best, LEAST_COPY_WEIGHT)].tolist()
+    best_of_each = {key >> RECORDING_SHIFT: key for key in reversed(strong)}
+    chosen += [key for key in best_of_each.values() if key not in taken]
     return np.array(chosen, np.int64)

@@ -10,8 +10,8 @@ from search.engine.confirm.judge import POSSIBLE
 from search.engine.confirm.score import shortlist
 from search.engine.matches import judged
 from search.engine.nominate import Pass
+from search.engine.nominate.by_chroma import LARGEST_SCANNED_S
 from search.engine.nominate.by_pairs import PairVotes
-from search.engine.nominate.scans import LARGEST_SCANNED_S
 from search.engine.occurrences.following import Follower
 from search.engine.occurrences.windows import Windows
 from search.engine.query import Query
@@ -27,13 +27,14 @@ EVERY_WINDOW = replace(
 WEAKEST_WINDOW_SCORE = 3.6
 LONG_WINDOWS = 6
 WASHED_OUT = (by.CHROMA[0], *by.BY_METHOD["chroma"])  # for those windows as one
+OVER_MUSIC = replace(by.SPARSE, least_share=0)  # the music itself has nearly all the votes
 OVER_MUSIC_SCORE = 7.0
 UNALIGNED_SHARE = 0.93  # of its score, a place has this much before it is aligned
 
 
 def look_past(window: Query, index: Index, followers: list[Follower]) -> Result:
     """In a window that a follower covers: a jingle over the music, a twin, or a better place."""
-    how = _at_their_speeds(by.SPARSE, followers)
+    how = _at_their_speeds(OVER_MUSIC, followers)
     nomination = how.nominate(window, index, time.monotonic() + BUDGET_S)
     places = [at for at in nomination.places if not any(f.leads_to(window, at) for f in followers)]
     to_beat = {f.latest.recording: f.score for f in sorted(followers, key=lambda f: f.score)}

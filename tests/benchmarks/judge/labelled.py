@@ -10,7 +10,7 @@ from search.engine.confirm.features import span_features
 from search.engine.confirm.harmony import chroma_features
 from search.engine.confirm.score import shortlist
 from search.engine.memory import MemoryIndex
-from search.engine.nominate.scans import SHORTEST_FOR_CHROMA_S
+from search.engine.nominate.by_chroma import SHORTEST_FOR_CHROMA_S
 from search.engine.query import Query
 from tests.benchmarks.judge import material
 

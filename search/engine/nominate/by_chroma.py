@@ -1,0 +1,70 @@
+"""Compare the query's chroma bits with the library's, at every offset."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from search.engine import parameters as p
+from search.engine.fingerprint.chroma import chroma_bits, pitch_classes
+from search.engine.kernels import scanning
+from search.engine.nominate import Harmony, Nomination
+from search.engine.nominate.scans import Scan, highest, scan
+from search.engine.query import Query
+from search.engine.types import ChromaBlock, Index, Ints, Place, Words
+
+SHORTEST_FOR_CHROMA_S = 8
+FEWEST_CHROMA_WORDS = 4
+# Up to this size, the scan at twelve speeds takes a third of a second.
+LARGEST_SCANNED_S = 100 * 3600
+HITS_PER_NOMINEE = 4  # the best hits are often repeats within one recording
+# These words of the clip are tried at every other offset, and all of it at this share of those.
+SAMPLED_WORDS, CLOSER_SHARE, FEWEST_CLOSER = 24, 0.002, 200
+
+
+@dataclass(frozen=True)
+class ChromaScan:
+    speeds: tuple[float, ...]
+    nominees: int = 4
+    alone: bool = False  # as the only method: for any length, and with no help from the peaks
+
+    def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
+        """The best place in each of the best recordings."""
+        if not self.alone and query.duration_s < SHORTEST_FOR_CHROMA_S:
+            return Nomination()
+        found, cut_short = [], False
+        for speed in self.speeds:
+            clip = chroma_bits(pitch_classes(query.magnitude, speed))
+            if len(clip) < FEWEST_CHROMA_WORDS or cut_short:
+                break
+            hits, cut_short = scan_chroma(clip, index, HITS_PER_NOMINEE * self.nominees, deadline)
+            for hit in hits:
+                middle = hit.position * p.CHROMA_HOP_FRAMES + query.middle * speed
+                place = Place(hit.recording, middle, speed, speed)
+                found.append((hit.score / len(clip), Harmony(place, clip, hit.bits[: len(clip)])))
+        best: dict[int, Harmony] = {}
+        for _, harmony in sorted(found, key=lambda each: -each[0]):
+            best.setdefault(harmony.place.recording, harmony)
+        harmonies = list(best.values())[: self.nominees]
+        # In a larger library chroma still finds the place, but needs the peaks to rule out chance.
+        alone = self.alone and index.seconds() <= LARGEST_SCANNED_S
+        return Nomination((), harmonies, cut_short, len(self.speeds), alone)
+
+
+def scan_chroma(clip: Words, index: Index, count: int, deadline: float) -> Scan:
+    """The offsets at which the fewest chroma bits differ. They change slowly, so a sample tells."""
+    steps = np.linspace(0, (len(clip) - 1) // 2, SAMPLED_WORDS).round().astype(np.int64)
+    words = clip[2 * steps]
+
+    def scores(block: ChromaBlock, start: int, stop: int) -> tuple[Ints, Ints]:
+        bits = block.bits[start : stop + len(clip) - 1]
+        last = len(bits) - len(clip)
+        sums = np.empty(max(last // 2 + 1, 0), np.uint32)
+        scanning.sample_differences(bits[::2].copy(), len(sums), words, steps, len(words), sums)
+        agreement = np.negative(sums.view(np.int32), out=sums.view(np.int32))
+        closer = max(round(CLOSER_SHARE * len(sums)), FEWEST_CLOSER)
+        at = 2 * highest(agreement, closer)
+        differing = np.empty(len(at), np.int64)
+        scanning.least_differences(bits, last, clip, len(clip), at, len(at), differing)
+        return at, -differing
+
+    return scan(index, scores, 1, count, deadline)
