@@ -20,6 +20,7 @@ SHORTEST_S = 5.0
 SHORTEST_WHOLE_S = 1.5
 NEAR_TICKS = p.TICKS_PER_FRAME
 NEAR_FINE_BINS = p.FINE_STEPS_PER_BIN // 2
+COMPARED_AT_ONCE = 1024  # an imported peak may have hundreds of neighbours in time
 STRETCH_TICKS = round(60 / p.TICK_S)
 NOMINEES_PER_STRETCH = 40
 FEWEST_VOTES = 12
@@ -48,10 +49,14 @@ class Shared(NamedTuple):
 
 def has_twin(peaks: StoredPeaks, others: StoredPeaks, shift_ticks: int) -> NDArray[np.bool_]:
     """For each peak, whether `others` has one at its frequency, `shift_ticks` later."""
-    ticks, other_ticks = peaks["tick"].astype(np.int64) + shift_ticks, others["tick"]
-    own, other = ranges(*other_ticks.searchsorted([ticks - NEAR_TICKS, ticks + NEAR_TICKS + 1]))
-    apart = np.abs(peaks["fine_bin"][own].astype(np.int64) - others["fine_bin"][other])
-    return np.bincount(own[apart <= NEAR_FINE_BINS], minlength=len(peaks)) > 0
+    found, other_ticks = np.zeros(len(peaks), np.bool_), others["tick"].astype(np.int64)
+    for first in range(0, len(peaks), COMPARED_AT_ONCE):
+        some = peaks[first : first + COMPARED_AT_ONCE]
+        ticks = some["tick"].astype(np.int64) + shift_ticks
+        own, other = ranges(*other_ticks.searchsorted([ticks - NEAR_TICKS, ticks + NEAR_TICKS + 1]))
+        apart = np.abs(some["fine_bin"][own].astype(np.int64) - others["fine_bin"][other])
+        found[first + own[apart <= NEAR_FINE_BINS]] = True
+    return found
 
 
 def find_shared(peaks: StoredPeaks, index: Index) -> list[Shared]:
