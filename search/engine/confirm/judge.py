@@ -73,15 +73,16 @@ def judge_peaks(features: Features, library_s: float) -> Verdict:
     not_chance = SCORE_KNEE * (_positive(slopes) * scores).sum(axis=2, keepdims=True) - bar
 
     each = np.concatenate([features.heard, features.audible, features.amiss], axis=1)
-    pooled = _layer("peak.2", _total(_hidden("peak", each)) / len(each))
+    pooled = _layer("peak.2", _total(_hidden("peak", each)) / np.float32(len(each)))
     sure = pooled * np.sqrt(len(each) / USUAL_PEAKS)
     signs = _side_by_side(pooled, sure, features.luck, features.rest, scores)
     not_a_relative = _network("relative", signs)
 
     # Chance grows with the library. So do faint relatives, until it holds all that a piece has, as
     # the usual library of the examples does. A clear one was put there on purpose, at any size.
-    size = _weights()["per_try"] * library_size(library_s)
-    is_faint = min(max((CLEAR_SCORE - features.score[0]) / (CLEAR_SCORE - FAINT_SCORE), 0), 1)
+    size = float(_weights()["per_try"]) * library_size(library_s)
+    short_of_clear = CLEAR_SCORE - float(features.score[0])
+    is_faint = min(max(short_of_clear / (CLEAR_SCORE - FAINT_SCORE), 0), 1)
     scale, zero = _weights()["lines"]
     log_odds = (
         scale * (not_chance.mean(), not_a_relative.mean()) + zero - (size, min(size, 0) * is_faint)

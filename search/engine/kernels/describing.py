@@ -3,7 +3,7 @@
 import numpy as np
 
 from search.engine.kernels.loading import kernel
-from search.engine.kernels.scoring import _between_cells
+from search.engine.kernels.scoring import between_cells
 from search.engine.parameters import BINS, LOW_BIN
 from search.engine.types import Floats, Ints
 
@@ -37,7 +37,7 @@ def read_patches(
             column = min(max(columns[n] + PATCH[cell, 1], 0), BINS - 1.01)
             at = cell * count + n
             around[at] = surroundings[int(frame + 0.5) * BINS + int(columns[n])]
-            raised[at] = _between_cells(level, frame, column) - around[at]
+            raised[at] = between_cells(level, frame, column) - around[at]
 
 
 @kernel

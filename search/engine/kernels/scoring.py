@@ -87,7 +87,7 @@ def lay_peaks(
         frame, column, rank = _project(frames, peaks, peak, middle, tempo, pitch)
         if _is_inside(frames, frame, column):
             which[inside], laid[inside], laid[count + inside] = peak, frame, column
-            laid[2 * count + inside] = _between_cells(evidence, frame, column)
+            laid[2 * count + inside] = between_cells(evidence, frame, column)
             laid[3 * count + inside] = WEIGHT_BY_RANK[rank]
             inside += 1
     return inside
@@ -107,7 +107,7 @@ def _is_inside(frames: int, frame: float, column: float) -> bool:
     return 0 <= frame < frames - 1 and 0 <= column < BINS - 1
 
 
-def _between_cells(evidence: Floats, frame: float, column: float) -> float:
+def between_cells(evidence: Floats, frame: float, column: float) -> float:
     down, right = frame - int(frame), column - int(column)
     cell = int(frame) * BINS + int(column)
     upper = evidence[cell] + (evidence[cell + 1] - evidence[cell]) * right
@@ -130,6 +130,6 @@ def _score(
     for peak in range(first, stop):
         frame, column, rank = _project(frames, peaks, peak, middle, tempo, pitch)
         if _is_inside(frames, frame, column):
-            total += WEIGHT_BY_RANK[rank] * _between_cells(evidence, frame, column)
+            total += WEIGHT_BY_RANK[rank] * between_cells(evidence, frame, column)
             squares += WEIGHT_BY_RANK[rank] ** 2
     return total / (squares + 1) ** 0.5

@@ -12,7 +12,9 @@ from search.engine.kernels.loading import kernel
 from search.engine.parameters import CHROMA_HOP_FRAMES, SKETCH_COLUMN_BITS, SKETCH_LAG_BITS
 from search.engine.types import Ints
 
-Slots, Table, Starts = NDArray[np.uint16], NDArray[np.int8], NDArray[np.int32]
+Slots = NDArray[np.uint16]
+Table = NDArray[np.int8]
+Starts = NDArray[np.int32]
 
 KIND_BITS = SKETCH_COLUMN_BITS + 1
 KINDS = 2**KIND_BITS
@@ -60,7 +62,7 @@ def sum_exactly(
 
     Those that the one before has covered are dropped. Gives how many are left.
     """
-    width, kept, covered = frames + EXACT_ZEROS, 0, -NEAR_FRAMES
+    width, kept, covered = frames + EXACT_ZEROS, 0, -frames
     for at in range(count):
         if offsets[at] + STEP_FRAMES < covered:
             continue

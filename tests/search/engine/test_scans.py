@@ -74,7 +74,9 @@ def test_the_sketch_scan_places_a_clip_that_begins_before_its_track(index, recor
         with_noise(np.r_[np.zeros(16_000, "f4"), cut(LIBRARY[recording], 0, 3)], snr_db=0)
     )
     places = SKETCH.nominate(query, index, np.inf).places[:5]  # the music repeats itself
-    starts_s = [(at.middle - query.middle) * p.FRAME_S for at in places if at.recording == recording]
+    starts_s = [
+        (at.middle - query.middle) * p.FRAME_S for at in places if at.recording == recording
+    ]
     assert pytest.approx(-2, abs=0.07) in starts_s
 
 
