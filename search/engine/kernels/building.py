@@ -60,7 +60,7 @@ def _teach_numba_the_helpers() -> None:
         if found.name not in ("bits", "building", "loading"):
             module = importlib.import_module(f"{__package__}.{found.name}")
             for name, function in inspect.getmembers(module, inspect.isfunction):
-                if name.startswith("_") and function.__module__ == module.__name__:
+                if name not in KERNELS and function.__module__ == module.__name__:
                     register_jitable(forceinline=True, **OPTIONS)(function)
 
 
