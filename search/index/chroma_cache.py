@@ -28,6 +28,8 @@ BATCH_WORDS = 2**20  # 37 hours
 LONGEST_GAP_WORDS = 4096  # scanning a gap this long costs less than starting a new block
 SPARE_BYTES = 2**24
 
+_maps: dict[int, tuple[tuple[int, int, int], Words]] = {}
+
 
 def paths() -> list[Path]:
     return [settings.CACHE_DIR / name for name in FILES]
@@ -60,7 +62,12 @@ def _runs(bits: Words, sketch: Words, recordings: NDArray[np.void]) -> Iterator[
         yield ChromaBlock(bits[own], ids, starts[run] - own.start, lengths[run], sketch[own])
 
 
+def unmap() -> None:
+    _maps.clear()
+
+
 def drop() -> None:
+    unmap()
     for path in paths():
         path.unlink(missing_ok=True)
 
@@ -75,16 +82,24 @@ def drop_if_mostly_dead(live_blocks: int) -> None:
 
 def _up_to_date(half: int, recordings: NDArray[np.void]) -> Words:
     with os.fdopen(os.open(paths()[half], os.O_RDWR | os.O_CREAT, 0o600), "r+b") as file:
-        words = _map(file)
+        words = _map(file, half)
         if (cached := _cached(words, recordings)).all():
             return words
         _fill(file, half, recordings[~cached])
-        return _map(file)
+        return _map(file, half)
 
 
-def _map(file: BinaryIO) -> Words:
-    words = os.fstat(file.fileno()).st_size // WORD_BYTES
-    return np.asarray(np.memmap(file, "<u4", "r", shape=words)) if words else np.zeros(1, "<u4")
+def _map(file: BinaryIO, half: int) -> Words:
+    """The last map is kept: a fresh one would cost a scan half as much again, in page faults."""
+    status = os.fstat(file.fileno())
+    if not (count := status.st_size // WORD_BYTES):
+        return np.zeros(1, "<u4")
+    which = status.st_dev, status.st_ino, count
+    mapped, words = _maps.get(half, (None, None))
+    if words is None or mapped != which:
+        words = np.asarray(np.memmap(file, "<u4", "r", shape=count))
+        _maps[half] = which, words
+    return words
 
 
 def _cached(words: Words, recordings: NDArray[np.void]) -> NDArray[np.bool_]:

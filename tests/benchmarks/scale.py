@@ -115,7 +115,8 @@ def read_into_memory() -> None:
 
 def drop_from_memory() -> None:
     """As if the library were far larger than memory, and each search the first in a long time."""
-    connection.close()  # Pages that SQLite has mapped would stay.
+    connection.close()  # Pages that are mapped would stay.
+    chroma_cache.unmap()
     for path in index_files():
         with path.open("rb") as file:
             os.fsync(file.fileno())

@@ -19,6 +19,7 @@ THREADS = min(os.cpu_count() or 1, 4)
 TRIAL_S = 0.5  # a scan runs this long before its pace is believed
 GROUP = 32  # of this many neighbouring offsets, only the best is kept
 SAMPLED_VALUES = 8000  # are enough to tell a quantile
+FOUND = np.dtype([(name, np.int64) for name in ("score", "recording", "position", "block", "word")])
 
 # From a stretch of a block's words: some positions in it, and their scores.
 Scorer = Callable[[ChromaBlock, int, int], tuple[Ints, Ints]]
@@ -43,11 +44,12 @@ def scan(
 
     A scan that cannot finish by the deadline gives up early, and leaves its time to others.
     """
-    hits: list[Hit] = []
+    best, blocks = np.empty(0, FOUND), []
     words, done, began = index.seconds() / p.CHROMA_HOP_S, 0, time.monotonic()
     pool = ThreadPoolExecutor(THREADS)
     try:
         for block in index.chroma():
+            blocks.append(block.bits)
             starts = range(0, len(block.bits), WORDS_AT_ONCE)
             stops = [*starts[1:], len(block.bits)]
             scored = (pool.map if len(starts) > 1 else map)(partial(scores, block), starts, stops)
@@ -56,16 +58,16 @@ def scan(
                 needed_s = spent_s * (max(words / done, 1) if done and spent_s > TRIAL_S else 1)
                 if began + needed_s > deadline:
                     return Scan([], True)
-                floor = hits[-1].score if len(hits) == count else -np.inf
+                floor = best["score"][-1] if len(best) == count else -np.inf
                 at, values = _best_of_groups(*next(scored), floor)
-                best = largest(values, 2 * count)
-                at, values = at[best] + start * steps_per_word, values[best]
-                hits += _hits(block, at, values, steps_per_word, reach)
-                hits = sorted(hits, key=lambda hit: -hit.score)[:count]
+                found = _owned(block, at + start * steps_per_word, values, steps_per_word, reach)
+                found["block"] = len(blocks) - 1
+                best = np.concatenate([best, found])
+                best = best.take(np.argsort(-best["score"], kind="stable")[:count])
                 done += stop - start
     finally:
         pool.shutdown(cancel_futures=True)
-    return Scan(hits, False)
+    return Scan([Hit(*hit, blocks[block][word:]) for *hit, block, word in best.tolist()], False)
 
 
 def highest(values: NDArray, count: int) -> Ints:
@@ -86,11 +88,13 @@ def _best_of_groups(at: Ints, values: Ints, floor: float) -> tuple[Ints, Ints]:
     return at[best], values[best]
 
 
-def _hits(block: ChromaBlock, at: Ints, values: Ints, steps_per_word: int, reach: int) -> list[Hit]:
+def _owned(block: ChromaBlock, at: Ints, values: Ints, steps_per_word: int, reach: int) -> NDArray:
+    """Each position once for every recording that it lies in, or that begins within `reach`."""
     firsts = (block.starts + block.lengths).searchsorted(at // steps_per_word, "right")
     stops = block.starts.searchsorted((at + reach) // steps_per_word, "right")
     which, owners = ranges(firsts, stops)
-    positions = at[which] - block.starts[owners] * steps_per_word
-    columns = (values[which], block.recordings[owners], positions)
-    bits = (block.bits[word:] for word in (at[which] // steps_per_word).tolist())
-    return list(map(Hit, *(column.tolist() for column in columns), bits))
+    found = np.empty(len(which), FOUND)
+    found["score"], found["recording"] = values[which], block.recordings[owners]
+    found["position"] = at[which] - block.starts[owners] * steps_per_word
+    found["word"] = at[which] // steps_per_word
+    return found
