@@ -6,7 +6,7 @@ from dataclasses import replace
 from search.engine.nominate import Pass
 from search.engine.nominate.by_chroma import LARGEST_SCANNED_S, ChromaScan
 from search.engine.nominate.by_pairs import PairVotes
-from search.engine.nominate.by_sketch import SketchScan
+from search.engine.nominate.by_sketch import LARGEST_SKETCHED_S, SketchScan
 from search.engine.nominate.by_triples import TripleVotes
 from search.engine.query import Query
 
@@ -33,7 +33,6 @@ DENSE = PairVotes(
 WARPED = TripleVotes(
     ranks=24, partners=7, slack=0.15, most_triples=1000, budget=1_000_000, nominees=30
 )
-QUIET = replace(DENSE, quiet=True, most_pairs=2500)
 DRIFTED = PairVotes(
     warps=tuple((speed, speed) for speed in _factors(0.004, 0.012)),
     ranks=24,
@@ -48,8 +47,8 @@ SKETCH = SketchScan()
 CHROMA = (ChromaScan((1.0,)), ChromaScan(tuple(_factors(0.02, 0.12))))
 
 QUICK = (SPARSE, DENSE, WARPED)
-LANDMARK = (*QUICK, DRIFTED, QUIET, SKETCH)
-AUTO = (*QUICK, DRIFTED, QUIET, CHROMA[0], SKETCH, CHROMA[1])
+LANDMARK = (*QUICK, DRIFTED, SKETCH)
+AUTO = (*QUICK, DRIFTED, CHROMA[0], SKETCH, CHROMA[1])
 BY_METHOD: dict[str, tuple[Pass, ...]] = {
     "auto": AUTO,
     "landmark": LANDMARK,
@@ -60,11 +59,11 @@ BY_METHOD: dict[str, tuple[Pass, ...]] = {
 def in_order(passes: Sequence[Pass], query: Query, library_s: float = 0) -> list[Pass]:
     """Those that are worth their time, for this clip and a library of this size."""
     is_long, is_scanned = query.duration_s >= LONG_CLIP_S, library_s <= LARGEST_SCANNED_S
+    is_sketched = SKETCH in passes and library_s <= LARGEST_SKETCHED_S
     is_worth: dict[Pass, bool] = {
         DRIFTED: is_long,
-        DENSE: SKETCH not in passes or not is_scanned or query.frames > SKETCH.most_frames,
-        QUIET: not is_scanned,  # the sketch finds all that it does, and more
-        SKETCH: is_scanned,
+        DENSE: not is_sketched or query.frames > SKETCH.most_frames,  # the sketch finds more
+        SKETCH: is_sketched,
         CHROMA[0]: is_scanned or is_long,
         CHROMA[1]: is_scanned,
     }

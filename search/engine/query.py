@@ -41,18 +41,7 @@ class Query:
 
     @cached_property
     def peaks(self) -> StoredPeaks:
-        return find_peaks(self.level, self._salience, QUERY_RANKS)
-
-    @cached_property
-    def quiet_peaks(self) -> StoredPeaks:
-        """Peaks ranked with little regard to loudness: the music between a speaker's words."""
-        frame_level = self.level[:, : p.BINS // 3].mean(axis=1, keepdims=True)
-        score = self._salience - 0.3 * self.surroundings - 0.7 * frame_level
-        return find_peaks(self.level, score, QUERY_RANKS)
-
-    @cached_property
-    def _salience(self) -> Floats:
-        return salience(self.level, self.surroundings)
+        return find_peaks(self.level, salience(self.level, self.surroundings), QUERY_RANKS)
 
     @cached_property
     def surroundings(self) -> Floats:

@@ -44,7 +44,6 @@ class PairVotes:
     least_share: float = 0  # of the best place's votes, for another to be nominated
     warps: Warps = ((1.0, 1.0),)
     reach_frames: int = 1000  # from the query's middle: further off, a warp's error adds up
-    quiet: bool = False  # use the query's quiet peaks
 
     def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
         votes, cut_short = self._votes(query, index, deadline)
@@ -59,7 +58,7 @@ class PairVotes:
 
     def _votes(self, query: Query, index: Index, deadline: float) -> tuple[Ints, bool]:
         """Sorted, and whether the deadline left some out."""
-        peaks = query.quiet_peaks if self.quiet else query.peaks
+        peaks = query.peaks
         is_near = np.abs(frames_of(peaks) - query.middle) <= self.reach_frames
         peaks = peaks[is_near & (peaks["rank"] < self.ranks)]
         first, second = pair_up(peaks, self.pairs_per_peak, reach=2 * self.ranks)

@@ -18,6 +18,8 @@ from search.engine.nominate.votes import crowding
 from search.engine.query import Query
 from search.engine.types import ChromaBlock, Floats, Index, Ints, Place
 
+# Up to this size, a scan takes less than a second on two cores.
+LARGEST_SKETCHED_S = 10_000 * 3600
 WEIGHTS = np.array([1.0, 1.5], np.float32)[:, None, None]  # of a weak peak and a strong one
 EXACT_SCALE = 16  # to whole numbers, which add several times faster
 # Chance gives rough sums about this spread, so that bytes have room for the best of them.

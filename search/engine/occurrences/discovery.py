@@ -19,7 +19,7 @@ from search.engine.search import Result, escalate, stand_behind, unexplained_par
 from search.engine.types import Index
 
 # A late find is traced back, so the dear passes need only come round now and then.
-ROTA = ((by.WARPED,), (by.SKETCH, by.QUIET), (by.WARPED,), (by.DENSE,))
+ROTA = (by.WARPED, by.SKETCH, by.WARPED, by.DENSE)
 EVERY_WINDOW = replace(
     by.DENSE, ranks=24, pairs_per_peak=8, slack=0.15, nominees=40, most_pairs=1800
 )
@@ -66,8 +66,8 @@ def look(
         return escalate(query, index, passes, deadline, WEAKEST_WINDOW_SCORE)
 
     wanted: list[Pass] = [_at_their_speeds(EVERY_WINDOW, followers)] if by.DENSE in allowed else []
-    if unexplained:
-        wanted += [how for how in ROTA[(unexplained - 1) % len(ROTA)] if how in allowed]
+    if unexplained and (in_turn := ROTA[(unexplained - 1) % len(ROTA)]) in allowed:
+        wanted.append(in_turn)
     result = run(window, wanted)
     # A pass names each recording once, but a window has room for the same jingle twice.
     for rest in unexplained_parts(window, stand_behind(result.matches)):
