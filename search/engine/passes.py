@@ -17,6 +17,7 @@ def _factors(step: float, most: float) -> list[float]:
 
 
 LONG_CLIP_S = 15
+SKETCHED_SHARE = 0.8  # if the sketch scan hears this much of a clip, DENSE adds next to nothing
 
 SPARSE = PairVotes(
     ranks=15,
@@ -62,7 +63,7 @@ def in_order(passes: Sequence[Pass], query: Query, library_s: float = 0) -> list
     is_sketched = SKETCH in passes and library_s <= LARGEST_SKETCHED_S
     is_worth: dict[Pass, bool] = {
         DRIFTED: is_long,
-        DENSE: not is_sketched or query.frames > SKETCH.most_frames,  # the sketch finds more
+        DENSE: not is_sketched or SKETCHED_SHARE * query.frames > SKETCH.most_frames,
         SKETCH: is_sketched,
         CHROMA[0]: is_scanned or is_long,
         CHROMA[1]: is_scanned,

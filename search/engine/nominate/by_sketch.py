@@ -32,7 +32,7 @@ BLUR_FRAMES = STEP_FRAMES - 1
 class SketchScan:
     nominees: int = 150  # in a small library
     most_frames: int = 288  # from the middle of a longer query
-    exact_share: float = 0.002  # of the offsets
+    exact_share: float = 0.0005  # of the offsets
     fewest_exact: int = 4000
 
     def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:

@@ -59,7 +59,7 @@ class TripleVotes:
     ranks: int  # peaks a second
     partners: int
     slack: float
-    nominees: int
+    nominees: int  # in a small library
     budget: int  # postings
     most_triples: int  # in a small library. The strongest are kept.
     reach_frames: int = 160
@@ -76,7 +76,8 @@ class TripleVotes:
         columns = (found.asked, found.recordings, found.frames, found.details, len(found.asked))
         asked = (hits.probe_bounds, probes.heights, probes.spans, probes.from_middle, hits.weights)
         votes = votes[: cast_triple_votes(*columns, *asked, MOST_CELLS, votes, sources)]
-        keys = count_votes(np.sort(votes), round(self.nominees * crowding(index)), SAME)
+        # Few triples survive noise, so the true place has more rivals than it has by pairs.
+        keys = count_votes(np.sort(votes), round(self.nominees * crowding(index) ** 2), SAME)
         nominee, vote = _votes_for(keys, votes)
         places = _fitted(keys, nominee, sources[vote // 2], hits, probes, found.details)
         return Nomination(places, cut_short=found.cut_short)
