@@ -67,7 +67,11 @@ def scan(
                 done += stop - start
     finally:
         pool.shutdown(cancel_futures=True)
-    return Scan([Hit(*hit, blocks[block][word:]) for *hit, block, word in best.tolist()], False)
+    hits = [
+        Hit(score, recording, position, blocks[number][word:])
+        for score, recording, position, number, word in best.tolist()
+    ]
+    return Scan(hits, False)
 
 
 def highest(values: NDArray, count: int) -> Ints:

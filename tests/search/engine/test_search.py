@@ -74,21 +74,30 @@ def test_an_audience_tape_is_found(index, method):
     assert method in ("auto", match.method)
 
 
-class InALargeLibrary(MemoryIndex):
+class InAHugeLibrary(MemoryIndex):
     def seconds(self):
-        return 5000 * 3600
+        return 20_000 * 3600
 
     def chroma(self):
-        raise AssertionError("A short clip must not scan a large library.")
+        raise AssertionError("A short clip must not scan a huge library.")
 
 
-def test_a_large_library_is_searched_by_its_hashes_alone():
-    large = InALargeLibrary({4: fingerprint([LIBRARY[4]])})
+def test_a_huge_library_is_searched_by_its_hashes_alone():
+    huge = InAHugeLibrary({4: fingerprint([LIBRARY[4]])})
     clip = with_noise(cut(LIBRARY[4], 30, 8), 5)
     for heard in (clip, faster(clip, 1.2)):
-        (match,) = find(large, heard).matches
+        (match,) = find(huge, heard).matches
         assert match.offset_s == pytest.approx(30, abs=0.15)
-    assert find(large, cut(music(101), 0, 10)) == ([], "unknown", False)
+    assert find(huge, cut(music(101), 0, 10)) == ([], "unknown", False)
+
+
+def test_a_large_library_finds_a_clip_of_which_no_hash_is_left(index, monkeypatch):
+    look_up = index.lookup
+    monkeypatch.setattr(index, "lookup", lambda hashes, *rest: look_up(hashes[:0], *rest))
+    monkeypatch.setattr(scans, "TRIAL_S", 600)
+    monkeypatch.setattr(index, "seconds", lambda: 5000 * 3600)
+    (match,) = find(index, with_noise(cut(LIBRARY[1], 17.3, 4), -3)).matches
+    assert (match.recording, match.offset_s) == (1, pytest.approx(17.3, abs=0.05))
 
 
 def test_chroma_finds_a_tape_in_a_large_library(index, monkeypatch):
