@@ -116,6 +116,17 @@ def test_chroma_is_mapped_from_a_file_that_mends_itself():
             assert chroma_of(index.reader(None)) == bits
 
 
+def test_a_chroma_file_that_another_process_made_anew_is_mapped_anew():
+    add(fingerprint(1))
+    bits = chroma_of(index.reader(None))
+    for path in chroma_cache.paths():
+        blank = bytes(path.stat().st_size)
+        path.write_bytes(blank)  # as the old map now shows it
+        path.unlink()
+        path.write_bytes(blank)
+    assert chroma_of(index.reader(None)) == bits
+
+
 def test_the_chroma_file_sheds_deleted_tracks(monkeypatch):
     monkeypatch.setattr(chroma_cache, "SPARE_BYTES", 50_000)
     before, doomed, after = (add(fingerprint(1, seconds)) for seconds in (10, 4000, 10))
