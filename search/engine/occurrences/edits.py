@@ -17,7 +17,8 @@ REACH_S = 6.0  # how much is heard on either side of a moment
 STRIDE_S = 3.0
 FEWEST_STEPS = 24  # on either side
 # In units of the score: how much better two offsets must fit than one, and than any other tempo.
-LEAST_GAIN, LEAST_GAIN_OVER_TEMPO = 1.5, 0.3
+# In a noisy room, chance often gains 2.
+LEAST_GAIN, LEAST_GAIN_OVER_TEMPO = 3.0, 0.3
 OTHER_TEMPOS = np.linspace(-0.12, 0.12, 61)
 
 

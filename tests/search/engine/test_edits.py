@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from tests.audio import with_noise
 from tests.search.engine.sounds import (
     LIBRARY,
     cut,
     faster,
+    in_a_hall,
     index_of,
     join,
     music,
@@ -58,6 +60,12 @@ def test_an_edit_is_found_at_another_speed(index):
 def test_a_change_of_tempo_is_one_occurrence(index, played):
     (match,) = occurrences_in(index, played)
     assert match.duration_s == pytest.approx(len(played) / len(silence(1)), abs=1)
+
+
+@pytest.mark.parametrize("track", [2, 4])
+def test_echoes_and_noise_are_no_edit(index, track):
+    heard = with_noise(in_a_hall(in_a_hall(LIBRARY[track])), snr_db=-6)
+    assert [match.recording for match in occurrences_in(index, heard)] == [track]
 
 
 @pytest.mark.parametrize("loop_s", [1, 2.37, 7.81])
