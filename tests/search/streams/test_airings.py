@@ -14,10 +14,10 @@ SONG = Match(1, 0, 1, 1, start_s=0, end_s=60, log_odds=20, score=90, method="lan
         (20, 200, 50, False),
         (20, 200, 10**6, True),
         (20, 10, 10, True),
-        (56, 200, 50, True),
-        (70, 200, 10, False),
+        (56, 200, 200, True),
+        (70, 200, 50, False),
     ],
-    ids=["a remake", "certain", "a whole jingle", "the next song", "only possible"],
+    ids=["a remake", "certain", "a whole jingle", "the next song", "only likely"],
 )
 def test_what_else_is_heard_during_a_song(start_s, length_s, odds, counts):
     other = Match(2, -start_s, 1, 1, start_s, start_s + 10, math.log(odds), 20, "landmark")
