@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from search.engine.confirm.judge import CERTAIN
+from search.engine.confirm.judge import CERTAIN, LIKELY
 from search.engine.matches import Match
 from search.engine.occurrences.versions import COMPILATION_RATIO
 from search.engine.search import TWIN_SHARE
@@ -17,6 +17,8 @@ LONGEST_BREAK_S, LONGEST_OUTAGE_S = 8, 60
 MOST_SLIP_S = 20
 # A few seconds of a longer track are often only a loop or a sample that it shares.
 SHORTEST_EXCERPT_S = 3.0
+# After this long, neither talk nor a station's processing leaves a doubt. A remake does.
+SETTLED_S = 15
 
 
 class Source(NamedTuple):
@@ -81,12 +83,18 @@ def airings(matches: list[Match], sources: Mapping[int, Source], origin: float) 
         else:
             found.append(part)
     found = [one for one in found if one.duration_s >= min(SHORTEST_EXCERPT_S, one.length_s / 2)]
-    # Neither talk nor a station's processing leaves a doubt. A remake or a shared loop does.
-    return [one for one in found if _is_whole(one) or one.confidence >= CERTAIN]
+    return [one for one in found if _is_whole(one) or one.confidence >= _asked_of_part(one, found)]
 
 
 def _is_whole(airing: Airing) -> bool:
     return airing.track_end_s - airing.track_start_s >= COPY_SHARE * airing.length_s
+
+
+def _asked_of_part(part: Airing, found: list[Airing]) -> float:
+    """A doubtful part of a track is often a remake or a shared loop, above all beside another."""
+    certain = (other for other in found if other.confidence >= CERTAIN)
+    is_covered = any(part.shared_s(other) > COPY_SHARE * part.duration_s for other in certain)
+    return CERTAIN if is_covered or part.duration_s > SETTLED_S else LIKELY
 
 
 def _without_copies(matches: list[Match], sources: Mapping[int, Source]) -> list[Match]:
