@@ -72,7 +72,9 @@ def _is_settled(match: Match, left: Sequence[Pass]) -> bool:
     if WARPED in left:
         enough = LIKELY if match.verdict.not_chance >= SURE_LOG_ODDS else CERTAIN
         # Part of a clip may fit a near-repeat, or the right place at the wrong tempo.
-        return match.confidence >= enough and not match.is_partial
+        # And a clip that is warped at all may be nearer in speed to a remake than to its source.
+        is_warped = (match.tempo, match.pitch) != (1, 1)
+        return match.confidence >= enough and not match.is_partial and not is_warped
     is_heard = confidence(match.verdict.not_chance) >= CERTAIN
     return match.confidence >= (POSSIBLE if is_heard else CERTAIN)
 

@@ -66,6 +66,13 @@ def test_speed_tempo_and_pitch_are_measured(index, tempo, pitch):
     assert (match.tempo, match.pitch) == pytest.approx((tempo, pitch), abs=0.005)
 
 
+def test_a_remake_at_nearly_the_clips_speed_does_not_hide_its_source():
+    source = LIBRARY[4]
+    remake = faster(source + 0.5 * cut(music(77), 0, len(source) / RATE), 1.08)
+    both = MemoryIndex({1: fingerprint([source]), 2: fingerprint([remake])})
+    assert find(both, faster(cut(source, 30, 10), 1.084)).matches[0].recording == 1
+
+
 @pytest.mark.parametrize("method", ["auto", "chroma"])
 def test_an_audience_tape_is_found(index, method):
     tape = with_noise(in_a_hall(faster(cut(LIBRARY[3], 12, 30), 1.006)), snr_db=0)
