@@ -24,7 +24,7 @@ SURE_LOG_ODDS = 8.0  # against chance: past this, the recording or a relative is
 USUAL_LIBRARY_S = 10 * 3600
 # A smaller library counts as this large: a few files are often a set of like sounds.
 SMALLEST_LIBRARY_S = 3600
-FAINT_SCORE, CLEAR_SCORE = 10, 18
+FAINT_RELATIVE_SCORE, CLEAR_RELATIVE_SCORE = 10, 18
 USUAL_PEAKS = 100
 SCORE_KNEE = 4
 MOST_FOR_A_PEAK = 3
@@ -81,8 +81,8 @@ def judge_peaks(features: Features, library_s: float) -> Verdict:
     # Chance grows with the library. So do faint relatives, until it holds all that a piece has, as
     # the usual library of the examples does. A clear one was put there on purpose, at any size.
     size = float(_weights()["per_try"]) * library_size(library_s)
-    short_of_clear = CLEAR_SCORE - float(features.score[0])
-    is_faint = min(max(short_of_clear / (CLEAR_SCORE - FAINT_SCORE), 0), 1)
+    short_of_clear = CLEAR_RELATIVE_SCORE - float(features.score[0])
+    is_faint = min(max(short_of_clear / (CLEAR_RELATIVE_SCORE - FAINT_RELATIVE_SCORE), 0), 1)
     scale, zero = _weights()["lines"]
     log_odds = (
         scale * (not_chance.mean(), not_a_relative.mean()) + zero - (size, min(size, 0) * is_faint)

@@ -14,7 +14,7 @@ from search.engine.types import ChromaBlock, Index, Ints, Place, Words
 
 SHORTEST_FOR_CHROMA_S = 8
 FEWEST_CHROMA_WORDS = 4
-# Up to this size, the scan at twelve speeds takes a third of a second.
+# Up to this size, every unknown clip can afford these scans, at all their speeds.
 LARGEST_SCANNED_S = 100 * 3600
 HITS_PER_NOMINEE = 4  # the best hits are often repeats within one recording
 # These words of the clip are tried at every other offset, and all of it at this share of those.
