@@ -7,9 +7,10 @@ from library.api.albums import AlbumViewSet
 from library.api.collections import CollectionViewSet
 from library.api.errors import UnknownRoute
 from library.api.tracks import TrackViewSet
-from search.api.exchange import ExportViewSet, ImportViewSet
-from search.api.library import DuplicatesView, StatisticsView
-from search.api.searches import SearchView, SearchViewSet
+from search.api import StatisticsView
+from search.duplicates.api import DuplicatesView
+from search.exchange.api import ExportViewSet, ImportViewSet
+from search.searches.api import SearchView, SearchViewSet
 from search.streams.api import PlayViewSet, StreamViewSet
 from search.streams.repeats.api import RepeatViewSet
 from search.streams.reports import api as reports

@@ -87,7 +87,7 @@ def run(argv: list[str]) -> None:
 
 
 def make_first_administrator(username: str, password: str) -> None:
-    from library import people
+    from library.accounts import people
 
     if people.setup_secret():
         if not (username and password):

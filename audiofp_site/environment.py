@@ -10,7 +10,7 @@ from urllib.parse import SplitResult, urlsplit
 
 from django.core.exceptions import ImproperlyConfigured
 
-from library.locks import locked
+from library.work.locks import locked
 
 # Every name that has been asked for, so that a system check can point out misspelt ones.
 names_read: set[str] = set()

@@ -4,7 +4,7 @@ from django.http import HttpRequest, JsonResponse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
 
-from library.health import indexing_stalled
+from library.work.health import indexing_stalled
 
 
 @login_not_required

@@ -16,7 +16,7 @@ from django.utils import timezone
 
 from audiofp_site import __version__
 from library.errors import Refusal
-from library.locks import locked
+from library.work.locks import locked
 
 logger = logging.getLogger(__name__)
 

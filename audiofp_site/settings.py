@@ -91,7 +91,7 @@ MIDDLEWARE = [
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.auth.middleware.LoginRequiredMiddleware",
-    "library.request_limit.RequestLimitMiddleware",
+    "library.accounts.request_limit.RequestLimitMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "axes.middleware.AxesMiddleware",
@@ -139,7 +139,7 @@ DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 WEB_THREADS = env.number("WEB_THREADS", 32)
 REDIS_URL = env.url("REDIS_URL", "redis://host:6379/0", "redis", "rediss", "unix")
 WORKERS = env.number("WORKERS", min(os.cpu_count() or 1, 4))
-_database_broker = {"orm": "default", "broker_class": "library.broker.OrderedBroker"}
+_database_broker = {"orm": "default", "broker_class": "library.work.broker.OrderedBroker"}
 Q_CLUSTER: dict[str, Any] = {
     "name": "audiofp",
     **({"redis": REDIS_URL} if REDIS_URL else _database_broker),
@@ -210,7 +210,7 @@ S3_BUCKET = env.text("S3_BUCKET")
 _s3_endpoint = env.url("S3_ENDPOINT", "https://s3.example.org", "http", "https")
 if S3_BUCKET:
     STORAGES["default"] = {
-        "BACKEND": "library.s3.Storage",
+        "BACKEND": "library.storage.s3.Storage",
         "OPTIONS": {
             "bucket_name": S3_BUCKET,
             "endpoint_url": _s3_endpoint or None,

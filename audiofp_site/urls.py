@@ -12,7 +12,10 @@ urlpatterns = [
     path("api/v1/", include("audiofp_site.api_urls")),
     re_path(r"^api/", UnknownRoute.as_view()),
     path("", include("library.pages.urls")),
-    path("", include("search.pages.urls")),
+    path("", include("search.pages")),
+    path("", include("search.searches.pages.urls")),
+    path("", include("search.duplicates.pages")),
+    path("", include("search.exchange.pages")),
     path("streams/", include("search.streams.pages.urls")),
     path("webhooks/", include("search.webhooks.pages")),
 ]

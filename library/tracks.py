@@ -9,12 +9,13 @@ from django.core.files import File
 from django.db import IntegrityError, transaction
 from django.db.models import Exists, OuterRef, QuerySet
 
-from library import albums, queue, storage
+from library import albums, storage
 from library.errors import Refusal
 from library.media.tags.values import SEPARATOR, isrcs_in
 from library.models import Collection, Label, PassedFile, Track, User
 from library.models.tracks import LABEL_CHARACTERS, MOST_LABELS, TrackQuerySet
 from library.text import clean
+from library.work import queue
 
 logger = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ class SearchConfig(AppConfig):
     name = "search"
 
     def ready(self) -> None:
-        from library import claims
+        from library.work import claims
         from search.streams import events
         from search.webhooks import announcing
 

@@ -8,13 +8,15 @@ from django.conf import settings
 from django_q.models import Schedule
 from django_q.tasks import async_task
 
-from library import albums, claims, queue, watching
+from library import albums
 from library.details import refreshing
-from library.locks import locked
+from library.ingest import watching
+from library.work import claims, queue
+from library.work.locks import locked
 from search import duplicates, index, searches
 from search.exchange import jobs as exchange_jobs
 from search.indexing import drop_outdated_recordings, index_track, rebuild_for_a_turn
-from search.streams import kept, repeats
+from search.streams import audio_archive, repeats
 from search.webhooks import deliveries
 
 logger = logging.getLogger(__name__)
@@ -52,7 +54,7 @@ def recover() -> None:
 def sweep() -> None:
     """The one periodic job."""
     _each(drop_outdated_recordings, recover, searches.sweep, exchange_jobs.sweep, deliveries.prune)
-    _each(kept.prune)
+    _each(audio_archive.prune)
     _one_at_a_time(
         watching.scan_folders,
         albums.regroup_for_a_turn,

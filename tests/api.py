@@ -6,7 +6,7 @@ import soundfile
 from django.core.files.uploadedfile import SimpleUploadedFile
 from rest_framework.test import APIClient
 
-from library import people
+from library.accounts import people
 from library.models import Track
 from tests import audio
 

@@ -19,7 +19,7 @@ from django_q.models import OrmQ
 from django_q.tasks import async_task
 
 from audiofp_site.serving.supervisor import PULSE
-from library import claims
+from library.work import claims
 
 logger = logging.getLogger(__name__)
 

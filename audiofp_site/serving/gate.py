@@ -19,7 +19,8 @@ from django.http import parse_cookie
 from waitress.parser import HTTPRequestParser
 
 from audiofp_site.serving.sending import SendingChannel
-from library import people, storage
+from library import storage
+from library.accounts import people
 from library.errors import Refusal
 
 IN_MEMORY_BYTES = 2**20

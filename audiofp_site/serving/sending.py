@@ -13,7 +13,7 @@ from django.conf import settings
 from waitress.buffers import ReadOnlyFileBasedBuffer
 from waitress.channel import HTTPChannel
 
-from library.ranges import REMOTE_BLOCK_BYTES, RemoteBody
+from library.storage.ranges import REMOTE_BLOCK_BYTES, RemoteBody
 
 logger = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from django.contrib.sessions.backends.db import SessionStore
 from django_q.brokers import get_broker
 
 from library.errors import Refusal
-from library.locks import locked
+from library.work.locks import locked
 from search.tasks import install_schedules
 
 LEFTOVER_AGE_S = 24 * 3600

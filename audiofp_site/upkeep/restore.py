@@ -26,7 +26,7 @@ from audiofp_site.upkeep import archive, migrating, rows, track_ids
 from library import storage
 from library.errors import Refusal
 from library.models import Track, User
-from search.streams import kept
+from search.streams import audio_archive
 
 logger = logging.getLogger(__name__)
 
@@ -116,7 +116,7 @@ def _load(bundle: zipfile.ZipFile, database: Members) -> None:
     written: list[str] = []
     try:
         with transaction.atomic():
-            old_names = {*archive.stored_names(), *kept.names()}
+            old_names = {*archive.stored_names(), *audio_archive.names()}
             rows.replace(*database)
             _load_files(bundle, written)
             _reset_sequences()  # Last, because PostgreSQL cannot roll it back.

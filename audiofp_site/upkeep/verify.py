@@ -14,13 +14,14 @@ from django.core.files.storage import default_storage
 from django.utils import timezone
 
 from audiofp_site.upkeep import archive
-from library import ingest, tracks
+from library import tracks
 from library.errors import Refusal
+from library.ingest import registering
 from library.models import Track
 from search.exchange import jobs as exchange_jobs
-from search.index.lasting import sounds_of
+from search.index.stored_peaks import sounds_of
 from search.searches import CLIP_FOLDER
-from search.streams import kept
+from search.streams import audio_archive
 
 OWN_NAME = re.compile(r"[0-9a-f]{32}(\.\w+)?")
 # A file is stored a moment before the row that refers to it.
@@ -91,12 +92,12 @@ def _is_intact(track: Track, quick: bool) -> bool:
 
 def _read_again(track: Track) -> None:
     assert track.location
-    ingest.register(track.location, track.origin or track.collection, watched=track.watched)
+    registering.register(track.location, track.origin or track.collection, watched=track.watched)
 
 
 def stray_files() -> Iterator[Problem]:
     # Storage first: a file that arrives between the two lists is then in neither, or in use.
-    for name in sorted(set(_walk("")) - set(archive.stored_names()) - set(kept.names())):
+    for name in sorted(set(_walk("")) - set(archive.stored_names()) - set(audio_archive.names())):
         if not _may_be_arriving(name):
             yield Problem(f"Stray file {name}: no track refers to it.", partial(_set_aside, name))
 

@@ -9,9 +9,11 @@ from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.html import format_html
 
-from library import access, people, watching
+from library import access
+from library.accounts import people
 from library.admin.site import LibraryAdmin, staff_member
 from library.errors import Refusal
+from library.ingest import watching
 from library.models import Collection, Membership, Role, User, WatchedFolder
 
 

@@ -10,7 +10,7 @@ from django.template.response import TemplateResponse
 from django.urls import reverse
 from django.utils.html import format_html_join
 
-from library import people
+from library.accounts import people
 from library.admin.site import LibraryAdmin, staff_member
 from library.models import Identity, Token, User
 

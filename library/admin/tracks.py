@@ -17,7 +17,7 @@ from library.admin.track_actions import ACTIONS
 from library.admin.track_filters import CollectionFilter, ErrorFilter, LabelFilter
 from library.admin.track_forms import TrackForm, UploadForm
 from library.errors import Refusal
-from library.ingest import default_collection
+from library.ingest.registering import default_collection
 from library.models import Track, User
 from library.templatetags.pages import clock, place_and_date
 from library.text import clean

@@ -7,7 +7,8 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from library import access, people
+from library import access
+from library.accounts import people
 from library.api.policies import caller
 from library.api.serializers import (
     CollectionSerializer,

@@ -12,8 +12,8 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from library import storage
+from library.accounts.request_limit import refusal_message
 from library.errors import Refusal
-from library.request_limit import refusal_message
 
 logger = logging.getLogger(__name__)
 

@@ -7,9 +7,10 @@ from rest_framework import authentication, exceptions, negotiation, pagination, 
 from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 
-from library import people, storage
+from library import storage
+from library.accounts import people
+from library.accounts.request_limit import count_request
 from library.models import User
-from library.request_limit import count_request
 
 
 def caller(request: Request) -> User:

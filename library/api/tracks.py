@@ -14,7 +14,7 @@ from library.api.filters import TrackFilter
 from library.api.policies import caller
 from library.api.serializers import TrackSerializer, UploadSerializer, WaveformSerializer
 from library.errors import Refusal
-from library.ingest import default_collection
+from library.ingest.registering import default_collection
 from library.models import Collection, Track
 
 RANGE = OpenApiParameter("Range", location=OpenApiParameter.HEADER, description="`bytes=0-1023`")

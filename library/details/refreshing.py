@@ -16,13 +16,15 @@ from django.core.files.base import ContentFile
 from django.db import transaction
 from django.utils import timezone
 
-from library import albums, details, disk, parts, queue, storage
+from library import albums, details, parts, storage
 from library.details.surroundings import Surroundings
 from library.errors import Refusal
 from library.media.sound_tracks import has_several_streams
 from library.models import Track
 from library.models.tracks import DETAILS, TrackQuerySet
+from library.storage import disk
 from library.tracks import in_batches
+from library.work import queue
 
 logger = logging.getLogger(__name__)
 

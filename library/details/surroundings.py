@@ -11,13 +11,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
-from library import disk
 from library.details.names import place_in, split_disc
 from library.errors import Refusal
+from library.ingest.walking import MEDIA_SUFFIXES
 from library.media.covers import thumbnail
 from library.media.limits import MAX_COVER_BYTES
 from library.parts.sheets import CueSheets
-from library.walking import MEDIA_SUFFIXES
+from library.storage import disk
 
 PICTURE_SUFFIXES = {".jpg", ".jpeg", ".png", ".webp", ".gif", ".bmp"}
 COVER_NAMES = [

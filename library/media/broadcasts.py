@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from itertools import islice, pairwise
 
-from library.media.source import Span
+from library.media.source import ByteRange
 
 PACKET_BYTES, HEADER_BYTES = 188, 4
 SCAN_BYTES = 4 * 2**20
@@ -41,7 +41,7 @@ FLV_HEADER_BYTES = 11
 PACKETS_COMPARED, FEWEST_PACKETS = 16, 4
 
 
-def pieces(file: Span, format_name: str) -> Iterator[Span]:
+def pieces(file: ByteRange, format_name: str) -> Iterator[ByteRange]:
     """Most broadcasts are one piece."""
     cuts = _announced_changes(file) if format_name == "mpegts" else _changes_of_id(file)
     # All are found first: in mid-file, a long search for the next would look like a hung decoder.
@@ -50,7 +50,7 @@ def pieces(file: Span, format_name: str) -> Iterator[Span]:
             yield file.cut(start, end)
 
 
-def last_flv_stamp_s(file: Span) -> float:
+def last_flv_stamp_s(file: ByteRange) -> float:
     """A live recording's header does not know its length, but its last tag has a time."""
     size = int.from_bytes(file.peek(max(file.size - 4, 0), 4))
     tag = file.peek(max(file.size - 4 - size, 0), FLV_HEADER_BYTES)
@@ -58,7 +58,7 @@ def last_flv_stamp_s(file: Span) -> float:
     return int.from_bytes(tag[7:8] + tag[4:7]) / 1000 if is_whole else 0
 
 
-def _changes_of_id(file: Span) -> Iterator[int]:
+def _changes_of_id(file: ByteRange) -> Iterator[int]:
     """Where the packets before and the packets after have no stream in common."""
     before: deque[int] = deque(maxlen=PACKETS_COMPARED)
     packets = _sound_packets(file)
@@ -72,7 +72,7 @@ def _changes_of_id(file: Span) -> Iterator[int]:
         after.extend(islice(packets, 1))
 
 
-def _sound_packets(file: Span) -> Iterator[tuple[int, int]]:
+def _sound_packets(file: ByteRange) -> Iterator[tuple[int, int]]:
     """Where each one's pack starts, and its stream's id."""
     for start in range(0, file.size, SCAN_BYTES):
         data = file.peek(start, SCAN_BYTES + LONGEST_TABLE_REACH)
@@ -84,7 +84,7 @@ def _sound_packets(file: Span) -> Iterator[tuple[int, int]]:
                 yield start + (found.start() if pack < 0 else pack), stream_id
 
 
-def _announced_changes(file: Span) -> Iterator[int]:
+def _announced_changes(file: ByteRange) -> Iterator[int]:
     listed, listed_at = b"", 0
     sounds: dict[bytes, Sounds] = {}
     for position, table in _tables(file):
@@ -102,7 +102,7 @@ def _announced_changes(file: Span) -> Iterator[int]:
             sounds = {} if table[0] == PROGRAMME_LIST else {table[3:5]: _sounds(table)}
 
 
-def _tables(file: Span) -> Iterator[tuple[int, bytes]]:
+def _tables(file: ByteRange) -> Iterator[tuple[int, bytes]]:
     for start in range(0, file.size, SCAN_BYTES):
         data = file.peek(start, SCAN_BYTES + LONGEST_TABLE_REACH)
         for found in TABLE_START.finditer(data, 0, SCAN_BYTES + PACKET_BYTES):

@@ -5,7 +5,7 @@ from av.container import InputContainer
 
 from library.media.clock import origin_s
 from library.media.container import MATROSKA, MP4, picture_stream
-from library.media.source import Span
+from library.media.source import ByteRange
 
 # Browsers show a file's own timestamps, even those of a recording that starts at 100 s.
 LATEST_ORIGIN_S = 0.2
@@ -21,7 +21,7 @@ PLAYABLE: dict[str, tuple[str, set[str], set[str]]] = {
 }
 
 
-def playable_type(container: InputContainer, sound: av.AudioStream, part: Span) -> str:
+def playable_type(container: InputContainer, sound: av.AudioStream, part: ByteRange) -> str:
     """The MIME type to serve the file with, or "" if it needs converting."""
     if container.format.name not in PLAYABLE:
         return ""
@@ -51,7 +51,7 @@ def shows(picture: av.VideoStream, codecs: set[str]) -> bool:
     return codec.codec.canonical_name in codecs and codec.pix_fmt in ("yuv420p", "yuvj420p")
 
 
-def _is_plain(container: InputContainer, part: Span) -> bool:
+def _is_plain(container: InputContainer, part: ByteRange) -> bool:
     """Not behind junk or a stray tag, nor a variant that only FFmpeg reads."""
     head = part.peek(0, 64)
     if container.size != part.size or (part.start and container.format.name != "mp3"):

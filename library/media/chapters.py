@@ -11,7 +11,7 @@ from library.media.code_pages import guess_code_page
 from library.media.container import MATROSKA, MP4, find_parts, open_container, try_open
 from library.media.cue_sheets import Entry, Sheet
 from library.media.limits import MAX_TAG_CHARACTERS
-from library.media.source import Source, Span, open_source
+from library.media.source import ByteRange, Source, open_source
 from library.text import clean
 
 MOST_CHAPTERS = 2000
@@ -94,7 +94,7 @@ def _container_marks(container: InputContainer) -> list[Mark]:
     return marks
 
 
-def _flac_marks(part: Span, container: InputContainer, tags: dict[str, bytes]) -> list[Mark]:
+def _flac_marks(part: ByteRange, container: InputContainer, tags: dict[str, bytes]) -> list[Mark]:
     """FFmpeg reads this block too, but starts songs at their pregaps and names them by ISRC."""
     if part.peek(0, 4) != b"fLaC" or not container.streams.audio:
         return []
@@ -109,7 +109,7 @@ def _flac_marks(part: Span, container: InputContainer, tags: dict[str, bytes]) -
     ]
 
 
-def _flac_block(part: Span, kind: int) -> bytes:
+def _flac_block(part: ByteRange, kind: int) -> bytes:
     position = len(b"fLaC")
     for _ in range(MOST_FLAC_BLOCKS):
         header = part.peek(position, 4).ljust(4, b"\xff")

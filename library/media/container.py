@@ -9,7 +9,7 @@ from av.stream import Disposition
 
 from library.errors import Refusal
 from library.media import limits, signatures
-from library.media.source import Span
+from library.media.source import ByteRange
 
 # Only formats that hold their own media. Playlists and scripts name other files and URLs.
 FORMATS = (
@@ -32,12 +32,12 @@ with suppress(AttributeError):
     ctypes.CDLL(av._core.__file__).av_max_alloc(ctypes.c_size_t(limits.MAX_ALLOCATION_BYTES))
 
 
-def find_parts(file: Span) -> list[Span]:
+def find_parts(file: ByteRange) -> list[ByteRange]:
     """The media in a file, in playing order: one part, unless it is a chain."""
     return signatures.split_chain(signatures.skip_id3(file))
 
 
-def open_container(part: Span) -> InputContainer | None:
+def open_container(part: ByteRange) -> InputContainer | None:
     """None if FFmpeg can make nothing of it."""
     container = try_open(part)
     # FFmpeg's guess of last resort is MP3, and it would decode the junk too.
@@ -52,7 +52,9 @@ def open_container(part: Span) -> InputContainer | None:
     return try_open(media) if media else None
 
 
-def try_open(part: Span, format_name: str | None = None, **options: str) -> InputContainer | None:
+def try_open(
+    part: ByteRange, format_name: str | None = None, **options: str
+) -> InputContainer | None:
     if part.peek(8, 4) == b"WAVE":
         # By default FFmpeg spends 30 ms on making sure that 16-bit PCM is not DTS in disguise.
         options |= {"max_probe_packets": "2", "analyzeduration": "1"}
@@ -71,7 +73,7 @@ def try_open(part: Span, format_name: str | None = None, **options: str) -> Inpu
         return None
 
 
-def sound_stream(container: InputContainer, part: Span) -> av.AudioStream:
+def sound_stream(container: InputContainer, part: ByteRange) -> av.AudioStream:
     """The stream that a player starts with, among those that can be decoded."""
     streams = container.streams.audio
     if not streams:
@@ -94,7 +96,7 @@ def sound_stream(container: InputContainer, part: Span) -> av.AudioStream:
     return stream
 
 
-def sound_streams(container: InputContainer, part: Span) -> list[av.AudioStream]:
+def sound_streams(container: InputContainer, part: ByteRange) -> list[av.AudioStream]:
     """The main one, and then the others in the file's order, be they decodable or not."""
     main = sound_stream(container, part)
     return [main, *(stream for stream in container.streams.audio if stream is not main)]
@@ -122,7 +124,7 @@ def protected() -> Refusal:
     return Refusal("protected", "The sound is copy-protected (DRM) and cannot be decoded.")
 
 
-def _is_encrypted(container: InputContainer, stream: av.AudioStream, part: Span) -> bool:
+def _is_encrypted(container: InputContainer, stream: av.AudioStream, part: ByteRange) -> bool:
     if container.format.name == "asf":
         return ASF_ENCRYPTION_GUID in part.peek(0, signatures.SCAN_BYTES)
     with suppress(UnicodeDecodeError):  # Outside MP4 a codec tag is a number, not text.

@@ -16,7 +16,7 @@ from library.media.container import find_parts, open_container, picture_stream
 from library.media.decode import read_blocks
 from library.media.downmix import to_stereo
 from library.media.limits import MAX_DURATION_S
-from library.media.source import Source, Span, open_source
+from library.media.source import ByteRange, Source, open_source
 
 RATE = 44100
 # Constant, because browsers seek exactly only in MP3 of constant bit rate.
@@ -48,7 +48,7 @@ def convert_for_browsers(
 
 
 def _write_video(
-    file: Span,
+    file: ByteRange,
     target: BinaryIO,
     pictures: Callable[[av.VideoStream, OutputContainer], Iterator[av.Packet]],
     limit_s: float,
@@ -83,7 +83,7 @@ def _add_sound(output: OutputContainer, codec: str) -> av.AudioStream:
     return stream
 
 
-def _sound(file: Span, stream: av.AudioStream, limit_s: float) -> Iterator[av.Packet]:
+def _sound(file: ByteRange, stream: av.AudioStream, limit_s: float) -> Iterator[av.Packet]:
     written = 0
     for samples in resample(map(to_stereo, read_blocks(file, limit_s)), RATE, 2):
         if not len(samples):

@@ -13,7 +13,7 @@ from library.media.downmix import Mixer, to_mono
 from library.media.ffmpeg_reader import OnLoss
 from library.media.limits import MAX_DURATION_S, check_duration
 from library.media.signatures import explain_failure
-from library.media.source import Source, Span, open_source
+from library.media.source import ByteRange, Source, open_source
 
 BLOCK_S = 8
 # Sound that takes fewer bytes than this may be a tiny file that decodes to days.
@@ -56,7 +56,7 @@ def decode(
 
 
 def read_blocks(
-    file: Span, limit_s: float, sound_track: int = 0, on_loss: OnLoss = _unheeded
+    file: ByteRange, limit_s: float, sound_track: int = 0, on_loss: OnLoss = _unheeded
 ) -> Iterator[Block]:
     """The file's sound with its own channels and rates, end to end."""
     parts = find_parts(file)
@@ -81,7 +81,9 @@ def read_blocks(
                 raise
 
 
-def _read_part(part: Span, limit_s: float, sound_track: int, on_loss: OnLoss) -> Iterator[Block]:
+def _read_part(
+    part: ByteRange, limit_s: float, sound_track: int, on_loss: OnLoss
+) -> Iterator[Block]:
     if block := None if sound_track else wave_reader.read(part):
         yield block
         return
@@ -106,7 +108,7 @@ def _read_part(part: Span, limit_s: float, sound_track: int, on_loss: OnLoss) ->
         raise explain_failure(part)
 
 
-def _check_packet_times(parts: list[Span], limit_s: float) -> None:
+def _check_packet_times(parts: list[ByteRange], limit_s: float) -> None:
     """Measure without decoding, so that a header that lies does not cost hours of work."""
     earlier_s = 0.0
     for part in parts:

@@ -18,7 +18,7 @@ from library.media.covers import read_cover
 from library.media.limits import check_tag_size
 from library.media.signatures import explain_failure
 from library.media.sound_format import SoundFormat, sound_format
-from library.media.source import Source, Span, open_source
+from library.media.source import ByteRange, Source, open_source
 from library.media.tags import Tags, read_tags
 
 
@@ -58,7 +58,7 @@ def probe(source: Source, code_page: str = "", neighbours: Iterable[Source] = ()
         raise explain_failure(parts[0])
 
 
-def _probe_ffmpeg(file: Span, part: Span) -> tuple[MediaInfo, Metadata] | None:
+def _probe_ffmpeg(file: ByteRange, part: ByteRange) -> tuple[MediaInfo, Metadata] | None:
     if not (container := open_container(part)):
         return None
     with container:
@@ -82,7 +82,7 @@ def _probe_ffmpeg(file: Span, part: Span) -> tuple[MediaInfo, Metadata] | None:
     return info, (metadata, {})
 
 
-def _probe_sndfile(part: Span) -> tuple[MediaInfo, Metadata] | None:
+def _probe_sndfile(part: ByteRange) -> tuple[MediaInfo, Metadata] | None:
     if (sound := sndfile_reader.open_sound(part)) is None:
         return None
     with sound:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from library.errors import Refusal
 from library.media.limits import check_tag_size
-from library.media.source import Span
+from library.media.source import ByteRange
 
 MAX_JUNK_BYTES = 4 * 2**20
 SCAN_BYTES = 2**16
@@ -30,7 +30,7 @@ OTHER_KINDS = {
 }
 
 
-def skip_id3(file: Span) -> Span:
+def skip_id3(file: ByteRange) -> ByteRange:
     """Leave out leading ID3 tags: a large one hides the real format from FFmpeg's probe."""
     start = 0
     while re.fullmatch(rb"(?s)ID3[\2-\4]..[\0-\x7f]{4}", header := file.peek(start, 10)):
@@ -41,7 +41,7 @@ def skip_id3(file: Span) -> Span:
     return file.cut(start)
 
 
-def skip_junk(file: Span) -> Span | None:
+def skip_junk(file: ByteRange) -> ByteRange | None:
     """From the first thing that looks like the start of media, if there is one."""
     data = file.peek(0, MAX_JUNK_BYTES)
     container = CONTAINER.search(data)
@@ -73,7 +73,7 @@ def _starts_mpeg_frames(data: bytes, position: int) -> bool:
     return True
 
 
-def split_chain(file: Span) -> list[Span]:
+def split_chain(file: ByteRange) -> list[ByteRange]:
     """The links of a chained Ogg file, or any other file whole.
 
     Each link is a complete file with a clock, and perhaps a codec, of its own. FFmpeg stops at
@@ -95,13 +95,13 @@ def split_chain(file: Span) -> list[Span]:
     return [file.cut(start, end) for start, end in pairwise([*starts, file.size])]
 
 
-def other_kind(file: Span) -> str | None:
+def other_kind(file: ByteRange) -> str | None:
     head = file.peek(0, 256).removeprefix(b"\xef\xbb\xbf")
     matches = (kind for kind, start in OTHER_KINDS.items() if re.match(start, head, re.DOTALL))
     return next(matches, None)
 
 
-def explain_failure(file: Span) -> Refusal:
+def explain_failure(file: ByteRange) -> Refusal:
     """Why no decoder could open this."""
     if kind := other_kind(file):
         return Refusal("not_media", f"This is not audio or video. It is {kind}.")

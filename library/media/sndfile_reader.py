@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from library.media.blocks import Block, block_length, without_damage
 from library.media.limits import check_format
-from library.media.source import Span
+from library.media.source import ByteRange
 
 if TYPE_CHECKING:
     from soundfile import SoundFile
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 SIGNATURES = (b"OggS", b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"caff", b".snd")
 
 
-def open_sound(part: Span) -> "SoundFile | None":
+def open_sound(part: ByteRange) -> "SoundFile | None":
     if not part.peek(0, 4).startswith(SIGNATURES):
         return None
     import soundfile  # Seldom needed, and slow to import.
@@ -28,7 +28,7 @@ def open_sound(part: Span) -> "SoundFile | None":
     return sound
 
 
-def read(part: Span) -> Iterator[Block]:
+def read(part: ByteRange) -> Iterator[Block]:
     """As much as can be read, which may be nothing."""
     if (sound := open_sound(part)) is None:
         return

@@ -22,7 +22,7 @@ from library.media.container import (
 )
 from library.media.ffmpeg_reader import LEAST_DAMAGE_S, LEAST_DROPOUT_S, OnLoss
 from library.media.limits import MAX_TAG_CHARACTERS, check_duration
-from library.media.source import Source, Span, open_source
+from library.media.source import ByteRange, Source, open_source
 from library.text import clean
 
 
@@ -68,7 +68,7 @@ def _described(stream: av.AudioStream, number: int) -> SoundTrack:
 
 
 def read(
-    container: InputContainer, part: Span, sound_track: int, limit_s: float, on_loss: OnLoss
+    container: InputContainer, part: ByteRange, sound_track: int, limit_s: float, on_loss: OnLoss
 ) -> Iterator[Block]:
     """A piece that lacks this sound track, or a decoder for it, is silence."""
     playhead: Playhead | None = None
@@ -99,7 +99,7 @@ def read(
 
 
 def _pieces(
-    container: InputContainer, part: Span
+    container: InputContainer, part: ByteRange
 ) -> Iterator[tuple[InputContainer, list[av.AudioStream]]]:
     """Each piece, open, with its sound streams. It has none if they cannot be read."""
     name = container.format.name
@@ -114,7 +114,7 @@ def _pieces(
                 yield piece, streams
 
 
-def _open_piece(span: Span, format_name: str) -> InputContainer | None:
+def _open_piece(span: ByteRange, format_name: str) -> InputContainer | None:
     piece = try_open(span, format_name)
     if piece and not piece.streams.audio:
         piece.close()

@@ -11,7 +11,7 @@ from library.errors import Refusal
 Source = Path | IO[bytes]
 
 
-class Span:
+class ByteRange:
     """A stretch of an open file, read as if it were a whole file.
 
     It has no name, so no decoder can go by the extension or find the file's neighbours. It keeps
@@ -24,9 +24,9 @@ class Span:
         self.start = start
         self.size = max(end - start, 0)
 
-    def cut(self, start: int = 0, end: int | None = None) -> "Span":
+    def cut(self, start: int = 0, end: int | None = None) -> "ByteRange":
         end = self.size if end is None else end
-        return Span(self._file, self.start + start, self.start + end)
+        return ByteRange(self._file, self.start + start, self.start + end)
 
     def peek(self, position: int, size: int) -> bytes:
         size = min(size, self.size - position)
@@ -55,7 +55,7 @@ class Span:
 
 
 @contextmanager
-def open_source(source: Source) -> Iterator[Span]:
+def open_source(source: Source) -> Iterator[ByteRange]:
     """The whole of a path or a file object. A file object is left open."""
     with ExitStack() as stack:
         try:
@@ -66,7 +66,7 @@ def open_source(source: Source) -> Iterator[Span]:
             raise _unreadable(error) from error
         if not size:
             raise Refusal("empty_file", "The file is empty.")
-        yield Span(file, 0, size)
+        yield ByteRange(file, 0, size)
 
 
 def _open(path: Path) -> IO[bytes]:

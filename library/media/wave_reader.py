@@ -7,13 +7,13 @@ import numpy as np
 
 from library.media.blocks import Block
 from library.media.limits import check_format
-from library.media.source import Span
+from library.media.source import ByteRange
 
 LARGEST_BYTES = 2**22
 SAMPLE = np.dtype("<i2")
 
 
-def read(part: Span) -> Block | None:
+def read(part: ByteRange) -> Block | None:
     """None for any other file, and for one with anything odd about it."""
     if part.size > LARGEST_BYTES or part.peek(8, 8) != b"WAVEfmt ":
         return None

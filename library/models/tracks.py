@@ -10,9 +10,9 @@ from django.db.models.functions import Coalesce
 from django.urls import reverse
 from django.utils import timezone
 
-from library import disk
 from library.errors import Refusal
 from library.models.people import Collection, User
+from library.storage import disk
 from library.text import clean, fold
 
 # The fields that a file's tags fill, and that people may edit.

@@ -15,7 +15,7 @@ from django.urls import reverse_lazy
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
-from library import people
+from library.accounts import people
 from library.models import Identity, User
 from library.pages.forms import NameForm, NewAccountForm, PasswordForm
 from library.pages.requests import Request, posted, refusals_as_messages

@@ -13,7 +13,7 @@ from django.template.defaultfilters import pluralize
 from library import access, tracks
 from library.errors import Refusal
 from library.forms import DestinationForm
-from library.ingest import default_collection
+from library.ingest.registering import default_collection
 from library.pages.forms import TrackForm
 from library.pages.requests import Request, posted, refusals_as_messages
 

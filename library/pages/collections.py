@@ -10,7 +10,8 @@ from django.utils import timezone
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
-from library import access, people
+from library import access
+from library.accounts import people
 from library.models import Collection, Role
 from library.pages.forms import NameForm
 from library.pages.requests import Request, posted, refusals_as_messages

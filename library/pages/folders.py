@@ -8,12 +8,13 @@ from django.core.paginator import Paginator
 from django.http import Http404, HttpResponse
 from django.shortcuts import render
 
-from library import access, disk
+from library import access
 from library.details.names import natural
 from library.models import Track
 from library.pages.albums import TILES_A_PAGE
 from library.pages.listing import tracks_on
 from library.pages.requests import Request
+from library.storage import disk
 from library.text import clean
 
 TRACKS_TRIED_FOR_A_COVER = 5

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 from django.conf import settings
 
-from library import disk
 from library.errors import Refusal
 from library.media import cue_sheets
 from library.media.cue_sheets import Entry, Sheet
+from library.storage import disk
 
 MOST_SHEETS = 1000
 

@@ -3,15 +3,18 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from library import disk, ingest
 from library.details.surroundings import Surroundings
+from library.ingest import registering
 from library.models import Collection
 from library.parts import BAD_SHEET, sheet_problem
+from library.storage import disk
 
 
 def warnings_for(paths: list[Path], collection: Collection) -> Iterator[tuple[Path, str, str]]:
     """A path, a code and a message: for the files, and for stray cue sheets beside them."""
-    warned = dict(ingest.tracks_of(collection).exclude(warnings={}).values_list("path", "warnings"))
+    warned = dict(
+        registering.tracks_of(collection).exclude(warnings={}).values_list("path", "warnings")
+    )
     for path in paths:
         for code, message in warned.get(disk.encode_path(path), {}).items():
             yield path, code, message

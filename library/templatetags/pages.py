@@ -13,8 +13,9 @@ from django.urls import reverse
 from django.utils.html import format_html, format_html_join
 from django.utils.text import capfirst
 
-from library import health, playback
+from library import playback
 from library.models import Track
+from library.work import health
 
 register = template.Library()
 

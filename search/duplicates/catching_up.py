@@ -9,10 +9,10 @@ from pathlib import Path
 from django.db import Error as DatabaseError
 from tqdm import tqdm
 
-from library import disk
 from library.errors import Refusal
+from library.storage import disk
 from search import duplicates
-from search.workers import Pool
+from search.indexing.pool import Pool
 
 logger = logging.getLogger(__name__)
 

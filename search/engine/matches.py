@@ -4,21 +4,21 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from search.engine import judge
 from search.engine import parameters as p
-from search.engine.confirm import judge
 from search.engine.confirm.alignment import (
     CLEAR_SCORE,
     END_FRAMES,
-    Span,
+    FrameSpan,
     align,
     settle_speed,
     sharpen,
 )
-from search.engine.confirm.features import span_features
-from search.engine.confirm.harmony import chroma_features, with_peaks
-from search.engine.confirm.luck import SLIGHT_WARP
 from search.engine.confirm.score import Candidate, is_plain, shortlist
-from search.engine.nominate import Harmony, Nomination, Pass
+from search.engine.judge.chance_features import SLIGHT_WARP
+from search.engine.judge.chroma_features import chroma_features, with_peaks
+from search.engine.judge.features import span_features
+from search.engine.nominate import ChromaHit, Nomination, Pass
 from search.engine.query import Query
 from search.engine.types import Floats, Index, Place
 
@@ -35,7 +35,7 @@ HOPELESS_HARMONY_LOG_ODDS = -4
 SAME_PLACE_FRAMES = 6
 FAR_FRAMES = 2
 ANOTHER_BELL = 0.5  # in log odds: a bell at another pitch may as well be another bell
-JUDGED_HARMONIES = 2
+JUDGED_CHROMA_HITS = 2
 PEAKS_AGREE_LOG_ODDS = -3  # from here on, they place a chroma match better than chroma does
 
 
@@ -91,7 +91,7 @@ def run_pass(
     candidates = shortlist(query, index, nomination.places)
     matches = [
         *judged(query, index, candidates, weakest, earlier),
-        *_judged_by_harmony(query, index, nomination),
+        *_judged_by_chroma(query, index, nomination),
     ]
     return matches, nomination.cut_short
 
@@ -171,20 +171,22 @@ def _by_recording(candidates: list[Candidate], weakest: float) -> list[list[Cand
     return [same[:MOST_REPEATS] for same in repeats.values()]
 
 
-def _judged_by_harmony(query: Query, index: Index, nomination: Nomination) -> Iterator[Match]:
-    for harmony in nomination.harmonies[:JUDGED_HARMONIES]:
-        runner_up = next((other for other in nomination.harmonies if other is not harmony), None)
-        features = chroma_features(harmony, runner_up)
+def _judged_by_chroma(query: Query, index: Index, nomination: Nomination) -> Iterator[Match]:
+    for chroma_hit in nomination.chroma_hits[:JUDGED_CHROMA_HITS]:
+        runner_up = next(
+            (other for other in nomination.chroma_hits if other is not chroma_hit), None
+        )
+        features = chroma_features(chroma_hit, runner_up)
         # What a large library takes from its odds, the peaks may give back.
         library_s = min(index.seconds(), judge.USUAL_LIBRARY_S)
         if judge.chroma_log_odds(with_peaks(features, None), library_s) > HOPELESS_HARMONY_LOG_ODDS:
-            yield _weigh_harmony(query, index, harmony, features, nomination)
+            yield _weigh_chroma_hit(query, index, chroma_hit, features, nomination)
 
 
-def _weigh_harmony(
-    query: Query, index: Index, harmony: Harmony, features: Floats, nomination: Nomination
+def _weigh_chroma_hit(
+    query: Query, index: Index, chroma_hit: ChromaHit, features: Floats, nomination: Nomination
 ) -> Match:
-    (candidate,) = shortlist(query, index, [harmony.place], 1)
+    (candidate,) = shortlist(query, index, [chroma_hit.place], 1)
     by_peaks = weigh(query, index, align(query, settle_speed(query, candidate)))
     peaks_say = by_peaks.log_odds if by_peaks and not nomination.harmony_alone else None
     log_odds = judge.chroma_log_odds(with_peaks(features, peaks_say), index.seconds())
@@ -192,14 +194,14 @@ def _weigh_harmony(
     # Chroma's odds already count relatives among the strangers.
     verdict = judge.Verdict(not_chance=log_odds, not_a_relative=math.inf)
     if not by_peaks or by_peaks.log_odds <= PEAKS_AGREE_LOG_ODDS:
-        return _match(query, harmony.place, Span(0, query.frames), verdict, 0, "chroma")
+        return _match(query, chroma_hit.place, FrameSpan(0, query.frames), verdict, 0, "chroma")
     if peaks_say is not None and peaks_say > log_odds:
         verdict = by_peaks.verdict
     return by_peaks._replace(log_odds=verdict.log_odds, verdict=verdict, method="chroma")
 
 
 def _match(
-    query: Query, place: Place, span: Span, verdict: judge.Verdict, score: float, method: str
+    query: Query, place: Place, span: FrameSpan, verdict: judge.Verdict, score: float, method: str
 ) -> Match:
     recording, middle, tempo, pitch = place
     offset_s = middle * p.FRAME_S - query.time_s(query.middle) * tempo

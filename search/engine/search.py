@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from search.engine.confirm.judge import CERTAIN, LIKELY, POSSIBLE, SURE_LOG_ODDS, confidence
+from search.engine.judge import CERTAIN, LIKELY, POSSIBLE, SURE_LOG_ODDS, confidence
 from search.engine.matches import Match, run_pass
 from search.engine.passes import QUICK, WARPED, Pass, in_order
 from search.engine.query import Query

@@ -12,7 +12,7 @@ from library.models import Track
 from library.models.tracks import DETAILS
 from search.exchange import layout
 from search.exchange.writer import Writer
-from search.index.lasting import sounds_of
+from search.index.stored_peaks import sounds_of
 
 Progress = Callable[[float], None]  # is told the share that is done, and may raise to stop the work
 

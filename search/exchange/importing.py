@@ -14,18 +14,18 @@ from django.db import IntegrityError, transaction
 from django.db.models import Q
 from django.utils import timezone
 
-from library import access, albums, claims
+from library import access, albums
 from library.errors import Refusal
 from library.models import Collection, Track, User
 from library.models.tracks import DETAILS
+from library.work import claims
 from search import duplicates
 from search.exchange.exporting import Progress
 from search.exchange.layout import Entry
 from search.exchange.reader import Reader
 from search.index import upkeep
-from search.index.lasting import Sound, sounds_of, store_sounds
+from search.index.stored_peaks import Sound, are_one_sound, sounds_of, store_sounds
 from search.models import Webhook
-from search.retagging import are_one_sound
 from search.webhooks.announcing import announce_track
 
 BATCH_BYTES = 2**21  # about three hours

@@ -22,14 +22,14 @@ from django_q.tasks import async_task
 
 from library import access, storage
 from library.errors import Refusal
-from library.heartbeats import beating
 from library.models import User
 from library.tracks import in_batches
+from library.work.heartbeats import beating
 from search.exchange import exporting, importing
 from search.exchange.exporting import Progress
 from search.exchange.reader import Reader
-from search.jobs import HEARTBEAT_S, LOST_AFTER, MOST_ATTEMPTS, Withdrawn
 from search.models import Exchange
+from search.searches.jobs import HEARTBEAT_S, LOST_AFTER, MOST_ATTEMPTS, Withdrawn
 
 logger = logging.getLogger(__name__)
 

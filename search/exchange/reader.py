@@ -14,7 +14,7 @@ from library.media.limits import check_duration
 from search.engine.types import PEAK, StoredPeaks
 from search.exchange import descriptions, layout
 from search.exchange.layout import COUNT, HEAD, SEAL, Entry, check_limit, damaged
-from search.index.lasting import Sound
+from search.index.stored_peaks import Sound
 
 BLOCK_BYTES = 2**20
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

@@ -11,7 +11,7 @@ import numpy as np
 
 from search.exchange import layout, reader
 from search.exchange.layout import Entry
-from search.index.lasting import Sound
+from search.index.stored_peaks import Sound
 
 
 class Writer:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from django.core.management.base import CommandError
 
-from library.ingest import default_collection
+from library.ingest.registering import default_collection
 from library.models import Collection
 
 

@@ -17,13 +17,13 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 from redis import RedisError
 
-from library import queue
-from library.health import indexing_stalled
 from library.models import Collection, Track, User
 from library.tracks import UNFINISHED
-from search import jobs
+from library.work import queue
+from library.work.health import indexing_stalled
 from search.metrics import clusters, tally
 from search.models import KeptAudio, Outage, Play, Search, SearchTally, Stream
+from search.searches import jobs
 
 
 class SiteCollector(Collector):

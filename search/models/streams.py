@@ -7,7 +7,7 @@ from django.dispatch import receiver
 
 from library import access
 from library.models import Collection, Track, User
-from search.streams.addresses import LONGEST_URL, without_secrets
+from search.outbound.addresses import LONGEST_URL, without_secrets
 
 # What a play keeps of its track, for when the track is gone.
 KEPT_DETAILS = (

@@ -10,7 +10,7 @@ from django.utils import timezone
 from library import access
 from library.models import Collection, Membership, Role, User
 from search.models.searches import Search
-from search.streams.addresses import LONGEST_URL, without_secrets
+from search.outbound.addresses import LONGEST_URL, without_secrets
 
 SECRET_PREFIX = "whsec_"
 SECRET_BYTES = 32

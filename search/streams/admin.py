@@ -9,7 +9,8 @@ from library import access
 from library.admin.site import LibraryAdmin, staff_member
 from library.errors import Refusal
 from search.models import Play, Stream
-from search.streams import addresses, managing
+from search.outbound import addresses
+from search.streams import managing
 
 
 class StreamForm(forms.ModelForm):

@@ -10,7 +10,8 @@ from library.errors import Refusal
 from library.models import Collection, User
 from library.text import clean
 from search.models import Play, Stream
-from search.streams import addresses, events
+from search.outbound import addresses
+from search.streams import events
 from search.streams.serializers import PlaySerializer
 
 logger = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ from rest_framework import serializers
 
 from library.api.serializers import CollectionField
 from search.models import Outage, Play, Stream
-from search.streams.addresses import LONGEST_URL, without_secrets
+from search.outbound.addresses import LONGEST_URL, without_secrets
 
 
 class AddressField(serializers.CharField):

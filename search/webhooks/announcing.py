@@ -34,7 +34,7 @@ def announce_search(search: Search) -> None:
     if search.collections is not None:
         own = own.filter(collection__in=search.collections)
     if webhooks := _wanting(Webhook.Event.SEARCH_DONE, own):
-        from search.api.serializers import SearchSerializer
+        from search.searches.serializers import SearchSerializer
 
         data = SearchSerializer(search, context={"answers": {search.pk: search.answer}}).data
         store(webhooks, Webhook.Event.SEARCH_DONE, data, search)

@@ -13,7 +13,7 @@ from library import access
 from library.api.policies import caller
 from library.api.serializers import CollectionField
 from search.models import Delivery, Webhook
-from search.streams.addresses import LONGEST_URL
+from search.outbound.addresses import LONGEST_URL
 from search.webhooks import managing
 
 DELIVERY_ID = OpenApiParameter("delivery_id", int, OpenApiParameter.PATH)

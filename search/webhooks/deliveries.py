@@ -14,7 +14,7 @@ from django.utils import timezone
 from library.errors import Refusal
 from search.models import Delivery, Webhook
 from search.models.webhooks import SECRET_PREFIX
-from search.streams import fetch
+from search.outbound import fetch
 
 logger = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from library import access
 from library.errors import Refusal
 from library.models import Collection, User
 from search.models import Webhook
-from search.streams import addresses
+from search.outbound import addresses
 
 
 class WebhookForm(forms.Form):

@@ -10,7 +10,7 @@ from django.utils import timezone
 from library.errors import Refusal
 from library.models import Collection, User
 from search.models import Delivery, Webhook
-from search.streams import addresses
+from search.outbound import addresses
 from search.webhooks import announcing
 
 logger = logging.getLogger(__name__)

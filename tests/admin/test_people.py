@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from library import people
+from library.accounts import people
 from library.models import Collection, User, WatchedFolder
 from search import searches
 from tests.api import clip_of, stored_files
@@ -82,7 +82,7 @@ def test_a_new_account_joins_shared_and_a_deleted_one_leaves_no_clip(
     form = {"username": "bo", "password1": PASSWORD, "password2": PASSWORD}
     admin.post("/admin/library/user/add/", form)
     bo = shared.memberships.get(user__username="bo").user
-    searches.search_clip(bo, clip_of(1, name="bo's secret.wav"), keep_clip=True)
+    searches.run_search(bo, clip_of(1, name="bo's secret.wav"), keep_clip=True)
 
     assert "secret.wav" not in admin.get(f"/admin/library/user/{bo.pk}/delete/").text
     admin.post(f"/admin/library/user/{bo.pk}/delete/", {"post": "yes"})

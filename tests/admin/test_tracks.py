@@ -3,7 +3,8 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from library import people, tracks
+from library import tracks
+from library.accounts import people
 from library.models import Track
 from search import searches
 from search.models import Overlap, Recording
@@ -113,7 +114,7 @@ def test_no_way_of_deleting_leaves_a_file_or_a_fingerprint(
         admin.post(f"/admin/library/{model}/{pk}/delete/", {"post": "yes"})
     run_tasks()
     assert not (Track.objects.exists() or Recording.objects.exists() or stored_files(media_root))
-    assert searches.search_clip(administrator, clip_of(1)).answer["matches"] == []
+    assert searches.run_search(administrator, clip_of(1)).answer["matches"] == []
 
 
 def test_duplicates_are_shown_and_filtered(admin, shared):

@@ -16,8 +16,8 @@ from tests.benchmarks.scratch import scratch_database
 def fill(root, count):
     from django.utils import timezone
 
-    from library import disk
     from library.models import Collection, Track
+    from library.storage import disk
 
     shared = Collection.objects.get()
 
@@ -50,7 +50,7 @@ def main():
     with scratch_database(), tempfile.TemporaryDirectory() as root:
         from django.conf import settings
 
-        from library import watching
+        from library.ingest import watching
 
         settings.WATCH_ROOTS, settings.WATCH_SETTLE_S = [Path(root)], 0
         folder = fill(Path(root).resolve(), count)

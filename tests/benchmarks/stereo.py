@@ -30,7 +30,7 @@ from search.engine.memory import MemoryIndex  # noqa: E402
 from search.engine.parameters import SAMPLE_RATE  # noqa: E402
 from search.engine.passes import BY_METHOD  # noqa: E402
 from search.identify import Audio, answer_from  # noqa: E402
-from search.named import Named  # noqa: E402
+from search.identify.matched_track import MatchedTrack  # noqa: E402
 
 STEPS_PER_S = 2
 QUIETEST_RMS = 0.005
@@ -62,7 +62,7 @@ def level(samples, rate, index):
     clip = io.BytesIO()
     soundfile.write(clip, samples.T, rate, "FLOAT", format="WAV")
     answer = answer_from(
-        Audio(clip), index, lambda _: {1: Named({"id": 1})}, list(BY_METHOD["auto"]), False
+        Audio(clip), index, lambda _: {1: MatchedTrack({"id": 1})}, list(BY_METHOD["auto"]), False
     )
     return answer["matches"][0]["level"] if answer["matches"] else "refused"
 

@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-from search import importing
+from search.indexing import folders
 
 
 @pytest.fixture
@@ -12,9 +12,9 @@ def one_process(shared, monkeypatch):
 
     def run(files, collection, *_):
         for found in files:
-            yield importing.Result(found, importing._work(importing.Job(found, collection)))
+            yield folders.Result(found, folders._work(folders.Job(found, collection)))
 
-    monkeypatch.setattr(importing, "run", run)
+    monkeypatch.setattr(folders, "run", run)
     handler = signal.getsignal(signal.SIGTERM)
     yield
     signal.signal(signal.SIGTERM, handler)

@@ -7,9 +7,10 @@ from django.core.files.base import ContentFile
 from django.db import connection, transaction
 from django_q.models import OrmQ
 
-from library import queue, tracks
+from library import tracks
 from library.errors import Refusal
 from library.models import Collection, Label, Track
+from library.work import queue
 
 
 def upload(collection, data=b"sound", name="song.mp3"):

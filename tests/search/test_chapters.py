@@ -2,16 +2,17 @@
 
 import pytest
 
-from library import ingest
 from library.details.surroundings import Surroundings
+from library.ingest import registering
+from library.ingest.walking import Found
 from library.models import Track
 from library.parts.warnings import warnings_for
-from library.walking import Found
-from search import exports, importing, searches
+from search import searches
 from search.identify import identify
-from search.indexing import index_track
+from search.indexing import folders, index_track
 from search.management.answers import printed
 from search.models import Search
+from search.searches import exports
 from tests.audio import cut, music, write
 
 
@@ -27,7 +28,7 @@ def sheet(file="image.wav", second="00:04:00", title="Second"):
 def add(shared, tmp_path):
     def add(text):
         (tmp_path / "image.cue").write_text(text)
-        _, track = ingest.register(write(tmp_path / "image.flac", music(1, 10)), shared)
+        _, track = registering.register(write(tmp_path / "image.flac", music(1, 10)), shared)
         index_track(track.pk)
         return Track.objects.get(status="ready")
 
@@ -84,7 +85,7 @@ def test_a_bad_sheet_is_reported_and_its_correction_is_taken_up(add, tmp_path, s
 
     for text, chapters, is_warned in ((sheet(second="140:00:00"), 1, True), (sheet(), 2, False)):
         (tmp_path / "image.cue").write_text(text)
-        importing.refresh([Found.at(path, path.stat())], shared)
+        folders.refresh([Found.at(path, path.stat())], shared)
         track.refresh_from_db()
         assert (len(track.chapters), bool(track.warnings)) == (chapters, is_warned)
     assert track.indexed_at == indexed_at

@@ -8,7 +8,8 @@ from django.core.files.base import ContentFile
 from django.db import connection
 from django.utils import timezone
 
-from library import people, tracks
+from library import tracks
+from library.accounts import people
 from library.errors import Refusal
 from library.models import Track
 from search import searches
@@ -31,12 +32,12 @@ def counted(found):
 
 def test_searches_by_kind_outcome_and_time(scrape, administrator, make_track, run_tasks):
     make_track(1)
-    searches.search_clip(administrator, clip_of(1))
-    searches.search_clip(administrator, clip_of(1), remember=False)
-    searches.search_clip(administrator, clip_of(2))
-    searches.search_clip(administrator, clip_of(2), quick=True)  # The microphone will try again.
+    searches.run_search(administrator, clip_of(1))
+    searches.run_search(administrator, clip_of(1), remember=False)
+    searches.run_search(administrator, clip_of(2))
+    searches.run_search(administrator, clip_of(2), quick=True)  # The microphone will try again.
     with pytest.raises(Refusal):
-        searches.search_clip(administrator, ContentFile(b"<html>", "page.mp3"))
+        searches.run_search(administrator, ContentFile(b"<html>", "page.mp3"))
     searches.search_recording(administrator, clip_of(1))
     searches.start_job(administrator, clip_of(1))
     assert scrape()["queue_length", "search"] == 1

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from django.core.management import call_command
 
-from library import ingest
 from library.details import refreshing
+from library.ingest import registering
 from library.models import Track
 from search import duplicates, index
 from search.identify import explain, identify
@@ -23,7 +23,7 @@ LANGUAGES = [np.concatenate([music(seed, 5), music(9, 6)]) for seed in (1, 2, 3)
 def add(shared, tmp_path):
     def add(name, data):
         (tmp_path / name).write_bytes(data)
-        _, track = ingest.register(tmp_path / name, shared)
+        _, track = registering.register(tmp_path / name, shared)
         index_track(track.pk)
         return Track.objects.get(pk=track.pk, status="ready")
 

@@ -2,7 +2,7 @@ import re
 
 from django.urls import URLResolver, get_resolver, resolve
 
-from library import people
+from library.accounts import people
 from library.models import Label
 from tests.security.routes import EVERYONE, STAFF, TABLE
 

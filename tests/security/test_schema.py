@@ -16,7 +16,7 @@ from drf_spectacular.generators import SchemaGenerator
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
-from library import people
+from library.accounts import people
 from search import searches
 from search.exchange import managing
 from search.streams import managing as streams
@@ -72,7 +72,7 @@ def test_generated_requests_get_documented_answers(
         "imports": administrator.exchanges.create(kind="import", collection=shared).pk,
         "repeats": add_repeat(stream, timezone.now()).pk,
         "webhooks": webhooks.add("https://new.invalid/", shared, administrator).pk,
-        "searches": searches.search_clip(administrator, clip_of(1)).pk,
+        "searches": searches.run_search(administrator, clip_of(1)).pk,
     }
     headers = {"Authorization": f"Bearer {people.create_token(administrator, 'test')}"}
     schema = schemathesis.openapi.from_dict(SchemaGenerator().get_schema(public=True))

@@ -8,7 +8,8 @@ from django.test import Client
 from django.urls import reverse
 from rest_framework.test import APIClient
 
-from library import people, storage, tracks
+from library import storage, tracks
+from library.accounts import people
 from library.models import Track, User
 from search import searches
 from search.exchange import jobs, managing
@@ -50,7 +51,7 @@ class World:
                 track=one, other=other, start_s=0, end_s=9, other_start_s=0, other_end_s=9
             )
         people.create_token(owner, "Hush token")
-        self.search = searches.search_clip(owner, clip_of(1, name="hush.wav"), keep_clip=True)
+        self.search = searches.run_search(owner, clip_of(1, name="hush.wav"), keep_clip=True)
         export = managing.start_export(owner, self.collection.tracks.all(), "Hush export")
         jobs.run_next(owner.pk)
         self.exported = owner.exchanges.get().file.read()

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from audiofp_site import checks
-from library.locks import locked
+from library.work.locks import locked
 from tests.site.running import MANAGE, Site, wait_for
 
 

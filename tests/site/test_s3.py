@@ -10,9 +10,10 @@ from botocore.exceptions import ClientError
 from django.core.files.storage import default_storage
 from werkzeug import Response
 
-from library import playback, s3, storage
+from library import playback, storage
 from library.models import Track
-from library.ranges import REMOTE_BLOCK_BYTES
+from library.storage import s3
+from library.storage.ranges import REMOTE_BLOCK_BYTES
 from tests import audio
 from tests.site.running import PATIENCE_S, Site
 from tests.site.s3 import BUCKET, s3_server
@@ -30,7 +31,7 @@ def server(tmp_path_factory):
 @pytest.fixture
 def store(server, settings):
     options = {"bucket_name": BUCKET, "endpoint_url": server.endpoint}
-    default = {"BACKEND": "library.s3.Storage", "OPTIONS": options}
+    default = {"BACKEND": "library.storage.s3.Storage", "OPTIONS": options}
     settings.STORAGES = settings.STORAGES | {"default": default}
     server.requests.clear()
     yield server

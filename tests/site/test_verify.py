@@ -4,8 +4,9 @@ import pytest
 from django.core.files import File
 from django.core.management import call_command
 
-from library import ingest, tracks
+from library import tracks
 from library.errors import Refusal
+from library.ingest import registering
 from search.index.tables import KEY_END, PEAKS
 from search.indexing import index_track
 from tests import audio
@@ -66,7 +67,7 @@ def test_a_lost_upload_is_marked_so_that_uploading_it_again_mends_it(
 
 
 def test_a_file_changed_where_it_lies_is_indexed_again(verify, shared, tmp_path):
-    _, track = ingest.register(audio.write(tmp_path / "a.wav", audio.music(1, 8)), shared)
+    _, track = registering.register(audio.write(tmp_path / "a.wav", audio.music(1, 8)), shared)
     index_track(track.pk)
     audio.write(tmp_path / "a.wav", audio.music(2, 10))
     assert_found_and_repaired(verify, "has changed")

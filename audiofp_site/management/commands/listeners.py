@@ -9,7 +9,7 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError
 
 from audiofp_site.serving.supervisor import PULSE, STOP_DEADLINE_S
-from search.streams.listening.crew import Crew
+from search.streams.listening.listener_pool import ListenerPool
 
 
 class Command(BaseCommand):
@@ -19,12 +19,12 @@ class Command(BaseCommand):
     def handle(self, **options: Any) -> None:
         if not stat.S_ISSOCK(os.fstat(0).st_mode):
             raise CommandError("`serve` runs the listeners. To follow one stream, use `listen`.")
-        line, crew = socket.socket(fileno=os.dup(0)), Crew()
+        line, pool = socket.socket(fileno=os.dup(0)), ListenerPool()
 
         def end_with_serve() -> None:
             with suppress(OSError):
                 line.recv(1)
-            crew.stopping.set()
+            pool.stopping.set()
             threading.Timer(STOP_DEADLINE_S, os._exit, [1]).start()
 
         def pulse() -> None:
@@ -33,5 +33,5 @@ class Command(BaseCommand):
 
         signal.signal(signal.SIGTERM, lambda *_: line.shutdown(socket.SHUT_RD))
         threading.Thread(target=end_with_serve, daemon=True).start()
-        crew.run(pulse)
+        pool.run(pulse)
         os._exit(0)  # The receivers may be in compiled code, which an orderly exit would unload.

@@ -8,8 +8,8 @@ from django.core.management.base import BaseCommand, CommandParser
 
 from audiofp_site.upkeep.restore import restore
 from library.errors import Refusal
-from library.locks import locked
 from library.models import Track, User
+from library.work.locks import locked
 
 
 class Command(BaseCommand):

@@ -17,8 +17,8 @@ from django.urls import reverse
 from audiofp_site.serving import startup, web
 from audiofp_site.serving.listeners import Listeners
 from audiofp_site.serving.supervisor import Supervisor
-from library import people
-from library.locks import locked
+from library.accounts import people
+from library.work.locks import locked
 from search.webhooks.sender import Sender
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

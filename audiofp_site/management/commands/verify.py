@@ -6,10 +6,10 @@ from django.utils import timezone
 from tqdm import tqdm
 
 from audiofp_site.upkeep import verify
-from library import queue
 from library.errors import Refusal
 from library.models import Track
 from library.text import clean
+from library.work import queue
 from search import index
 from search.indexing import index_track
 

@@ -3,7 +3,7 @@ from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
 
-from library import people
+from library.accounts import people
 from library.errors import Refusal
 from library.models import User
 from library.text import clean

@@ -9,7 +9,7 @@ from library.errors import Refusal
 from library.media import signatures
 from library.media.code_pages import guess_code_page
 from library.media.limits import MAX_TAG_CHARACTERS
-from library.media.source import Source, Span, open_source
+from library.media.source import ByteRange, Source, open_source
 from library.media.tags import blocks, values
 from library.media.tags.blocks import Block
 from library.media.tags.values import clean
@@ -49,7 +49,7 @@ APE_IS_NATIVE = (b"MAC ", b"wvpk", b"MPCK", b"MP+", b"tBaK")
 
 
 def read_tags(
-    file: Span,
+    file: ByteRange,
     metadata: Mapping[str, str],
     leading: Mapping[str, str],
     code_page: str = "",
@@ -73,7 +73,9 @@ def read_tags(
     return _as_fields(texts)
 
 
-def _blocks(file: Span, metadata: Mapping[str, str], leading: Mapping[str, str]) -> list[Block]:
+def _blocks(
+    file: ByteRange, metadata: Mapping[str, str], leading: Mapping[str, str]
+) -> list[Block]:
     """The best first: the format's own, ID3v2, APE, WAV's INFO, the decoder's, and ID3v1."""
     media = signatures.skip_id3(file)
     inner, info = blocks.chunks(media)

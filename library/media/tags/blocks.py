@@ -15,7 +15,7 @@ from typing import BinaryIO, cast
 from tinytag import TinyTag, TinyTagException
 
 from library.media.limits import MAX_TAG_BYTES
-from library.media.source import Span
+from library.media.source import ByteRange
 
 Block = dict[str, list[str]]
 
@@ -41,14 +41,14 @@ def from_mapping(metadata: Mapping[str, str]) -> Block:
     return {key.lower(): [value] for key, value in metadata.items()}
 
 
-def native(part: Span) -> Block:
+def native(part: ByteRange) -> Block:
     """The format's own tags: Vorbis comments, MP4's or ASF's."""
     start = part.peek(0, 8)
     is_known = start.startswith((b"fLaC", b"OggS", b"\x30\x26\xb2\x75")) or start[4:] == b"ftyp"
     return _read(part) if is_known else {}
 
 
-def id3v2(file: Span) -> Iterator[Block | None]:
+def id3v2(file: ByteRange) -> Iterator[Block | None]:
     """The tags at the start. None stands for one that tinytag would misread."""
     for _ in range(MOST_PARTS):
         if not ID3V2_HEADER.fullmatch(header := file.peek(0, ID3_HEADER_BYTES)):
@@ -65,7 +65,7 @@ def id3v2(file: Span) -> Iterator[Block | None]:
         file = file.cut(size + (ID3_HEADER_BYTES if has_footer else 0))
 
 
-def _is_plain(tag: Span) -> bool:
+def _is_plain(tag: ByteRange) -> bool:
     """Whether no frame is compressed, unsynchronised or of a wrongly stated size."""
     version, _, flags = tag.peek(3, 3)
     position = ID3_HEADER_BYTES
@@ -84,7 +84,7 @@ def _seven_bits_each(data: bytes) -> int:
     return data[0] << 21 | data[1] << 14 | data[2] << 7 | data[3]
 
 
-def id3v1(file: Span) -> Block:
+def id3v1(file: ByteRange) -> Block:
     if not _has_id3v1(file):
         return {}
     tag = file.peek(file.size - ID3V1_BYTES, ID3V1_BYTES)
@@ -95,12 +95,12 @@ def id3v1(file: Span) -> Block:
     return {key: [value.partition("\0")[0] for value in values] for key, values in block.items()}
 
 
-def _has_id3v1(file: Span) -> bool:
+def _has_id3v1(file: ByteRange) -> bool:
     end = file.peek(max(file.size - ID3V1_BYTES - 3, 0), 8)
     return file.size > ID3V1_BYTES + 3 and end[3:6] == b"TAG" and end != b"APETAGEX"
 
 
-def ape(file: Span) -> Block:
+def ape(file: ByteRange) -> Block:
     end = file.size - (ID3V1_BYTES if _has_id3v1(file) else 0)
     if end < APE_FOOTER.size:
         return {}
@@ -120,7 +120,7 @@ def ape(file: Span) -> Block:
     return block
 
 
-def chunks(part: Span) -> tuple[list[Block | None], Block]:
+def chunks(part: ByteRange) -> tuple[list[Block | None], Block]:
     """The ID3v2 tags inside a WAV or AIFF file, and its INFO lists."""
     tags: list[Block | None] = []
     info: Block = {}
@@ -135,7 +135,7 @@ def chunks(part: Span) -> tuple[list[Block | None], Block]:
     return tags, info
 
 
-def _chunks(span: Span, size_format: str) -> Iterator[tuple[bytes, Span]]:
+def _chunks(span: ByteRange, size_format: str) -> Iterator[tuple[bytes, ByteRange]]:
     for _ in range(MOST_PARTS):
         if len(header := span.peek(0, 8)) < 8:
             return
@@ -144,8 +144,8 @@ def _chunks(span: Span, size_format: str) -> Iterator[tuple[bytes, Span]]:
         span = span.cut(8 + size + size % 2)
 
 
-def _in_memory(data: bytes) -> Span:
-    return Span(io.BytesIO(data), 0, len(data))
+def _in_memory(data: bytes) -> ByteRange:
+    return ByteRange(io.BytesIO(data), 0, len(data))
 
 
 def _text(data: bytes) -> str:
@@ -155,7 +155,7 @@ def _text(data: bytes) -> str:
 class _Rationed:
     """A damaged length must not have tinytag read a whole film, or go round for ever."""
 
-    def __init__(self, span: Span) -> None:
+    def __init__(self, span: ByteRange) -> None:
         self._span, self._left = span.cut(), MAX_TAG_BYTES
         self.seek, self.tell = self._span.seek, self._span.tell
 
@@ -166,7 +166,7 @@ class _Rationed:
         return self._span.read(size)
 
 
-def _read(span: Span) -> Block:
+def _read(span: ByteRange) -> Block:
     file = cast(BinaryIO, _Rationed(span))
     try:
         fields = TinyTag.get(file_obj=file, duration=False, encoding=KEEP_BYTES.name).as_dict()

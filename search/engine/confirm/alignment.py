@@ -35,7 +35,7 @@ CLEARLY_LACKING = -6  # an end is cut off only if its evidence falls this far sh
 FAR_PITCH = 0.015  # nearly as far as one climb can go
 
 
-class Span(NamedTuple):
+class FrameSpan(NamedTuple):
     """Frames of the query."""
 
     first: float
@@ -110,11 +110,11 @@ def best_run(gains: NDArray) -> tuple[int, int]:
     return int(totals[: stop + 1].argmin()), stop
 
 
-def spans(query: Query, candidate: Candidate) -> tuple[Span, Span]:
+def spans(query: Query, candidate: Candidate) -> tuple[FrameSpan, FrameSpan]:
     """Where query and recording overlap, and the part of that in which the recording is heard."""
     frames, _, evidence, weight = on_query(query, candidate)[1]
     if len(frames) < 2:
-        return Span(0, 0), Span(0, 0)
+        return FrameSpan(0, 0), FrameSpan(0, 0)
     mean = float(evidence @ weight / weight.sum())
     start, stop = best_run(weight * (evidence - max(mean / 2, FAINTEST_EVIDENCE)))
     if stop - start >= 2:
@@ -123,7 +123,7 @@ def spans(query: Query, candidate: Candidate) -> tuple[Span, Span]:
     start, stop = best_run(gains)
 
     first, last = float(frames[0]), float(frames[-1])
-    whole = Span(
+    whole = FrameSpan(
         first if first > END_FRAMES else 0,
         last if last < query.frames - END_FRAMES else query.frames,
     )
@@ -132,7 +132,7 @@ def spans(query: Query, candidate: Candidate) -> tuple[Span, Span]:
     lacks_start, lacks_end = (
         mean * end.sum() < CLEARLY_LACKING for end in (gains[:start], gains[stop:])
     )
-    return whole, Span(
+    return whole, FrameSpan(
         float(frames[start]) if lacks_start else whole.first,
         float(frames[stop - 1]) if lacks_end else whole.last,
     )

@@ -9,7 +9,7 @@ from search.engine.query import Query
 from search.engine.types import Index, Place, Words
 
 
-class Harmony(NamedTuple):
+class ChromaHit(NamedTuple):
     """The chroma bits that put a nominee forward."""
 
     place: Place
@@ -25,9 +25,9 @@ class Nomination(NamedTuple):
     """Best first. Peaks give exact places, and chroma gives rough ones with evidence of its own."""
 
     places: Sequence[Place] = ()
-    harmonies: Sequence[Harmony] = ()
+    chroma_hits: Sequence[ChromaHit] = ()
     cut_short: bool = False  # the deadline left some of the library unread
-    speeds: int = 1  # how many the harmonies were picked from
+    speeds: int = 1  # how many the chroma_hits were picked from
     harmony_alone: bool = False  # the searcher asked for chroma and nothing else
 
 

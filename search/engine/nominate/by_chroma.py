@@ -7,8 +7,8 @@ import numpy as np
 from search.engine import parameters as p
 from search.engine.fingerprint.chroma import chroma_bits, pitch_classes
 from search.engine.kernels import scanning
-from search.engine.nominate import Harmony, Nomination
-from search.engine.nominate.scans import Scan, highest, scan
+from search.engine.nominate import ChromaHit, Nomination
+from search.engine.nominate.scans import ScanResult, highest, scan
 from search.engine.query import Query
 from search.engine.types import ChromaBlock, Index, Ints, Place, Words
 
@@ -40,17 +40,17 @@ class ChromaScan:
             for hit in hits:
                 middle = hit.position * p.CHROMA_HOP_FRAMES + query.middle * speed
                 place = Place(hit.recording, middle, speed, speed)
-                found.append((hit.score / len(clip), Harmony(place, clip, hit.bits[: len(clip)])))
-        best: dict[int, Harmony] = {}
-        for _, harmony in sorted(found, key=lambda each: -each[0]):
-            best.setdefault(harmony.place.recording, harmony)
-        harmonies = list(best.values())[: self.nominees]
+                found.append((hit.score / len(clip), ChromaHit(place, clip, hit.bits[: len(clip)])))
+        best: dict[int, ChromaHit] = {}
+        for _, chroma_hit in sorted(found, key=lambda each: -each[0]):
+            best.setdefault(chroma_hit.place.recording, chroma_hit)
+        chroma_hits = list(best.values())[: self.nominees]
         # In a larger library chroma still finds the place, but needs the peaks to rule out chance.
         alone = self.alone and index.seconds() <= LARGEST_SCANNED_S
-        return Nomination((), harmonies, cut_short, len(self.speeds), alone)
+        return Nomination((), chroma_hits, cut_short, len(self.speeds), alone)
 
 
-def scan_chroma(clip: Words, index: Index, count: int, deadline: float) -> Scan:
+def scan_chroma(clip: Words, index: Index, count: int, deadline: float) -> ScanResult:
     """The offsets at which the fewest chroma bits differ. They change slowly, so a sample tells."""
     steps = np.linspace(0, (len(clip) - 1) // 2, SAMPLED_WORDS).round().astype(np.int64)
     words = clip[2 * steps]

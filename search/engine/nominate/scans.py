@@ -32,14 +32,14 @@ class Hit(NamedTuple):
     bits: Words  # the chroma bits from there on
 
 
-class Scan(NamedTuple):
+class ScanResult(NamedTuple):
     hits: list[Hit]  # best first
     cut_short: bool
 
 
 def scan(
     index: Index, scores: Scorer, steps_per_word: int, count: int, deadline: float, reach: int = 0
-) -> Scan:
+) -> ScanResult:
     """The best hits. A position also counts for the recordings that begin within `reach` of it.
 
     A scan that cannot finish by the deadline gives up early, and leaves its time to others.
@@ -57,7 +57,7 @@ def scan(
                 spent_s = time.monotonic() - began
                 needed_s = spent_s * (max(words / done, 1) if done and spent_s > TRIAL_S else 1)
                 if began + needed_s > deadline:
-                    return Scan([], True)
+                    return ScanResult([], True)
                 floor = best["score"][-1] if len(best) == count else -np.inf
                 at, values = _best_of_groups(*next(scored), floor)
                 found = _owned(block, at + start * steps_per_word, values, steps_per_word, reach)
@@ -71,7 +71,7 @@ def scan(
         Hit(score, recording, position, blocks[number][word:])
         for score, recording, position, number, word in best.tolist()
     ]
-    return Scan(hits, False)
+    return ScanResult(hits, False)
 
 
 def highest(values: NDArray, count: int) -> Ints:

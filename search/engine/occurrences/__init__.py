@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from search.engine.clips import SHORTEST_S, Outcome, audible, why_nothing
-from search.engine.confirm.judge import POSSIBLE, SURE_LOG_ODDS, Verdict, penalty_for_tries
+from search.engine.judge import POSSIBLE, SURE_LOG_ODDS, Verdict, penalty_for_tries
 from search.engine.matches import Match
 from search.engine.occurrences.discovery import look, look_past
 from search.engine.occurrences.echoes import without_echoes
 from search.engine.occurrences.following import MOST_MISSES, Follower
 from search.engine.occurrences.joining import join
-from search.engine.occurrences.shelf import Shelf
+from search.engine.occurrences.spool import Spool
 from search.engine.occurrences.steps import Occurrence
 from search.engine.occurrences.versions import without_other_versions
 from search.engine.occurrences.windows import HOP_S, Windows
@@ -30,12 +30,12 @@ FILLS_WINDOW_S = 1.4 * HOP_S
 def find_occurrences(blocks: Iterable[Floats], index: Index, passes: Sequence[Pass]) -> Outcome:
     scan = Scan(Windows(HELD_WINDOWS, PREPARED_WINDOWS))
     with tempfile.TemporaryFile() as file:
-        shelf = Shelf(file)
+        spool = Spool(file)
         for block in blocks:
             scan.hear(block, index, passes)
-            shelf.put(scan.found)
+            spool.put(scan.found)
             scan.found = []
-        scan.found = shelf.occurrences()
+        scan.found = spool.occurrences()
     scan.finish(index, passes)
     matches = scan.matches(index, tries=scan.duration_s / HOP_S)
     reason = None if matches else why_nothing(scan.duration_s, scan.sound_s)

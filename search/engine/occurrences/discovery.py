@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from search.engine import passes as by
 from search.engine.clips import BUDGET_S
-from search.engine.confirm.judge import POSSIBLE
 from search.engine.confirm.score import shortlist
+from search.engine.judge import POSSIBLE
 from search.engine.matches import judged
 from search.engine.nominate import Pass
 from search.engine.nominate.by_chroma import LARGEST_SCANNED_S

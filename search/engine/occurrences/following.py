@@ -7,8 +7,8 @@ import numpy as np
 
 from search.engine import parameters as p
 from search.engine.confirm.alignment import CLEAR_SCORE, align, lateness_frames
-from search.engine.confirm.judge import POSSIBLE, SURE_LOG_ODDS, Verdict, confidence
 from search.engine.confirm.score import Candidate, shortlist
+from search.engine.judge import POSSIBLE, SURE_LOG_ODDS, Verdict, confidence
 from search.engine.matches import Match, weigh
 from search.engine.occurrences.edits import split_at_edits
 from search.engine.occurrences.steps import Occurrence, Profiles, Steps, heard_run, lay, score_of

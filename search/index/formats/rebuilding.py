@@ -14,10 +14,11 @@ from django.conf import settings
 from django.db import connection, transaction
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Sum
 
-from library import queue, storage
+from library import storage
 from library.errors import Refusal
-from library.locks import locked
 from library.models import Track
+from library.work import queue
+from library.work.locks import locked
 from search.engine.parameters import FORMAT_VERSION
 from search.index import layout, merging, segments, upkeep
 from search.index.formats import deriving

@@ -8,10 +8,11 @@ from django.template.defaultfilters import filesizeformat, pluralize
 
 from library.models import Track
 from library.text import clean
-from search import duplicates, importing
+from search import duplicates
 from search.duplicates.catching_up import catch_up
 from search.duplicates.describing import Described, describe
 from search.duplicates.groups import find_groups
+from search.indexing import folders
 from search.management.answers import clock
 from search.management.naming import find_collection
 
@@ -38,7 +39,7 @@ class Command(BaseCommand):
             if unknown := [name for name in names if not chosen[name]]:
                 raise CommandError(f"No collection is called “{unknown[0]}”.")
             tracks = tracks.filter(collection__in=chosen.values())
-        catch_up(importing.cores(), quiet=verbosity == 0)
+        catch_up(folders.cores(), quiet=verbosity == 0)
         groups = describe([group for group in find_groups(tracks) if group.is_whole or not whole])
         for group in groups:
             if options["json"]:

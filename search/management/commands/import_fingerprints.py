@@ -9,7 +9,7 @@ from django.core.management.base import BaseCommand, CommandError
 from library.text import clean
 from search.exchange import importing
 from search.exchange.reader import Reader
-from search.importing import merge
+from search.indexing.folders import merge
 from search.management.bars import share_bar
 from search.management.naming import destination
 

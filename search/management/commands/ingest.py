@@ -11,16 +11,16 @@ from django.core.management.base import BaseCommand, CommandError
 from django.db import Error as DatabaseError
 from tqdm import tqdm
 
-from library import disk
 from library.errors import Refusal
-from library.ignoring import Reason, Rules
-from library.ingest import Outcome
+from library.ingest.ignoring import Reason, Rules
+from library.ingest.registering import Outcome
+from library.ingest.walking import Found, holds_media
 from library.models import Collection, Track
 from library.parts.warnings import warnings_for
+from library.storage import disk
 from library.text import clean
-from library.walking import Found, holds_media
-from search import importing
 from search.duplicates.catching_up import catch_up
+from search.indexing import folders
 from search.management.naming import destination
 
 tqdm.monitor_interval = 0  # Its thread would be running when the workers are forked.
@@ -43,7 +43,7 @@ class Command(BaseCommand):
         parser.add_argument(
             "--workers",
             type=int,
-            default=importing.cores(),
+            default=folders.cores(),
             help="how many files to work on at once (default: one for each core)",
         )
         parser.add_argument(
@@ -66,21 +66,21 @@ class Command(BaseCommand):
             logging.disable(logging.WARNING)  # The log would repeat what is reported here.
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop as tidily as Ctrl-C.
         self.tally: Counter[str] = Counter()
-        files = importing.find(paths, self.report, self.left_out, Rules(options["ignore"]))
+        files = folders.find(paths, self.report, self.left_out, Rules(options["ignore"]))
         if files:
             collection = destination(options["collection"], self.stdout.write)
-            known, to_do = importing.plan(files, collection)
+            known, to_do = folders.plan(files, collection)
             for found, outcome in known:
                 self.report(found.path, outcome)
             self.work(to_do, collection, workers, quiet=verbosity == 0)
-            importing.refresh(files, collection)
+            folders.refresh(files, collection)
             for path, code, message in warnings_for([found.path for found in files], collection):
                 self.stderr.write(clean(f"{path}: {message} [{code}]"))
             if not options["skip_duplicates"]:
                 catch_up(workers, (found.path for found in files), quiet=verbosity == 0)
 
         counts = [(self.tally[name], name) for name in (*Outcome, "failed")]
-        counts.append((self.report_missing(importing.flag_missing(paths, files)), "missing"))
+        counts.append((self.report_missing(folders.flag_missing(paths, files)), "missing"))
         summary = ", ".join(f"{count:,} {name}" for count, name in counts if count)
         self.stdout.write(f"{summary or 'Found no audio or video'}.")
         if failed := self.tally["failed"]:
@@ -101,7 +101,7 @@ class Command(BaseCommand):
             if not bar.disable:
                 bar.update(max(done_bytes + bytes_indexed(in_hand) - bar.n, 0))
 
-        with bar, contextlib.closing(importing.run(files, collection, workers, draw)) as results:
+        with bar, contextlib.closing(folders.run(files, collection, workers, draw)) as results:
             for number, (found, outcome) in enumerate(results, 1):
                 done_bytes += found.size_bytes
                 bar.set_description_str(f"{number:,} of {len(files):,} files")

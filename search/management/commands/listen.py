@@ -15,19 +15,20 @@ from django.core.management.base import BaseCommand, CommandError
 from django.db import transaction
 from django.utils import timezone
 
-from library.claims import new_claim
-from library.heartbeats import beating
 from library.models import Collection
 from library.text import clean
+from library.work.claims import new_claim
+from library.work.heartbeats import beating
 from search.management.answers import clock
 from search.management.naming import find_collection
 from search.models import Stream
-from search.streams import addresses, events
+from search.outbound import addresses
+from search.streams import events
 from search.streams.listening import claims
-from search.streams.listening.crew import IDLE_S, listener_for
-from search.streams.listening.journal import ClaimLost, UnkeptJournal
 from search.streams.listening.listener import NOT_LISTENING, Listener
+from search.streams.listening.listener_pool import IDLE_S, listener_for
 from search.streams.listening.recording import Keeper
+from search.streams.listening.stream_store import ClaimLost, UnsavedStreamStore
 from search.streams.receiving.receiver import FINISHED, PipeReceiver, Receiver
 
 LAST_WAIT_S = 2
@@ -73,28 +74,28 @@ class Command(BaseCommand):
             PipeReceiver(sys.stdin.fileno()) if is_piped else Receiver(addresses.check_url(source))
         )
         name = "standard input" if is_piped else addresses.without_secrets(source)
-        journal = UnkeptJournal(Stream(name=name, url=source, collection=chosen), self.tell)
+        store = UnsavedStreamStore(Stream(name=name, url=source, collection=chosen), self.tell)
         searched = Collection.objects.filter(pk=chosen.pk) if chosen else None
-        return Listener(journal, receiver, searched)
+        return Listener(store, receiver, searched)
 
     @contextmanager
     def saved(self, name: str, collection: Collection) -> Iterator[Listener]:
         stream, _ = collection.streams.get_or_create(name=name, url=Stream.PIPED)
-        crew, keeper = new_claim(), Keeper()
-        if not (claims.is_free(stream) and claims.take(stream, crew)):
+        pool, keeper = new_claim(), Keeper()
+        if not (claims.is_free(stream) and claims.take(stream, pool)):
             raise CommandError(f"The stream “{name}” is paused, or has a listener already.")
         events.happened.connect(self.tell_on_commit)
         since = stream.heard_until.timestamp() if stream.heard_until else None
         receiver = PipeReceiver(sys.stdin.fileno(), since, is_paced=True)
         keeper.start()
         try:
-            with beating(partial(claims.renew, crew), settings.HEARTBEAT_TIMEOUT_S / 4):
+            with beating(partial(claims.renew, pool), settings.HEARTBEAT_TIMEOUT_S / 4):
                 yield listener_for(stream, receiver, keeper)
         except ClaimLost:
             raise CommandError(f"The stream “{name}” has been paused or deleted.") from None
         finally:
             events.happened.disconnect(self.tell_on_commit)
-            claims.give_back(claims.held_by(crew))
+            claims.give_back(claims.held_by(pool))
             keeper.stop()
 
     def follow(self, listener: Listener) -> None:
@@ -110,7 +111,7 @@ class Command(BaseCommand):
             receiver.join(LAST_WAIT_S)
 
     def step_to_the_end(self, listener: Listener) -> None:
-        receiver, stream = listener.receiver, listener.journal.stream
+        receiver, stream = listener.receiver, listener.store.stream
         while not receiver.stopping.is_set():
             has_stopped = not receiver.is_alive()  # Asked first, so that no last word is missed.
             if listener.step():

@@ -20,8 +20,8 @@ from search.engine.parameters import SAMPLE_RATE
 from search.engine.passes import BY_METHOD
 from search.engine.types import Fingerprint
 from search.identify import METHODS, Audio, answer_from
+from search.identify.matched_track import MatchedTrack
 from search.management.answers import printed, refused
-from search.named import Named
 
 
 class Command(BaseCommand):
@@ -51,10 +51,10 @@ class Command(BaseCommand):
         if failed := len(files) - len({named.track["id"] for named in tracks.values()}):
             raise CommandError(f"{failed:,} of {len(files):,} files could not be read.")
 
-    def read(self, files: list[Path]) -> tuple[MemoryIndex, dict[int, Named]]:
+    def read(self, files: list[Path]) -> tuple[MemoryIndex, dict[int, MatchedTrack]]:
         """A file's id is its place on the command line, from 1."""
         prints: dict[int, Fingerprint] = {}
-        tracks: dict[int, Named] = {}
+        tracks: dict[int, MatchedTrack] = {}
         for number, path in enumerate(files, 1):
             try:
                 for named, each in self.sound_tracks(number, path):
@@ -64,7 +64,7 @@ class Command(BaseCommand):
                 self.stderr.write(clean(f"{path}: {refusal} [{refusal.code}]"))
         return MemoryIndex(prints), tracks
 
-    def sound_tracks(self, number: int, path: Path) -> Iterator[tuple[Named, Fingerprint]]:
+    def sound_tracks(self, number: int, path: Path) -> Iterator[tuple[MatchedTrack, Fingerprint]]:
         info = parts.with_chapters(probe(path), path, Surroundings(path.parent).cue_sheets.of(path))
         if info.sheet_problem:
             self.stderr.write(clean(f"{path}: {info.sheet_problem} [{parts.BAD_SHEET}]"))
@@ -76,7 +76,7 @@ class Command(BaseCommand):
             limit_s = settings.MAX_DURATION_S
             blocks = decode(path, SAMPLE_RATE, max_duration_s=limit_s, sound_track=place)
             try:
-                yield Named(track, info.chapters, listed, place), fingerprint(blocks)
+                yield MatchedTrack(track, info.chapters, listed, place), fingerprint(blocks)
             except Refusal as refusal:
                 if not place:
                     raise

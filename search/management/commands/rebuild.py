@@ -6,8 +6,8 @@ from typing import Any
 from django.core.management.base import BaseCommand
 from tqdm import tqdm
 
-from library import queue
 from library.models import Track
+from library.work import queue
 from search import index
 from search.indexing import index_track
 

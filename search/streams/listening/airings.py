@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from search.engine.confirm.judge import CERTAIN, LIKELY
+from search.engine.judge import CERTAIN, LIKELY
 from search.engine.matches import Match
 from search.engine.occurrences.versions import COMPILATION_RATIO
 from search.engine.search import TWIN_SHARE

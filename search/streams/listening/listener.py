@@ -8,10 +8,10 @@ from django.db.models import QuerySet
 from library.errors import Refusal
 from library.models import Collection
 from search.engine.passes import AUTO, QUICK
-from search.streams.listening.journal import Journal
-from search.streams.listening.ledger import Ledger
+from search.streams.listening.play_tracker import PlayTracker
 from search.streams.listening.recording import Keeper, Recorder
 from search.streams.listening.searching import Stretch
+from search.streams.listening.stream_store import StreamStore
 from search.streams.receiving.clock import Sound
 from search.streams.receiving.receiver import FINISHED, Receiver
 
@@ -33,15 +33,15 @@ NOT_LISTENING = Refusal("not_listening", "No listener was running.")
 class Listener:
     def __init__(
         self,
-        journal: Journal,
+        store: StreamStore,
         receiver: Receiver,
         collections: QuerySet[Collection] | None,
         keeper: Keeper | None = None,
     ) -> None:
         """The caller starts the receiver. `collections` are searched: None is all of them."""
-        self.journal, self.receiver, self._collections = journal, receiver, collections
-        self._recorder = Recorder(keeper, journal.stream.pk)
-        self._ledger = Ledger(journal, journal.recent_plays())
+        self.store, self.receiver, self._collections = store, receiver, collections
+        self._recorder = Recorder(keeper, store.stream.pk)
+        self._tracker = PlayTracker(store, store.recent_plays())
         self._stretch: Stretch | None = None
         self._received_until: float | None = None
         self._quiet_s = 0.0
@@ -63,8 +63,8 @@ class Listener:
     def finish(self) -> None:
         """No more sound will come, so every play ends."""
         self._end_stretch()
-        with self.journal.writing():
-            self._ledger.end_all()
+        with self.store.writing():
+            self._tracker.end_all()
 
     def leave(self) -> None:
         """Open plays stay open, for the next listener to go on with."""
@@ -79,10 +79,10 @@ class Listener:
         self._received_until, self._heard_at = sound.end, time.monotonic()
         self._mind_silence(sound)
         if not self._stretch:
-            self._stretch, self._ledger.unbroken_since = Stretch(self._collections), sound.at
+            self._stretch, self._tracker.unbroken_since = Stretch(self._collections), sound.at
         self._recorder.add(sound)
         # The dearer passes find what is faint or doubly altered, and are the first to be spared.
-        if self._stretch.hear(sound, QUICK if self.journal.stream.is_behind else AUTO):
+        if self._stretch.hear(sound, QUICK if self.store.stream.is_behind else AUTO):
             self._tell(self._stretch)
 
     def _mind_silence(self, sound: Sound) -> None:
@@ -94,9 +94,9 @@ class Listener:
                 self._begin_trouble(DEAD_AIR, at, is_offline=True)
         elif self.trouble:
             self.trouble = None
-            with self.journal.writing():
-                self.journal.end_outage(sound.at)
-                self.journal.go_live(sound.at)
+            with self.store.writing():
+                self.store.end_outage(sound.at)
+                self.store.go_live(sound.at)
 
     def _miss(self, reason: Refusal) -> None:
         is_first_drop = not self.trouble and reason.code == "dropped"
@@ -118,15 +118,15 @@ class Listener:
             self._miss(NO_START)
         if self._stretch and waited_s > DROP_S:
             self._miss(self.trouble)
-        if self._ledger.has_open_plays and waited_s > OPEN_WHILE_OFFLINE_S:
+        if self._tracker.has_open_plays and waited_s > OPEN_WHILE_OFFLINE_S:
             self.finish()
 
     def _begin_trouble(self, reason: Refusal, at: float | None, *, is_offline: bool) -> None:
         self.trouble = reason
-        with self.journal.writing():
-            self.journal.begin_outage(at or time.time(), reason)
+        with self.store.writing():
+            self.store.begin_outage(at or time.time(), reason)
             if is_offline:
-                self.journal.go_offline(reason)
+                self.store.go_offline(reason)
 
     def _end_stretch(self) -> None:
         stretch, self._stretch = self._stretch, None
@@ -136,13 +136,13 @@ class Listener:
             self._tell(stretch)
 
     def _tell(self, stretch: Stretch) -> None:
-        airings, stream = stretch.airings(), self.journal.stream
+        airings, stream = stretch.airings(), self.store.stream
         was_behind = stream.is_behind
         # A recording that comes faster than it plays is ahead, however long it waits.
         behind_s = max(min(self.receiver.inbox.waited_s, time.time() - stretch.heard_until), 0)
-        with self.journal.writing():
-            has_ended = self._ledger.update(airings, stretch.heard_until)
-            self.journal.note_heard(stretch.heard_until)
+        with self.store.writing():
+            has_ended = self._tracker.update(airings, stretch.heard_until)
+            self.store.note_heard(stretch.heard_until)
             stream.station_title, stream.behind_s = self.receiver.title, round(behind_s, 1)
         if has_ended:
             self._recorder.flush()  # so that it can be heard at once

@@ -11,8 +11,8 @@ from django.db import Error as DatabaseError
 from django.db import close_old_connections, connection
 
 from library import storage
-from search.streams import kept
-from search.streams.listening.journal import instant
+from search.streams import audio_archive
+from search.streams.listening.stream_store import instant
 from search.streams.receiving.clock import Sound
 
 logger = logging.getLogger(__name__)
@@ -47,14 +47,14 @@ class Keeper(threading.Thread):
                 _store(stream_id, piece)
                 if time.monotonic() > prune_at:  # The workers do so too, but may be busy for hours.
                     prune_at = time.monotonic() + PRUNE_EVERY_S
-                    kept.prune()
+                    audio_archive.prune()
             except Exception as error:  # Each kind of storage has errors of its own.
                 logger.warning("Could not keep the sound of stream %d: %s", stream_id, error)
         connection.close()
 
 
 def _store(stream_id: int, piece: Sound) -> None:
-    if row := kept.keep(stream_id, instant(piece.at), piece.samples):
+    if row := audio_archive.keep(stream_id, instant(piece.at), piece.samples):
         try:
             row.save()
         except DatabaseError:  # It is away, or the stream has just been deleted.

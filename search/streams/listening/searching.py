@@ -14,9 +14,9 @@ from search.engine.parameters import SAMPLE_RATE
 from search.engine.passes import Pass
 from search.engine.types import Index
 from search.models import Recording
-from search.streams.kept import RATE
+from search.streams.audio_archive import RATE
 from search.streams.listening.airings import Airing, Source, airings
-from search.streams.listening.ledger import REVISED_S
+from search.streams.listening.play_tracker import REVISED_S
 from search.streams.receiving.clock import Sound
 
 # Far fewer than for a file, since a process holds these for each of many streams.

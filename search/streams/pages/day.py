@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from library.pages.requests import Request
 from search.models import Outage, Play, Stream
-from search.streams import coverage, proof
+from search.streams import aircheck, coverage
 from search.streams.pages import drawing
 from search.streams.pages.forms import DayForm
 from search.streams.pages.zones import in_local_time
@@ -39,7 +39,7 @@ class Entry:
 
     @property
     def is_kept(self) -> bool:
-        return self.play is not None and proof.is_kept(self.play)
+        return self.play is not None and aircheck.is_kept(self.play)
 
     @property
     def speed(self) -> str:
@@ -72,7 +72,7 @@ def day(request: Request, pk: int) -> HttpResponse:
 
 def _entries(stream: Stream, span: Span) -> list[Entry]:
     """Newest first."""
-    plays = proof.with_kept_from(coverage.plays_during(stream, span)).prefetch_related("track")
+    plays = aircheck.with_kept_from(coverage.plays_during(stream, span)).prefetch_related("track")
     entries = [Entry(Span.between(play.started_at, play.heard_until), play) for play in plays]
     now = time.time()
     for outage in coverage.outages_during([stream], span):

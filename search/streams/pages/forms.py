@@ -10,7 +10,7 @@ from library.api.filters import LARGEST_ID
 from library.errors import Refusal
 from library.models import Collection, User
 from search.models import Stream
-from search.streams import addresses
+from search.outbound import addresses
 from search.streams.reports import GROUPINGS, periods
 
 USUAL_DAYS = 7

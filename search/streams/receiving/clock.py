@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from search.engine.types import Floats
-from search.streams.kept import RATE
+from search.streams.audio_archive import RATE
 
 # A burst is over when it has gained no more than this on the clock for so long.
 GAIN_S = 0.25

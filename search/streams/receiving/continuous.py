@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import chain, groupby
 from operator import itemgetter
 
-from search.streams import fetch
+from search.outbound import fetch
 from search.streams.receiving.feed import Feed, Part, text_of, title_of
 
 # Waking for every network packet of a hundred streams would cost more than decoding them.

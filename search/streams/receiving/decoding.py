@@ -14,7 +14,7 @@ from library.media.downmix import to_mono
 from library.media.ffmpeg_reader import MAX_ERRORS_IN_A_ROW, packets
 from library.media.limits import MAX_PIXELS
 from search.engine.types import Floats
-from search.streams.kept import RATE
+from search.streams.audio_archive import RATE
 from search.streams.receiving.feed import Feed, Part, title_of
 
 BLOCK_S = 0.4

@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from library.errors import Refusal
 from library.media.container import protected
-from search.streams import fetch
+from search.outbound import fetch
 from search.streams.receiving.feed import Feed, Part, text_of
 
 LARGEST_PLAYLIST_BYTES = 2**21

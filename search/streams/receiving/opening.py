@@ -6,7 +6,7 @@ from contextlib import closing
 from itertools import islice
 
 from library.errors import Refusal
-from search.streams import fetch
+from search.outbound import fetch
 from search.streams.receiving import hls
 from search.streams.receiving.continuous import HttpFeed
 from search.streams.receiving.feed import Feed, text_of

@@ -10,7 +10,7 @@ from contextlib import closing
 from functools import partial
 
 from library.errors import Refusal
-from search.streams.fetch import PATIENCE_S
+from search.outbound.fetch import PATIENCE_S
 from search.streams.receiving.clock import MOST_LEAD_S, Clock, Sound
 from search.streams.receiving.continuous import PipeFeed
 from search.streams.receiving.decoding import BLOCK_S, Decoder, Replay

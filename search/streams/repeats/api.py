@@ -10,7 +10,7 @@ from rest_framework.response import Response
 from library.api.policies import caller
 from library.api.serializers import TrackSerializer
 from search.models import Hearing, Repeat
-from search.streams import proof, repeats
+from search.streams import aircheck, repeats
 from search.streams.repeats import grouping, naming
 
 
@@ -63,7 +63,7 @@ class RepeatViewSet(viewsets.ReadOnlyModelViewSet):
     def audio(self, request: Request, pk: int) -> HttpResponseBase:
         """The airing that would become the track."""
         hearing = naming.best_hearing(self.get_object())
-        return proof.respond(request, hearing.stream, grouping.span_of(hearing))
+        return aircheck.respond(request, hearing.stream, grouping.span_of(hearing))
 
     @extend_schema(request=NamingSerializer, responses={202: TrackSerializer})
     @action(["POST"], detail=True, url_path="name", url_name="name")

@@ -24,8 +24,8 @@ from search.engine.overlap import find_shared
 from search.engine.passes import QUICK
 from search.engine.types import Index
 from search.models import Hearing, Play, Recording, Repeat, Stream
-from search.streams import coverage, kept, managing
-from search.streams.listening.journal import MOST_CONFIDENCE
+from search.streams import audio_archive, coverage, managing
+from search.streams.listening.stream_store import MOST_CONFIDENCE
 from search.streams.repeats import steady
 from search.streams.repeats.grouping import WHOLE_SHARE, hear, span_of
 from search.streams.repeats.history import History, peaks_in
@@ -48,8 +48,10 @@ def best_hearing(repeat: Repeat) -> Hearing:
 def as_flac(hearing: Hearing) -> BinaryIO:
     """Lossless, since the sound has been encoded twice already."""
     file = io.BytesIO()
-    with soundfile.SoundFile(file, "w", kept.RATE, 1, format="FLAC") as flac:
-        flac.write(np.concatenate([*steady.samples(hearing.stream, span_of(hearing), kept.RATE)]))
+    with soundfile.SoundFile(file, "w", audio_archive.RATE, 1, format="FLAC") as flac:
+        flac.write(
+            np.concatenate([*steady.samples(hearing.stream, span_of(hearing), audio_archive.RATE)])
+        )
     file.seek(0)
     return file
 
@@ -108,7 +110,7 @@ def credit(hearing: Hearing) -> None:
     stream, track = hearing.stream, hearing.repeat.track
     assert track
     around = span_of(hearing).widened(MARGIN_S)
-    sound = kept.samples(stream, *around.instants)
+    sound = audio_archive.samples(stream, *around.instants)
     matches = find_occurrences(sound, _library(hearing.repeat), QUICK).matches
     own = set(Recording.objects.filter(track=track).values_list("pk", flat=True))
     # The margins may hold the end of another airing, which has a hearing of its own.

@@ -13,7 +13,7 @@ import numpy as np
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.types import Floats
 from search.models import KeptAudio, Stream
-from search.streams import kept
+from search.streams import audio_archive
 from search.streams.spans import Span
 
 UNNOTICED_S, LARGEST_NUDGE_S, LARGEST_SLIP_S = 0.01, 0.4, 1.5
@@ -35,7 +35,7 @@ def samples(stream: Stream, span: Span, rate: int = SAMPLE_RATE) -> Iterator[Flo
         wanted = Span(span.start + written / rate, span.end).moved(-part.slip_s)
         if (own := part.on_the_wall.within(wanted)).length_s:
             silence = np.zeros(round((own.start - wanted.start) * rate), np.float32)
-            for block in (silence, *kept.samples(stream, *own.instants, rate)):
+            for block in (silence, *audio_archive.samples(stream, *own.instants, rate)):
                 written += len(block)
                 yield block
     yield np.zeros(max(round(span.length_s * rate) - written, 0), np.float32)

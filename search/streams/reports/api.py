@@ -19,7 +19,7 @@ from rest_framework.views import APIView
 from library.api.filters import LARGEST_ID
 from library.api.policies import caller
 from search.models import Play, Stream
-from search.streams import proof
+from search.streams import aircheck
 from search.streams.reports import GROUPINGS, Line, Report, periods, sheets
 from search.streams.serializers import PlayedTrackSerializer
 from search.streams.spans import Span
@@ -139,8 +139,8 @@ class PlayAudioView(APIView):
     def get(self, request: Request, pk: int) -> HttpResponseBase:
         """The play as it aired, while the stream's sound is kept. It answers range requests."""
         play = get_object_or_404(Play.objects.visible_to(caller(request)), pk=pk)
-        span = Span.between(play.started_at, play.heard_until).widened(proof.MARGIN_S)
-        return proof.respond(request, play.stream, span)
+        span = Span.between(play.started_at, play.heard_until).widened(aircheck.MARGIN_S)
+        return aircheck.respond(request, play.stream, span)
 
 
 def _report(request: Request, kind: type[PeriodSerializer]) -> tuple[Report, dict[str, Any]]:

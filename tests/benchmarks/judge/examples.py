@@ -199,7 +199,7 @@ class Examples:
         nearest = min(speeds, key=lambda speed: abs(speed - tempo))
         tried = tuple({nearest, one_of(rng, speeds)})
         how = replace(passes.CHROMA[0], speeds=tried, nominees=3, alone=True)
-        found = how.nominate(query, index, NO_DEADLINE).harmonies
+        found = how.nominate(query, index, NO_DEADLINE).chroma_hits
         return [harmony._replace(stored=harmony.stored.copy()) for harmony in found]
 
 

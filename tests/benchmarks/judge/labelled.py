@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from search.engine.confirm.alignment import align, settle_speed
-from search.engine.confirm.features import span_features
-from search.engine.confirm.harmony import chroma_features
 from search.engine.confirm.score import shortlist
+from search.engine.judge.chroma_features import chroma_features
+from search.engine.judge.features import span_features
 from search.engine.memory import MemoryIndex
 from search.engine.nominate.by_chroma import SHORTEST_FOR_CHROMA_S
 from search.engine.query import Query

@@ -7,7 +7,7 @@ import torch
 from torch import nn
 from torch.nn.functional import softplus
 
-from search.engine.confirm import judge
+from search.engine import judge
 
 POOLED = 12
 FIRST_PER_TRY = 0.5  # while the networks are fitted; it is measured afterwards

@@ -18,8 +18,8 @@ import torch
 from torch import nn
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
-from search.engine.confirm import judge
-from search.engine.confirm.harmony import with_peaks
+from search.engine import judge
+from search.engine.judge.chroma_features import with_peaks
 from tests.benchmarks.judge import labelled
 from tests.benchmarks.judge.damage import KINDS
 from tests.benchmarks.judge.networks import ChromaJudge, Panel, PeakJudge, library_sizes

@@ -13,7 +13,7 @@ from django.db import connection
 from audiofp_site import schema
 from library.models import Collection, Track
 from search import index
-from search.streams import kept
+from search.streams import audio_archive
 from tests.benchmarks import streams
 from tests.benchmarks.streams.capacity import capacity
 from tests.benchmarks.streams.memory import memory
@@ -37,7 +37,7 @@ def one_collection():
         for home, tracks in homes.items():
             Track.objects.filter(pk__in=tracks).update(collection=home)
         collection.streams.all().delete()
-        kept.prune()
+        audio_archive.prune()
 
 
 def main():

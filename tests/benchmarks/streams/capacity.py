@@ -15,7 +15,7 @@ from django.conf import settings
 from django.db import connection
 from django.db.models import Max, Min
 
-from library import people
+from library.accounts import people
 from library.models import User
 from search.models import Outage, Play, Recording
 from tests.benchmarks import mixes

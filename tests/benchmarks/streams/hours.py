@@ -5,7 +5,7 @@ import subprocess
 import time
 
 from search.streams.listening import claims
-from search.streams.listening.crew import listener_for
+from search.streams.listening.listener_pool import listener_for
 from search.streams.receiving.clock import Sound
 from search.streams.receiving.receiver import PipeReceiver
 

@@ -1,6 +1,6 @@
 import pytest
 
-from library import people
+from library.accounts import people
 from library.models import Track
 from tests.api import api_as, bare_track, refusal
 

@@ -3,7 +3,7 @@
 import pytest
 from rest_framework.test import APIClient
 
-from library import request_limit
+from library.accounts import request_limit
 from tests.api import api_as, clip_of, refusal
 
 COLLECTIONS = "/api/v1/collections/"

@@ -3,7 +3,8 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from library import people, tracks
+from library import tracks
+from library.accounts import people
 from library.models import Track
 from tests.api import api_as, bare_track, clip_of, refusal, stored_files
 

@@ -6,7 +6,7 @@ import pytest
 
 from library.media import broadcasts
 from library.media.sound_tracks import list_sound_tracks
-from library.media.source import Span
+from library.media.source import ByteRange
 from tests.library.media.files import RATE, decoded, encode, film, near, passage, place_s
 
 OTHER_STREAM = {"mpegts_start_pid": "512"}
@@ -54,7 +54,7 @@ def test_a_change_after_a_cut_packet_in_a_file_with_times_before_its_packets():
 
 def test_a_broadcast_that_does_not_change_is_one_piece():
     data = piece("mpegts", "ac3", 0, 1) * 2
-    assert len(list(broadcasts.pieces(Span(io.BytesIO(data), 0, len(data)), "mpegts"))) == 1
+    assert len(list(broadcasts.pieces(ByteRange(io.BytesIO(data), 0, len(data)), "mpegts"))) == 1
 
 
 def test_a_change_at_the_end_of_a_table_of_several_packets():
@@ -67,7 +67,7 @@ def test_a_change_at_the_end_of_a_table_of_several_packets():
         return b"\x47\x50\0\x10\0" + table[:183] + b"\x47\1\0\x10" + bytes(184) + rest
 
     data = packets(3) * 2 + packets(15)
-    found = broadcasts.pieces(Span(io.BytesIO(data), 0, len(data)), "mpegts")
+    found = broadcasts.pieces(ByteRange(io.BytesIO(data), 0, len(data)), "mpegts")
     assert [each.start for each in found] == [0, 6 * 188]
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from library.media import wave_reader
 from library.media.decode import decode
-from library.media.source import Span
+from library.media.source import ByteRange
 
 NOISE = np.random.default_rng(0).uniform(-1, 1, 50_000)
 
@@ -20,7 +20,7 @@ def wav(samples=NOISE, rate=22_050, subtype="PCM_16"):
 
 
 def read(data):
-    return wave_reader.read(Span(io.BytesIO(data), 0, len(data)))
+    return wave_reader.read(ByteRange(io.BytesIO(data), 0, len(data)))
 
 
 @pytest.mark.parametrize("rate", [8000, 22_050, 48_000])

@@ -6,7 +6,7 @@ from django.urls import reverse
 from django.utils import timezone
 from pytest_django.asserts import assertContains, assertNotContains, assertRedirects
 
-from library import people
+from library.accounts import people
 from library.models import Invitation, Role, User
 from tests.conftest import PASSWORD
 

@@ -4,7 +4,7 @@ from django.urls import reverse
 from django.utils import timezone
 from pytest_django.asserts import assertContains, assertNotContains, assertRedirects
 
-from library import people
+from library.accounts import people
 from library.models import Collection, Track
 from library.pages.listing import PAGE_SIZE
 

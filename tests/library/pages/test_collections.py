@@ -2,7 +2,7 @@ import pytest
 from django.urls import reverse
 from pytest_django.asserts import assertContains, assertNotContains
 
-from library import people
+from library.accounts import people
 from library.models import Collection, Role, Track
 
 

@@ -1,7 +1,7 @@
 import pytest
 from django.test import Client
 
-from library import people
+from library.accounts import people
 from library.models import Identity, User
 from tests.conftest import PASSWORD
 

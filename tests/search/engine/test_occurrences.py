@@ -6,7 +6,7 @@ import pytest
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
 from search.engine.occurrences import find_occurrences
-from search.engine.occurrences.shelf import Shelf
+from search.engine.occurrences.spool import Spool
 from search.engine.occurrences.steps import STEP, Occurrence
 from search.engine.passes import BY_METHOD
 from tests.audio import with_noise
@@ -113,12 +113,12 @@ def test_silence_is_called_silence(index):
 def test_shelved_occurrences_come_back_whole_and_take_no_memory(tmp_path):
     steps = np.zeros(50_000, STEP)
     steps["query_s"] = np.arange(len(steps))
-    with (tmp_path / "shelf").open("w+b") as file:
-        shelf = Shelf(file)
-        assert shelf.occurrences() == []
+    with (tmp_path / "spool").open("w+b") as file:
+        spool = Spool(file)
+        assert spool.occurrences() == []
         tracemalloc.start()
-        shelf.put(Occurrence(n, steps[n : 2 * n].copy(), steps[n:].copy()) for n in range(3))
-        back = shelf.occurrences()
+        spool.put(Occurrence(n, steps[n : 2 * n].copy(), steps[n:].copy()) for n in range(3))
+        back = spool.occurrences()
         held, _ = tracemalloc.get_traced_memory()
         tracemalloc.stop()
     assert held < steps.nbytes / 10 and [each.match for each in back] == [0, 1, 2]

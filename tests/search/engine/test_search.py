@@ -6,9 +6,9 @@ from scipy import signal
 
 from search.engine import clips, passes
 from search.engine.confirm.alignment import align
-from search.engine.confirm.judge import CERTAIN
 from search.engine.confirm.score import shortlist
 from search.engine.fingerprint import fingerprint
+from search.engine.judge import CERTAIN
 from search.engine.memory import MemoryIndex
 from search.engine.nominate import scans
 from search.engine.nominate.by_pairs import PairVotes

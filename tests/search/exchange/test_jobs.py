@@ -7,7 +7,8 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import call_command
 from django.utils import timezone
 
-from library import people, tracks
+from library import tracks
+from library.accounts import people
 from library.models import Track
 from search import duplicates, searches
 from search.exchange import jobs, managing
@@ -137,7 +138,7 @@ def test_no_page_offers_to_play_it(roads, administrator, client):
     files.imported(SAMPLE, people.create_collection("Again", administrator))
     duplicates.compare_pending()
     clip = audio.cut(audio.music(41, 12), 2, 8)
-    answer = searches.search_clip(administrator, wav(clip))
+    answer = searches.run_search(administrator, wav(clip))
     timeline = searches.search_recording(administrator, wav(clip))
     client.force_login(administrator)
     for address in (

@@ -9,15 +9,17 @@ from django.urls import reverse
 
 from audiofp_site.upkeep.backup import back_up
 from audiofp_site.upkeep.restore import restore
-from library import ingest, people, tracks, watching
+from library import tracks
+from library.accounts import people
 from library.errors import Refusal
+from library.ingest import registering, watching
 from library.models import Collection, Track
-from search import duplicates, importing, index
+from search import duplicates, index
 from search.duplicates.groups import find_groups
 from search.exchange import importing as exchange_importing
 from search.identify import identify
 from search.index.tables import FINGERPRINTS, KEY_END, PEAKS
-from search.indexing import index_track
+from search.indexing import folders, index_track
 from search.models import Exchange, Webhook
 from tests import audio
 from tests.api import bare_track, clip_of, stored_files
@@ -71,7 +73,7 @@ def test_an_imported_track_matches_just_as_the_original(copy, original, shared, 
 def test_the_file_is_small_and_tells_nothing_private(theirs, shared, tmp_path, make_user):
     path = audio.write(tmp_path / "hush-folder/song.flac", audio.music(1, 20))
     for collection in (theirs, shared):
-        track = ingest.register(path, collection)[1]
+        track = registering.register(path, collection)[1]
         index_track(track.pk)
     bare_track(theirs, "Not indexed")
     Track.objects.update(added_by=make_user("hush-user"), album="")
@@ -99,7 +101,7 @@ def test_a_newer_export_updates_all_but_the_edits(copy, original, data, shared, 
 def test_a_newer_export_brings_a_changed_sound(theirs, shared, tmp_path):
     for seed, outcome in ((2, "added"), (1, "updated")):
         path = audio.write(tmp_path / "advert.wav", audio.music(seed, 20))
-        index_track(ingest.register(path, theirs)[1].pk)
+        index_track(registering.register(path, theirs)[1].pk)
         assert files.imported(again(theirs), shared) == {outcome: 1}
     assert matches(shared) and not matches(shared, clip_of(2))
 
@@ -109,7 +111,7 @@ def test_a_track_that_has_its_file_is_not_in_the_way_of_a_changed_sound(theirs, 
 
     def publish(seed, tag=b""):
         path.write_bytes(audio.write(path, audio.music(seed, 20)).read_bytes() + tag)
-        index_track(ingest.register(path, theirs)[1].pk)
+        index_track(registering.register(path, theirs)[1].pk)
         return files.imported(again(theirs), shared)
 
     assert publish(2) == {"added": 1}
@@ -180,7 +182,7 @@ def test_the_real_file_joins_its_track(way, copy, data, shared, tmp_path, settin
         watching.scan(shared.watched_folders.create(path=str(path.parent)))
     else:
         path.write_bytes(path.read_bytes() + b"TAG".ljust(128, b"\0") * (way == "retagged"))
-        assert importing._add(path, shared) == ingest.Outcome.JOINED
+        assert folders._add(path, shared) == registering.Outcome.JOINED
     assert matches(shared)
     index_track(copy.pk)
     track = shared.tracks.get(pk=copy.pk, status="ready", has_audio=True)

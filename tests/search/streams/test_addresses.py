@@ -10,7 +10,7 @@ from ipaddress import ip_network
 import pytest
 
 from library.errors import Refusal
-from search.streams import addresses, fetch
+from search.outbound import addresses, fetch
 from search.streams.receiving.opening import open_feed
 from tests.search.streams.stations import OK, Server
 from tests.site.services import find_program

@@ -3,7 +3,8 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from library import people, tracks
+from library import tracks
+from library.accounts import people
 from search.models import Stream
 from search.streams import managing
 from tests.api import bare_track

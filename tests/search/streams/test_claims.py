@@ -9,7 +9,7 @@ from search.streams.listening import claims
 from tests.api import bare_track
 from tests.search.streams.rows import add_play
 
-ONE, OTHER = "machine-a 1 crew", "machine-b 1 crew"
+ONE, OTHER = "machine-a 1 pool", "machine-b 1 pool"
 
 
 @pytest.fixture
@@ -17,9 +17,9 @@ def streams(shared, administrator):
     return [managing.add(f"{n}", "https://a.invalid/", shared, administrator) for n in range(10)]
 
 
-def settle(*crews):
+def settle(*pools):
     for _ in range(10):
-        held = [claims.take_share(crew) for crew in crews]
+        held = [claims.take_share(pool) for pool in pools]
     return [set(each) for each in held]
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from search.streams.kept import RATE
+from search.streams.audio_archive import RATE
 from search.streams.receiving.clock import Clock
 
 STEP_S = 0.5

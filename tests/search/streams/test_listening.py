@@ -10,16 +10,18 @@ import soxr
 from django.core.files import File
 from django.core.management import call_command
 
-from library import people, tracks
+from library import tracks
+from library.accounts import people
 from library.errors import Refusal
 from search.engine import occurrences
 from search.indexing import index_track
 from search.models import Stream
-from search.streams import fetch, managing
-from search.streams.kept import RATE
+from search.outbound import fetch
+from search.streams import managing
+from search.streams.audio_archive import RATE
 from search.streams.listening import claims, listener
-from search.streams.listening.crew import listener_for
-from search.streams.listening.journal import ClaimLost
+from search.streams.listening.listener_pool import listener_for
+from search.streams.listening.stream_store import ClaimLost
 from search.streams.receiving import receiver
 from search.streams.receiving.clock import Sound
 from tests import audio
@@ -44,7 +46,7 @@ class Air:
 
     def restart(self):
         stream = Stream.objects.get(pk=self.stream.pk)
-        assert claims.take(stream, "machine 1 crew")
+        assert claims.take(stream, "machine 1 pool")
         self.listener = listener_for(stream, receiver.Receiver(stream.url), None)
 
     def put(self, item):
@@ -229,7 +231,7 @@ def test_a_play_outlasts_its_track_even_on_the_air(air, track, shared, announced
 def test_a_listener_that_has_lost_its_stream_writes_nothing(air, stream, track, announced, how):
     air.play(0, 20)
     if how == "take over":
-        assert claims.take(Stream.objects.get(), "machine 2 crew")
+        assert claims.take(Stream.objects.get(), "machine 2 pool")
     else:
         getattr(managing, how)(Stream.objects.get())
     before = air.plays()

@@ -11,8 +11,8 @@ import pytest
 from scipy.signal import correlate
 
 from library.errors import Refusal
-from search.streams import fetch
-from search.streams.kept import RATE
+from search.outbound import fetch
+from search.streams.audio_archive import RATE
 from search.streams.receiving import continuous, decoding
 from search.streams.receiving.decoding import Decoder, Replay
 from search.streams.receiving.feed import Feed, title_of

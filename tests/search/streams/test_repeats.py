@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from django.utils import timezone
 
-from library import people, tracks
+from library import tracks
+from library.accounts import people
 from search.models import Hearing, KeptAudio, Play, Repeat, Stream, Stretch
 from search.streams import managing, repeats
 from tests import audio

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from django.utils import timezone
 
-from library import people
+from library.accounts import people
 from library.media.decode import decode
 from search.models import Play, Stream
 from search.streams import managing

@@ -6,7 +6,8 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import transaction
 
-from library import people, tracks
+from library import tracks
+from library.accounts import people
 from library.models import User
 from search import searches
 from search.indexing import index_track
@@ -63,7 +64,7 @@ def test_a_search_is_told_to_no_one_but_the_searcher(
     other = managing.add(receiver.url, people.create_collection("Other", manager), manager)
     watching = managing.add(receiver.url, shared, administrator)
     Delivery.objects.all().delete()
-    searches.search_clip(make_user("stranger"), clip_of(1))
+    searches.run_search(make_user("stranger"), clip_of(1))
     assert not Delivery.objects.exists()
 
     api = api_as(manager)

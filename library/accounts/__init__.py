@@ -1,0 +1,1 @@
+"""Accounts, their tokens, and how many requests each may make."""

@@ -1,0 +1,1 @@
+"""Adding the files of a folder: finding them, and giving each its track."""

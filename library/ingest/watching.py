@@ -1,0 +1,123 @@
+"""Watched folders. A scan only registers files; the workers index them."""
+
+import logging
+import os
+import time
+from pathlib import Path
+
+from django.conf import settings
+from django.db.models import F
+from django.utils import timezone
+
+from library.details import refreshing
+from library.errors import Refusal
+from library.ingest import registering
+from library.ingest.ignoring import Reason, Rules
+from library.ingest.walking import Found, holds_media, walk
+from library.models import Track, WatchedFolder
+from library.storage import disk
+from library.text import clean
+from library.tracks import in_batches
+from library.work import queue
+
+logger = logging.getLogger(__name__)
+
+# A first scan reads terabytes. It is done in turns, so that the worker can do other things too.
+READING_TURN_S = 45
+PROBLEMS_SHOWN = 5
+
+
+def check_folder(path: Path | str) -> None:
+    if not settings.WATCH_ROOTS:
+        raise Refusal("outside_roots", "No folder may be watched until AUDIOFP_WATCH_ROOTS is set.")
+    if "\0" in str(path) or not Path(path).is_absolute():
+        raise Refusal("not_a_folder", "Give the folder's full path, starting with /.")
+    if not disk.may_watch(Path(path)):
+        raise disk.outside_roots()
+    if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where permission is lacking)
+        raise Refusal("not_a_folder", "The folder is not there. Is its disk mounted?")
+
+
+def scan_folders() -> None:
+    """The one that has waited longest goes first."""
+    for folder in WatchedFolder.objects.order_by(F("scanned_at").asc(nulls_first=True)):
+        try:
+            scan(folder)
+        except Exception:
+            logger.exception("Could not scan %s", clean(folder.path))
+
+
+def scan(folder: WatchedFolder) -> None:
+    top = Path(os.path.realpath(folder.path))
+    problems: list[str] = []
+
+    def note(path: Path, refusal: Refusal) -> None:
+        problems.append(clean(f"{path}: {refusal}"))
+
+    def note_left_out(path: Path, reason: Reason) -> None:
+        # Bins and the owner's own patterns are no problem, and would be listed for ever.
+        if reason == Reason.HIDDEN and holds_media(path):
+            problems.append(clean(f"{path}: It holds audio, but is left out because {reason}."))
+
+    inventory = registering.Inventory(folder.collection)
+    try:
+        check_folder(folder.path)
+        files = list(walk(top, note, note_left_out, Rules(), watched=True))
+    except Refusal as refusal:
+        note(top, refusal)
+        files = []
+
+    news = [
+        found
+        for found in files
+        if not inventory.track_for(found) and not inventory.was_deleted(found) and _is_still(found)
+    ]
+    # New paths first: a file that moved away takes its track before its old name is reused.
+    news.sort(key=lambda found: inventory.has_track_at(found.path))
+    deadline = time.monotonic() + READING_TURN_S
+    for found in news:
+        try:
+            registering.register(found.path, folder.collection, watched=True)
+            queue.wake_workers(1)
+        except Refusal as refusal:
+            note(found.path, refusal)
+        if time.monotonic() > deadline:
+            break
+
+    refreshing.note_changes(
+        registering.tracks_of(folder.collection), (found.path for found in files)
+    )
+    if missing := _flag_missing(folder, top, {disk.encode_path(found.path) for found in files}):
+        problems.insert(0, f"Files missing: {missing:,}. Their tracks are kept.")
+    _report(folder, problems)
+
+
+def _is_still(found: Found) -> bool:
+    """A copying program can set the time of modification, but not the time of change."""
+    now_ns = time.time_ns()
+    ages_ns = (abs(now_ns - found.modified_ns), abs(now_ns - found.changed_ns))
+    return min(ages_ns) >= settings.WATCH_SETTLE_S * 1e9
+
+
+def _flag_missing(folder: WatchedFolder, top: Path, present: set[str]) -> int:
+    """Flag the tracks whose files are gone, and count them. Take up those that are there."""
+    below = registering.below(registering.tracks_of(folder.collection), top)
+    missing = len(registering.flag_missing(below, present))
+    unwatched = below.filter(watched=False).values_list("pk", "path")
+    for batch in in_batches([pk for pk, path in unwatched if path in present]):
+        batch.update(watched=True)
+    returned = below.filter(missing=False, error_code="missing_file")
+    if returned.update(**queue.afresh(Track.Priority.FOLDER)):
+        queue.wake_workers()
+    return missing
+
+
+def _report(folder: WatchedFolder, problems: list[str]) -> None:
+    lines = problems[:PROBLEMS_SHOWN]
+    if more := len(problems) - len(lines):
+        lines.append(f"And {more:,} more.")
+    problem = "\n".join(lines)
+    if problem and problem != folder.problem:
+        logger.warning("Watched folder %s: %s", clean(folder.path), " ".join(lines))
+    folder.problem, folder.scanned_at = problem, timezone.now()
+    WatchedFolder.objects.filter(pk=folder.pk).update(problem=problem, scanned_at=folder.scanned_at)

@@ -1,0 +1,41 @@
+"""The library's groups of duplicates. Deleting goes through the library's own confirmation."""
+
+from django.core.paginator import Paginator
+from django.http import HttpResponse
+from django.shortcuts import render
+from django.urls import path
+
+from library import access
+from library.pages.requests import Request
+from search import duplicates
+from search.duplicates.describing import describe
+from search.duplicates.groups import find_groups
+
+GROUPS_A_PAGE = 20
+
+
+def groups(request: Request) -> HttpResponse:
+    visible = access.visible_tracks(request.user)
+    found = find_groups(visible)
+    whole = [group for group in found if group.is_whole]
+    partial = [group for group in found if not group.is_whole]
+    shows_partial = request.GET.get("show", "" if whole else "parts") == "parts"
+    pages = Paginator(partial if shows_partial else whole, GROUPS_A_PAGE)
+    page = pages.get_page(request.GET.get("page"))
+    ids = {pk for group in page for pk in group.members}
+    editable = access.editable_tracks(request.user).filter(pk__in=ids)
+    context = {
+        "page": page,
+        "groups": describe(list(page)),
+        "whole_count": len(whole),
+        "partial_count": len(partial),
+        "shows_partial": shows_partial,
+        "editable": set(editable.values_list("pk", flat=True)),
+        "pending_count": duplicates.pending().filter(track__in=visible).count(),
+    }
+    return render(request, "library/duplicates.html", context)
+
+
+urlpatterns = [
+    path("duplicates/", groups, name="duplicates"),
+]

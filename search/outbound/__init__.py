@@ -1,0 +1,1 @@
+"""Requests to addresses that people typed, for streams and webhooks."""

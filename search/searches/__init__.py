@@ -1,0 +1,220 @@
+"""What a person does with searches: run one, start a job, look back, and forget."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+from uuid import uuid4
+
+from django.conf import settings
+from django.core.files import File
+from django.core.files.storage import default_storage
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from library import access, storage
+from library.errors import Refusal
+from library.media.probe import probe
+from library.models import User
+from library.text import clean
+from search.identify import as_named, identify
+from search.identify.matched_track import PARTS
+from search.metrics import tally
+from search.models import Search
+from search.searches import fair_share, jobs
+from search.webhooks.announcing import announce_search
+
+CLIP_FOLDER = "clips"
+LONGEST_WITHOUT_A_JOB_S = 300
+MOST_UNFINISHED_JOBS = 50
+
+
+class _NeedsAJob(Exception):
+    pass
+
+
+def run_search(
+    user: User,
+    file: File,
+    *,
+    method: str = "auto",
+    quick: bool = False,
+    keep_clip: bool = False,
+    remember: bool = True,
+    collections: list[int] | None = None,
+) -> Search:
+    """Search at once. A quick try goes into the history only if it is the answer."""
+    search = _new_search(user, file, method, collections)
+    with tally.counting("clip", unless=(Refusal,) if quick else ()) as counted:
+        with fair_share.turn(user):
+            answer = identify(
+                file,
+                query=search.query,
+                user=user,
+                method=method,
+                quick=quick,
+                collections=collections,
+            )
+        is_final = not quick or any(match["level"] == "certain" for match in answer["matches"])
+        counted.answer = answer if is_final else None
+    search.answer = answer
+    if remember and is_final:
+        _save(search, file if keep_clip else None)
+    return search
+
+
+def search_recording(
+    user: User, file: File, method: str = "auto", collections: list[int] | None = None
+) -> Search:
+    """Every occurrence: the finished search for a short recording, a queued job for a long one."""
+
+    def stop_if_long(seconds: float) -> None:
+        if seconds > LONGEST_WITHOUT_A_JOB_S:
+            raise _NeedsAJob
+
+    search = _new_search(user, file, method, collections, every_occurrence=True)
+    try:
+        with tally.counting("recording", unless=(_NeedsAJob,)) as counted, fair_share.turn(user):
+            # The header may be silent or wrong about the length, so the decoding is watched too.
+            stop_if_long(probe(file).duration_s or 0)
+            file.seek(0)
+            search.answer = counted.answer = identify(
+                file,
+                query=search.query,
+                user=user,
+                method=method,
+                every_occurrence=True,
+                collections=collections,
+                progress=stop_if_long,
+            )
+    except _NeedsAJob:
+        return start_job(user, file, method, collections)
+    add_to_history(search)
+    return search
+
+
+def start_job(
+    user: User, file: File, method: str = "auto", collections: list[int] | None = None
+) -> Search:
+    if user.searches.filter(status__in=jobs.UNFINISHED).count() >= MOST_UNFINISHED_JOBS:
+        raise Refusal(
+            "too_many_jobs",
+            f"One person may have {MOST_UNFINISHED_JOBS} long recordings waiting. "
+            "Let some finish, or cancel them.",
+        )
+    job = _new_search(user, file, method, collections, every_occurrence=True)
+    probe(file)  # What is not media is refused now, not after its wait.
+    job.status, job.progress = Search.Status.QUEUED, 0
+    _save(job, file)
+    jobs.nudge(user.pk)
+    return job
+
+
+@transaction.atomic
+def add_to_history(search: Search) -> None:
+    search.save()
+    if search.status == Search.Status.DONE:
+        announce_search(search)
+
+
+def cancel(search: Search) -> None:
+    """Stop a job and drop its recording. A search that has finished stays as it is."""
+    unfinished = Search.objects.filter(pk=search.pk, status__in=jobs.UNFINISHED)
+    if unfinished.update(status=Search.Status.CANCELLED):
+        _drop_clips(Search.objects.filter(pk=search.pk))
+    search.refresh_from_db()
+
+
+def delete(search: Search) -> None:
+    _forget(Search.objects.filter(pk=search.pk))
+
+
+def clear_history(user: User) -> None:
+    _forget(user.searches.all())
+
+
+def visible_answer(search: Search) -> dict[str, Any]:
+    """The answer as its owner may see it today; empty while there is none."""
+    return visible_answers(search.user, [search])[0]
+
+
+def visible_answers(user: User, searches: Iterable[Search]) -> list[dict[str, Any]]:
+    """In one query: tracks under their present names, less those deleted or out of reach."""
+    answers = [search.answer or {} for search in searches]
+    ids = {match["track"]["id"] for answer in answers for match in answer.get("matches", [])}
+    rows = access.visible_tracks(user).filter(pk__in=ids)
+    tracks = {track["id"]: track for track in as_named(rows)}
+
+    def visible(answer: dict[str, Any]) -> dict[str, Any]:
+        if not answer.get("matches"):
+            return answer
+        matches = [
+            {
+                **match,
+                "track": tracks[match["track"]["id"]],
+                **{key: match.get(key) for key in PARTS},
+            }
+            for match in answer["matches"]
+            if match["track"]["id"] in tracks
+        ]
+        return answer | {"matches": matches, "reason": None if matches else "removed"}
+
+    return [visible(answer) for answer in answers]
+
+
+def sweep() -> None:
+    """Requeue lost jobs, and drop the audio of searches that ended a while ago."""
+    jobs.requeue_lost()
+    expiry = timezone.now() - settings.CLIP_RETENTION
+    _drop_clips(Search.objects.filter(heartbeat_at__lt=expiry).exclude(status__in=jobs.UNFINISHED))
+    # A crash between saving a clip and saving its row, or a deleted account, leaves a stray.
+    with suppress(FileNotFoundError):
+        stored = {f"{CLIP_FOLDER}/{name}" for name in default_storage.listdir(CLIP_FOLDER)[1]}
+        for name in stored - set(Search.objects.exclude(clip="").values_list("clip", flat=True)):
+            if default_storage.get_modified_time(name) < expiry:
+                storage.remove([name])
+
+
+def _new_search(
+    user: User,
+    file: File,
+    method: str,
+    collections: list[int] | None,
+    every_occurrence: bool = False,
+) -> Search:
+    file.seek(0)
+    return Search(
+        user=user,
+        query=clean(file.name or "", 300) or "clip",
+        method=method,
+        collections=collections,
+        every_occurrence=every_occurrence,
+        progress=1,
+    )
+
+
+def _save(search: Search, clip: File | None) -> None:
+    name = "" if clip is None else f"{CLIP_FOLDER}/{uuid4().hex}"
+    try:
+        if clip is not None:
+            clip.seek(0)
+            search.clip = default_storage.save(name, clip)
+        search.heartbeat_at = timezone.now()
+        add_to_history(search)
+    except Exception as error:
+        storage.remove([name])
+        if refusal := storage.as_disk_full(error):
+            raise refusal from error
+        raise
+
+
+def _drop_clips(searches: QuerySet[Search]) -> None:
+    for pk, name in list(searches.exclude(clip="").values_list("pk", "clip")):
+        Search.objects.filter(pk=pk).update(clip="")
+        storage.remove([name])
+
+
+def _forget(searches: QuerySet[Search]) -> None:
+    clips = list(searches.exclude(clip="").values_list("clip", flat=True))
+    searches.only("pk").delete()
+    storage.remove_on_commit(clips)

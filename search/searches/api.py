@@ -1,0 +1,171 @@
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from django.db import DatabaseError
+from django.db.models import QuerySet
+from django.http import HttpResponse
+from django.urls import reverse
+from django.utils.http import content_disposition_header
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import viewsets
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from library.api.policies import caller
+from library.errors import Refusal
+from search import searches
+from search.models import Search
+from search.searches import exports
+from search.searches.serializers import (
+    AnswerSerializer,
+    ClipSerializer,
+    RecordingSerializer,
+    SearchSerializer,
+)
+
+logger = logging.getLogger(__name__)
+
+
+class AnswerResponse(Response):
+    """Saves the history entry once the answer has left: a write may have to wait for an import."""
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search.answer)
+        self.search = search
+
+    def close(self) -> None:
+        try:
+            if self.search.pk is None:
+                searches.add_to_history(self.search)
+        except DatabaseError:
+            logger.exception("A search was answered, but could not be saved in the history")
+        finally:
+            super().close()
+
+
+class SearchView(APIView):
+    query: str | None = None
+
+    @extend_schema(
+        request={"multipart/form-data": ClipSerializer},
+        responses={200: AnswerSerializer, 202: SearchSerializer},
+    )
+    def post(self, request: Request) -> Response:
+        """Find a clip in your collections. The answer is 200, also when nothing matches.
+
+        With `all`, a recording of more than five minutes becomes a job, and the answer is 202.
+        """
+        form = _read_form(ClipSerializer, request)
+        user, file, method = caller(request), form["audio"], form["method"]
+        self.query, chosen = file.name, form.get("collection")
+        if not form["all"]:
+            return AnswerResponse(
+                searches.run_search(user, file, method=method, remember=False, collections=chosen)
+            )
+        search = searches.search_recording(user, file, method, chosen)
+        return _accepted(search) if search.answer is None else Response(search.answer)
+
+    def handle_exception(self, exc: Exception) -> Response:
+        response = super().handle_exception(exc)
+        if self.query is not None:
+            response.data = {"query": self.query} | response.data
+        return response
+
+
+class SearchViewSet(viewsets.GenericViewSet):
+    queryset = Search.objects.none()
+    serializer_class = SearchSerializer
+    filterset_fields = ["status"]
+    lookup_value_converter = "int"
+
+    def get_queryset(self) -> QuerySet[Search]:
+        return caller(self.request).searches.all()
+
+    def list(self, request: Request) -> Response:
+        """Your history and your jobs, newest first."""
+        page = self.paginate_queryset(self.filter_queryset(self.get_queryset())) or []
+        return self.get_paginated_response(_as_json(page))
+
+    @extend_schema(
+        request={"multipart/form-data": RecordingSerializer}, responses={202: SearchSerializer}
+    )
+    def create(self, request: Request) -> Response:
+        """Start a job that lists every occurrence in a recording of any length."""
+        form = _read_form(RecordingSerializer, request)
+        user, chosen = caller(request), form.get("collection")
+        return _accepted(searches.start_job(user, form["audio"], form["method"], chosen))
+
+    def retrieve(self, request: Request, pk: int) -> Response:
+        """A job's progress, and its answer once `status` is `done`."""
+        return Response(_as_json([self.get_object()])[0])
+
+    def destroy(self, request: Request, pk: int) -> Response:
+        """Forget one search, and stop it if it is running."""
+        searches.delete(self.get_object())
+        return Response(status=204)
+
+    @extend_schema(request=None, responses={204: None})
+    @action(["POST"], detail=False)
+    def clear(self, request: Request) -> Response:
+        """Forget all of your searches, and stop those that are running."""
+        searches.clear_history(caller(request))
+        return Response(status=204)
+
+    @extend_schema(request=None)
+    @action(["POST"], detail=True)
+    def cancel(self, request: Request, pk: int) -> Response:
+        """Stop a job. One that has finished stays as it is."""
+        search = self.get_object()
+        searches.cancel(search)
+        return Response(_as_json([search])[0])
+
+    @extend_schema(responses={(200, "text/csv"): OpenApiTypes.STR})
+    @action(detail=True)
+    def csv(self, request: Request, pk: int) -> HttpResponse:
+        """The matches for a spreadsheet."""
+        return self._export(exports.as_csv, "text/csv", "csv")
+
+    @extend_schema(responses={(200, "text/plain"): OpenApiTypes.STR})
+    @action(detail=True)
+    def labels(self, request: Request, pk: int) -> HttpResponse:
+        """The matches as an Audacity label track."""
+        return self._export(exports.as_audacity_labels, "text/plain", "txt")
+
+    def _export(
+        self, write: Callable[[dict[str, Any]], str], media_type: str, suffix: str
+    ) -> HttpResponse:
+        search = self.get_object()
+        if search.status != Search.Status.DONE:
+            raise Refusal("not_finished", f"This search has no answer: it is {search.status}.")
+        name = f"{search.query.rsplit('.', 1)[0] or 'search'}.{suffix}"
+        return HttpResponse(
+            write(searches.visible_answer(search)),
+            content_type=f"{media_type}; charset=utf-8",
+            headers={"Content-Disposition": content_disposition_header(True, name)},
+        )
+
+
+def _read_form(form_class: type[RecordingSerializer], request: Request) -> dict[str, Any]:
+    """Options may come in the form or in the address."""
+    fields = dict(request.data.items()) if isinstance(request.data, dict) else {}
+    fields = request.query_params.dict() | fields
+    if chosen := request.POST.getlist("collection") + request.query_params.getlist("collection"):
+        fields["collection"] = chosen
+    form = form_class(data=fields, context={"request": request})
+    form.is_valid(raise_exception=True)
+    return form.validated_data
+
+
+def _as_json(page: Sequence[Search]) -> Any:
+    answers = searches.visible_answers(page[0].user, page) if page else []
+    by_id = {search.pk: answer for search, answer in zip(page, answers, strict=True)}
+    return SearchSerializer(page, many=True, context={"answers": by_id}).data
+
+
+def _accepted(job: Search) -> Response:
+    location = reverse("api:search-detail", args=[job.pk])
+    return Response(_as_json([job])[0], 202, headers={"Location": location})

@@ -1,0 +1,106 @@
+"""A person's own searches: each answer, what can be done with it, and the history."""
+
+from django.contrib import messages
+from django.core.files import File
+from django.core.paginator import Paginator
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_POST
+
+from library import access, playback
+from library.errors import Refusal
+from library.pages.requests import Request, refusals_as_messages
+from search import identify, searches
+from search.engine.clips import CLIP_LIMIT_S
+from search.models import Search
+from search.searches import fair_share, jobs
+from search.searches.pages import clips, drawing, matches
+
+HISTORY_PAGE_SIZE = 30
+
+
+def answer(request: Request, pk: int) -> HttpResponse:
+    search = _own(request, pk)
+    found = searches.visible_answer(search)
+    shown = matches.shown(request.user, found)
+    context = {"search": search, "answer": found, "matches": shown}
+    chosen = access.visible_collections(request.user).filter(pk__in=search.collections or [])
+    context["chosen"] = chosen.order_by("name")
+    context["again_url"] = reverse("search", query={"collection": [each.pk for each in chosen]})
+    if search.every_occurrence:
+        context["running"] = search.status in jobs.UNFINISHED
+        context["rows"] = drawing.timeline(shown, found.get("duration", 0))
+        context["can_play_recording"] = bool(shown and clips.playable_type(search))
+        return render(request, "search/timeline.html", context)
+    context["runs_across_tracks"] = matches.run_across_tracks(shown)
+    context["is_long"] = found.get("duration", 0) > CLIP_LIMIT_S
+    return render(request, "search/answer.html", context)
+
+
+def why(request: Request, pk: int, number: int) -> HttpResponse:
+    search = _own(request, pk)
+    shown = matches.shown(request.user, searches.visible_answer(search))
+    if search.every_occurrence or number >= len(shown):
+        raise Http404
+    context = {"search": search, "match": shown[number]}
+    try:
+        with fair_share.turn(request.user), clips.opened(search) as clip:
+            evidence = identify.explain(clip, shown[number].found, request.user)
+        context["evidence"] = drawing.evidence(evidence, shown[number])
+    except Refusal as refusal:
+        context["refusal"] = refusal
+    return render(request, "search/why.html", context)
+
+
+def clip(request: Request, pk: int) -> HttpResponseBase:
+    search = _own(request, pk)
+    try:
+        if content_type := clips.playable_type(search):
+            return playback.serve_file(request, search.clip, content_type)
+        with fair_share.turn(request.user):
+            return playback.serve_file(request, clips.as_wav(search), "audio/wav")
+    except Refusal as refusal:
+        raise Http404 from refusal
+
+
+@require_POST
+def scan(request: Request, pk: int) -> HttpResponse:
+    search = _own(request, pk)
+    with refusals_as_messages(request), clips.opened(search) as kept:
+        file = File(kept, name=search.query)
+        search = searches.start_job(request.user, file, collections=search.collections)
+    return redirect("answer", search.pk)
+
+
+@require_POST
+def cancel(request: Request, pk: int) -> HttpResponse:
+    searches.cancel(_own(request, pk))
+    return redirect("answer", pk)
+
+
+@require_POST
+def delete(request: Request, pk: int) -> HttpResponse:
+    searches.delete(_own(request, pk))
+    messages.success(request, "That search is forgotten.")
+    return redirect("history")
+
+
+def history(request: Request) -> HttpResponse:
+    paginator = Paginator(request.user.searches.all(), HISTORY_PAGE_SIZE)
+    page = paginator.get_page(request.GET.get("page"))
+    shown = matches.shown_for_each(request.user, [search.answer or {} for search in page])
+    context = {"page": page, "entries": list(zip(page, shown, strict=True))}
+    return render(request, "search/history.html", context)
+
+
+def clear_history(request: Request) -> HttpResponse:
+    if request.method != "POST":
+        return render(request, "search/clear_history.html")
+    searches.clear_history(request.user)
+    messages.success(request, "Your history is cleared.")
+    return redirect("history")
+
+
+def _own(request: Request, pk: int) -> Search:
+    return get_object_or_404(request.user.searches, pk=pk)

@@ -1,0 +1,74 @@
+"""The front page: a clip from a file, or from the microphone as it comes in."""
+
+from typing import BinaryIO, cast
+
+from django.core.files import File
+from django.db.models.functions import Lower
+from django.http import HttpResponse, JsonResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_POST
+
+from library import access
+from library.errors import Refusal
+from library.media.probe import probe
+from library.models import User
+from library.pages.requests import Request, refusals_as_messages
+from search import searches
+from search.models import Search
+
+
+def front_page(request: Request) -> HttpResponse:
+    if request.method == "POST":
+        with refusals_as_messages(request):
+            search = _search_file(request.user, _posted_audio(request), _chosen(request))
+            return redirect("answer", search.pk)
+        return redirect(reverse("search", query={"collection": request.POST.getlist("collection")}))
+    tracks = access.visible_tracks(request.user)
+    context = {
+        "ready_count": tracks.filter(indexed_at__isnull=False).count(),
+        "has_tracks": tracks.exists(),
+        "can_add": access.writable_collections(request.user).exists(),
+        "collections": access.visible_collections(request.user).order_by(Lower("name")),
+        "chosen": request.GET.getlist("collection"),
+    }
+    return render(request, "search/front.html", context)
+
+
+@require_POST
+def listen(request: Request) -> HttpResponse:
+    """One try with what has been heard so far. `url` is null until there is an answer to show."""
+    try:
+        search = searches.run_search(
+            request.user,
+            _posted_audio(request),
+            quick="last" not in request.POST,
+            keep_clip=True,
+            collections=_chosen(request),
+        )
+    except Refusal as refusal:
+        return JsonResponse({"error": refusal.as_json()}, status=400)
+    return JsonResponse({"url": reverse("answer", args=[search.pk]) if search.pk else None})
+
+
+def _posted_audio(request: Request) -> File:
+    if files := request.FILES.getlist("audio"):
+        return files[0]
+    raise Refusal("no_file", "Choose an audio or video file to search with.")
+
+
+def _chosen(request: Request) -> list[int] | None:
+    """The ids of the ticked collections. None is ticked to search them all."""
+    if not (ticked := set(request.POST.getlist("collection"))):
+        return None
+    visible = access.visible_collections(request.user).values_list("pk", flat=True)
+    if not ticked <= set(map(str, visible)):
+        raise Refusal("not_found", "You have no such collection.")
+    return sorted(map(int, ticked))
+
+
+def _search_file(user: User, file: File, collections: list[int] | None) -> Search:
+    """What is longer than a song is taken for a mix or a broadcast, and gets a timeline."""
+    if (probe(cast(BinaryIO, file)).duration_s or 0) > searches.LONGEST_WITHOUT_A_JOB_S:
+        return searches.start_job(user, file, collections=collections)
+    return searches.run_search(user, file, keep_clip=True, collections=collections)

@@ -1,0 +1,191 @@
+"""What a listener writes down: its stream's state, plays and outages, each with its event."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from itertools import count
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Model, Q, Value
+from django.db.models.functions import Greatest
+
+from library.errors import Refusal
+from library.models import Track
+from search.models import Play, Stream
+from search.streams import events
+from search.streams.listening.airings import Airing
+from search.streams.listening.play_tracker import Entry
+from search.streams.serializers import PlaySerializer, StreamSerializer
+
+logger = logging.getLogger(__name__)
+
+RECENT_PLAYS = 10
+MOST_CONFIDENCE = 0.999
+# An outage for one of these reasons stands by itself. The connection's troubles run into one.
+OWN_OUTAGES = {"paused", "changed", "not_listening", "behind", "dead_air", "finished"}
+WRITTEN = ["status", "reason", "station_title", "heard_from", "heard_until", "behind_s"]
+
+
+class ClaimLost(Exception):
+    """The stream has been paused, changed, deleted or taken over."""
+
+
+class StreamStore:
+    """Call its other methods within `writing`."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
+        self._row = Stream.objects.filter(pk=stream.pk, claim=stream.claim)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        with transaction.atomic():
+            try:
+                self.stream.refresh_from_db(from_queryset=self._row.select_for_update())
+            except Stream.DoesNotExist:
+                raise ClaimLost from None
+            yield
+            self.stream.save(update_fields=WRITTEN)
+
+    def recent_plays(self) -> list[Entry]:
+        """Those that may still be on the air when another listener takes over."""
+        plays = self.stream.plays.select_related("track")
+        recent = {*plays[:RECENT_PLAYS], *plays.filter(ended_at=None)}
+        return [Entry(_as_airing(play), play, play.ended_at is not None) for play in recent]
+
+    def write_play(self, play: Play | None, airing: Airing, *, has_ended: bool) -> Play | None:
+        is_new = play is None
+        play = play or Play(stream=self.stream)
+        fields = _as_fields(airing, has_ended)
+        is_renamed = play.track_key != airing.track_id
+        if is_renamed and (track := Track.objects.filter(pk=airing.track_id).first()):
+            play.set_track(track)
+            fields |= {name: getattr(play, name) for name in ("track", "track_key", "kept_details")}
+        elif is_new:
+            return None
+        if is_new:
+            _assign(play, fields | {"ended_at": None})
+            self._save(play)
+            self._announce("play.started", PlaySerializer(play).data)
+        _assign(play, fields)
+        self._save(play, list(fields))
+        if has_ended:
+            self._announce_end(play)
+        return play
+
+    def withdraw_play(self, play: Play) -> None:
+        _assign(play, {"ended_at": play.started_at, "duration_s": 0.0})
+        self._save(play, ["ended_at", "duration_s"])
+        self._announce_end(play)
+        self._delete(play)
+
+    def begin_outage(self, at: float, reason: Refusal) -> None:
+        started_at = instant(at)
+        if current := self.stream.outages.filter(ended_at=None).first():
+            if current.code == reason.code or not {current.code, reason.code} & OWN_OUTAGES:
+                return
+            current.ended_at = started_at = max(started_at, current.started_at)
+            current.save()
+        self.stream.outages.create(started_at=started_at, code=reason.code, reason=reason.message)
+
+    def end_outage(self, at: float) -> None:
+        """What a server sends of the past shortens an outage, at best to nothing."""
+        reaching = self.stream.outages.filter(Q(ended_at=None) | Q(ended_at__gt=instant(at)))
+        reaching.update(ended_at=Greatest("started_at", Value(instant(at))))
+
+    def go_offline(self, reason: Refusal) -> None:
+        self.stream.reason, self.stream.behind_s = reason.message, 0
+        if self.stream.status != Stream.Status.OFFLINE:
+            self.stream.status, self.stream.station_title = Stream.Status.OFFLINE, ""
+            self._announce("stream.offline", StreamSerializer(self.stream).data)
+
+    def go_live(self, at: float) -> None:
+        self.stream.heard_from = self.stream.heard_from or instant(at)
+        self.note_heard(at)
+        if self.stream.status != Stream.Status.LIVE:
+            self.stream.status, self.stream.reason = Stream.Status.LIVE, ""
+            self._announce("stream.live", StreamSerializer(self.stream).data)
+
+    def note_heard(self, until: float) -> None:
+        self.stream.heard_until = max(instant(until), self.stream.heard_until or instant(until))
+
+    def _announce_end(self, play: Play) -> None:
+        play.refresh_from_db()  # Its track may have been renamed or deleted meanwhile.
+        self._announce("play.ended", PlaySerializer(play).data)
+
+    def _announce(self, type: str, data: Mapping[str, Any]) -> None:
+        if type.startswith("stream."):
+            state = f"{self.stream.status}. {self.stream.reason}"
+            logger.info("Stream %d (%s) is %s", self.stream.pk, self.stream.name, state)
+        events.announce(type, self.stream.collection, data)
+
+    def _save(self, play: Play, fields: list[str] | None = None) -> None:
+        play.save(update_fields=fields)
+
+    def _delete(self, play: Play) -> None:
+        play.delete()
+
+
+class UnsavedStreamStore(StreamStore):
+    """Tells of each event, and stores nothing."""
+
+    def __init__(self, stream: Stream, tell: Callable[[str, Mapping[str, Any]], None]) -> None:
+        self.stream, self._tell, self._ids = stream, tell, count(1)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        yield
+
+    def recent_plays(self) -> list[Entry]:
+        return []
+
+    def begin_outage(self, at: float, reason: Refusal) -> None:
+        pass
+
+    def end_outage(self, at: float) -> None:
+        pass
+
+    def _announce_end(self, play: Play) -> None:
+        self._announce("play.ended", PlaySerializer(play).data)
+
+    def _announce(self, type: str, data: Mapping[str, Any]) -> None:
+        self._tell(type, data)
+
+    def _save(self, play: Play, fields: list[str] | None = None) -> None:
+        play.pk = play.pk or next(self._ids)
+
+    def _delete(self, play: Play) -> None:
+        pass
+
+
+def instant(at: float) -> datetime:
+    return datetime.fromtimestamp(round(at, 3), UTC)
+
+
+def _as_fields(airing: Airing, has_ended: bool) -> dict[str, Any]:
+    started_at, ended_at = instant(airing.start), instant(airing.end)
+    return {
+        "started_at": started_at,
+        "ended_at": ended_at if has_ended else None,
+        "duration_s": (ended_at - started_at).total_seconds(),
+        "track_start_s": round(airing.track_start_s, 3),
+        "track_end_s": round(airing.track_end_s, 3),
+        "tempo": round(airing.tempo, 4),
+        "pitch": round(airing.pitch, 4),
+        "confidence": round(min(airing.confidence, MOST_CONFIDENCE), 3),
+    }
+
+
+def _as_airing(play: Play) -> Airing:
+    length_s = (play.track and play.track.duration_s) or play.track_end_s
+    span = (play.started_at.timestamp(), play.heard_until.timestamp())
+    in_track_s = (play.track_start_s, play.track_end_s)
+    fit = (play.tempo, play.pitch, play.confidence)
+    return Airing(play.track_key, length_s, *span, *in_track_s, *fit)
+
+
+def _assign(row: Model, fields: Mapping[str, Any]) -> None:
+    for name, value in fields.items():
+        setattr(row, name, value)

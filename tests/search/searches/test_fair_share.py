@@ -1,0 +1,39 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor, as_completed
+
+import pytest
+
+from library.errors import Refusal
+from library.models import User
+from search.searches import fair_share
+from tests.site.running import PATIENCE_S
+
+ANN, BO = User(pk=1), User(pk=2)
+
+
+def test_a_few_run_more_wait_the_rest_are_refused_and_others_go_on(settings):
+    settings.SEARCHES_AT_ONCE, settings.WEB_THREADS = 2, 8
+    running, finish = [], threading.Event()
+
+    def search():
+        with fair_share.turn(ANN):
+            running.append(True)
+            finish.wait(PATIENCE_S)
+
+    with ThreadPoolExecutor(7) as pool:
+        searches = [pool.submit(search) for _ in range(7)]
+        assert next(as_completed(searches)).exception().code == "too_many_searches"
+        with fair_share.turn(BO):
+            assert len(running) <= 2
+        finish.set()
+    assert len(running) == 6
+
+
+def test_the_wait_has_an_end_and_a_failed_search_frees_its_turn(settings, monkeypatch):
+    settings.SEARCHES_AT_ONCE = 1
+    monkeypatch.setattr(fair_share, "LONGEST_WAIT_S", 0)
+    for _ in range(2):
+        with fair_share.turn(ANN), pytest.raises(Refusal), fair_share.turn(ANN):
+            pass
+        with pytest.raises(KeyError), fair_share.turn(ANN):
+            raise KeyError
