@@ -1,4 +1,4 @@
-"""How likely a candidate is to be right. tests/benchmarks/judge/ fits every weight here.
+"""How likely a candidate is to be right. tests/training/ fits every weight here.
 
 A match by peaks can be wrong in two ways, and each has its own question:
 

@@ -1,0 +1,1 @@
+"""The measurements behind the published figures. `python -m tests.benchmarks` lists them."""

@@ -1,0 +1,1 @@
+"""Make audio whose right answers are known."""

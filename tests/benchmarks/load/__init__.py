@@ -1,0 +1,1 @@
+"""Measure time and memory. Run these on a machine that is doing nothing else."""
