@@ -1,5 +1,3 @@
-import re
-
 import pytest
 from playwright.sync_api import expect
 
@@ -23,8 +21,6 @@ def page(browser, provider, tmp_path):
         site.env |= {f"AUDIOFP_{name}": value for name, value in client.items()}
         site.start("--only", "web")
         with browser.new_context(base_url=site.url, viewport=PHONE) as context:
-            # The provider's pages name a style sheet on the internet.
-            context.route(re.compile("^https:"), lambda route: route.abort())
             yield context.new_page()
 
 

@@ -14,6 +14,7 @@ def server():
 @pytest.fixture
 def provider(server, settings, shared):
     cache.clear()
+    server.reset()
     settings.PUBLIC_URL = "http://localhost"
     for name, value in server.register("http://localhost/accounts/oidc/callback/").items():
         setattr(settings, name, value)

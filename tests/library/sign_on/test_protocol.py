@@ -1,11 +1,8 @@
-import json
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
-from authlib.integrations.django_client import DjangoOAuth2App as App
 from django.core.cache import cache
 from django.test import Client
-from joserfc import jws, jwt
 from joserfc.jwk import RSAKey
 
 from library.models import User
@@ -25,16 +22,13 @@ def assert_refused(page, words):
     assert not User.objects.exists()
 
 
-def amend_discovery(settings, **changes):
-    cache.set(settings.OIDC_ISSUER, oidc._discover() | changes)
-
-
 def test_what_is_asked_of_the_provider(provider, client, settings):
     asked = query(client.get(START).url)
     assert (asked["response_type"], asked["code_challenge_method"]) == ("code", "S256")
     settings.OIDC_GROUP = "music"
     assert query(client.get(START).url)["scope"] == "openid profile email"
-    amend_discovery(settings, scopes_supported=["openid", "groups"])
+    provider.metadata["scopes_supported"].append("groups")
+    cache.clear()
     assert query(client.get(START).url)["scope"] == "openid profile email groups"
     settings.OIDC_SCOPES = ["roles"]
     assert query(client.get(START).url)["scope"] == "openid roles"
@@ -66,12 +60,8 @@ def test_a_wrong_secret_is_in_the_log(sign_on, settings, caplog):
     assert "hunter2" not in caplog.text
 
 
-def test_a_provider_that_takes_the_secret_only_in_the_form(provider, sign_on, settings):
-    method = "client_secret_post"
-    client = provider.register(*provider.client["redirect_uris"], token_endpoint_auth_method=method)
-    for name, value in client.items():
-        setattr(settings, name, value)
-    amend_discovery(settings, token_endpoint_auth_methods_supported=[method])
+def test_a_provider_that_takes_the_secret_only_in_the_form(provider, sign_on):
+    provider.metadata["token_endpoint_auth_methods_supported"] = ["client_secret_post"]
     assert sign_on("s1").context["user"].is_authenticated
 
 
@@ -93,24 +83,17 @@ def test_an_address_that_is_no_provider(provider, client, settings):
         ({"aud": "another-client"}, "aud"),
         ({"nonce": "of-another-attempt"}, "nonce"),
         ({"exp": 1}, "expired"),
-        ({"sub": "someone-else"}, "another subject"),
+        ({"sub": "someone-else"}, "sub"),
         ({"key": "unknown"}, "signature"),
     ],
 )
 def test_an_id_token_must_be_right_in_every_way(
     provider, sign_on, monkeypatch, caplog, changes, logged
 ):
-    key, other_key = RSAKey.generate_key(2048), RSAKey.generate_key(2048)
-    fetch = App.fetch_access_token
-
-    def reissue(app, **parameters):
-        token = fetch(app, **parameters)
-        claims = json.loads(jws.extract_compact(token["id_token"].encode()).payload) | changes
-        signer = other_key if "key" in changes else key
-        app.server_metadata["jwks"] = {"keys": [key.as_dict(private=False)]}
-        return token | {"id_token": jwt.encode({"alg": "RS256"}, claims, signer)}
-
-    monkeypatch.setattr(App, "fetch_access_token", reissue)
+    if "key" in changes:
+        provider.key = RSAKey.generate_key(2048)
+    sign = provider.id_token
+    monkeypatch.setattr(provider, "id_token", lambda claims: sign(claims | changes))
     page = sign_on("s1")
     if logged:
         assert_refused(page, "The sign-on failed")
