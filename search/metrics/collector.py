@@ -1,4 +1,4 @@
-"""The whole site's figures, read from the database. docs/monitoring.md describes each."""
+"""The whole site's figures, read from the database. docs/running.md describes each."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress

@@ -1,1 +1,1 @@
-"""The pages of streams: see docs/reports.md."""
+"""The pages of streams: see docs/streams.md."""

@@ -1,4 +1,4 @@
-"""What keeps airing and is not in the library: see docs/reports.md.
+"""What keeps airing and is not in the library: see docs/streams.md.
 
 `history` fingerprints the kept audio that no play explains, a stretch at a time. `links` finds
 where that aired before, `grouping` makes pieces of those pairs, and `naming` makes a piece a track.

@@ -1,4 +1,4 @@
-"""Plays and airtime in a period, and how much of that period was heard: see docs/reports.md."""
+"""Plays and airtime in a period, and how much of that period was heard: see docs/streams.md."""
 
 import time
 from bisect import bisect_right

@@ -1,4 +1,4 @@
-"""Fingerprint files for tests, taken apart and put together by what docs/exchange.md says."""
+"""Fingerprint files for tests, taken apart and put together by what docs/sharing.md says."""
 
 import hashlib
 import io
