@@ -30,6 +30,7 @@ WITHOUT_MIGRATING = {
     "locate",
     "makemigrations",
     "migrate",
+    "searcher",
     "showmigrations",
     "sqlmigrate",
 }
@@ -102,7 +103,7 @@ def make_first_administrator(username: str, password: str) -> None:
 def overview(program: str) -> str:
     lines = [f"Usage: {program} COMMAND [--help]", ""]
     for name, app in sorted(get_commands().items()):
-        if app in OWN_APPS and name not in ("cluster", "listeners"):
+        if app in OWN_APPS and name not in ("cluster", "listeners", "searcher"):
             summary = import_module(f"{app}.management.commands.{name}").Command.help
             lines.append(f"  {name:<21}{summary}")
     lines += ["", f"Data folder: {settings.DATA_DIR}"]

@@ -116,7 +116,7 @@ TEMPLATES = [
 
 DATABASES: dict[str, Any] = {
     "default": {
-        "ENGINE": "django.db.backends.sqlite3",
+        "ENGINE": "library.database.sqlite",
         "NAME": DATA_DIR / "audiofp.sqlite3",
         "CONN_MAX_AGE": None,
         "OPTIONS": {

@@ -23,7 +23,6 @@ from search import duplicates
 from search.exchange.exporting import Progress
 from search.exchange.layout import Entry
 from search.exchange.reader import Reader
-from search.index import upkeep
 from search.index.stored_peaks import Sound, are_one_sound, sounds_of, store_sounds
 from search.models import Webhook
 from search.webhooks.announcing import announce_track
@@ -59,16 +58,11 @@ def import_checked(
 ) -> dict[str, int]:
     """How many tracks had each outcome. With no `user`, any track may be changed."""
     counts: Counter[Outcome] = Counter()
-
-    def steps() -> Iterator[None]:
-        for batch in _batches(reader):
-            try:
-                counts.update(_store(batch, collection, user, reader.exported_at))
-            except IntegrityError:  # One of the real files has just been added.
-                counts.update(_store(batch, collection, user, reader.exported_at))
-            yield
-
-    for _ in upkeep.in_turns(steps()):
+    for batch in _batches(reader):
+        try:
+            counts.update(_store(batch, collection, user, reader.exported_at))
+        except IntegrityError:  # One of the real files has just been added.
+            counts.update(_store(batch, collection, user, reader.exported_at))
         progress(reader.share_read)
     albums.regroup(Track.objects.filter(has_audio=False, origin=collection))
     return {each.name.lower(): counts[each] for each in Outcome}

@@ -19,19 +19,17 @@ CROWDED_SEGMENTS = 12
 KEEP_UP_S = 1.0
 SHRINK_PAGES = 512
 SHRINK_S = 30
-# SQLite does not queue writers: one that waits looks again every 100 ms, and must find a gap.
-WRITING_TURN_S = 1.0
-PAUSE_S = 0.11
+RACE_PAUSE_S = 0.1
 
 
 def maintain() -> None:
     """Merge segments, drop dead rows and vacuum. It may be killed, and may run twice at once."""
     merging.plan(merging.scattered)
-    changed = _take_turns(merge_steps())
+    changed = _run(merge_steps())
     if connection.in_atomic_block:
         return
     if not on_postgresql():
-        _take_turns(_shrink_steps())
+        _run(_shrink_steps())
     elif changed:
         _vacuum()
 
@@ -78,7 +76,7 @@ def merge_steps() -> Iterator[None]:
 def _advance(target: Segment, merges: dict[int, Merge]) -> None:
     merge = merges.pop(target.stamp, None) or Merge(target)
     if not merge.step(target):
-        time.sleep(PAUSE_S)  # racing the other process would only do its work twice
+        time.sleep(RACE_PAUSE_S)  # racing the other process would only do its work twice
     if target.state == Segment.State.BUILDING:
         merges[target.stamp] = merge
 
@@ -101,8 +99,8 @@ def _shrink_steps() -> Iterator[None]:
     [(free_pages,)] = query("PRAGMA freelist_count")
     for _ in range(0, free_pages, SHRINK_PAGES):
         # A script, because `execute` would stop after the first page.
-        with connection.wrap_database_errors:
-            connection.connection.executescript(f"PRAGMA incremental_vacuum({SHRINK_PAGES})")
+        with connection.cursor() as cursor, connection.wrap_database_errors:
+            cursor.executescript(f"PRAGMA incremental_vacuum({SHRINK_PAGES})")
         yield
         if time.monotonic() > deadline:
             break
@@ -110,16 +108,6 @@ def _shrink_steps() -> Iterator[None]:
         query("PRAGMA wal_checkpoint(PASSIVE)")
 
 
-def in_turns(steps: Iterator[None]) -> Iterator[None]:
-    """The same steps, with a gap now and then for SQLite's other writers."""
-    turn_began = time.monotonic()
-    for _ in steps:
-        yield
-        if not on_postgresql() and time.monotonic() - turn_began > WRITING_TURN_S:
-            time.sleep(PAUSE_S)
-            turn_began = time.monotonic()
-
-
-def _take_turns(steps: Iterator[None]) -> bool:
+def _run(steps: Iterator[None]) -> bool:
     """Run the steps to their end, and tell whether there were any."""
-    return bool(list(in_turns(steps)))
+    return bool(list(steps))

@@ -1,15 +1,13 @@
 """Which workers live. Each `serve` keeps a row for its own, which lapses if that machine dies."""
 
-from contextlib import suppress
 from datetime import datetime, timedelta
 from uuid import UUID
 
 from django.conf import settings
-from django.db import Error as DatabaseError
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from search.metrics.patience import without_waiting
+from library.database import backlog
 from search.models import Cluster
 
 
@@ -21,9 +19,8 @@ def report(cluster_id: UUID, busy: int) -> None:
 
 
 def withdraw(cluster_id: UUID) -> None:
-    """If that can be done at once. Otherwise the row lapses."""
-    with suppress(DatabaseError), without_waiting():
-        Cluster.objects.filter(pk=cluster_id).delete()
+    """A stop does not wait long for this. The row lapses anyway."""
+    backlog.add(Cluster.objects.filter(pk=cluster_id).delete)
 
 
 def alive() -> QuerySet[Cluster]:

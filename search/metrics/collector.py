@@ -17,6 +17,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 from redis import RedisError
 
+from library.database import backlog
 from library.models import Collection, Track, User
 from library.tracks import UNFINISHED
 from library.work import queue
@@ -40,7 +41,7 @@ class SiteCollector(Collector):
 
 
 def _searches() -> Iterator[Metric]:
-    tally.write(wait=False)
+    backlog.catch_up()
     rows = {(row.kind, row.outcome, row.bound): row for row in SearchTally.objects.all()}
     names = ["kind", "outcome"]
     counts = CounterMetricFamily("audiofp_searches", "Searches that have ended.", labels=names)

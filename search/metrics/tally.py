@@ -1,17 +1,16 @@
 """Searches are counted in the database, so that the sums hold across processes and machines."""
 
-from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager
+from functools import partial
 from time import perf_counter
 from typing import Any
 
-from django.db import Error as DatabaseError
 from django.db import transaction
 from django.db.models import F
 
+from library.database import backlog
 from library.errors import Refusal
-from search.metrics.patience import without_waiting
 from search.models import SearchTally
 
 KINDS = ("clip", "recording", "job")
@@ -20,9 +19,6 @@ BOUNDS = (
     *("0.025", "0.05", "0.1", "0.25", "0.5", "1.0", "2.5", "5.0", "10.0", "30.0"),
     *("120.0", "600.0", "3600.0", "+Inf"),
 )
-
-# Kind, outcome and seconds of what the database could not take at the time.
-_unwritten: deque[tuple[str, str, float]] = deque()
 
 
 class Counted:
@@ -45,20 +41,7 @@ def counting(kind: str, *, unless: tuple[type[Exception], ...] = ()) -> Iterator
         raise
     finally:
         if outcome:
-            _unwritten.append((kind, outcome, perf_counter() - started))
-            write(wait=kind == "job")
-
-
-def write(*, wait: bool) -> None:
-    """Without `wait`, what finds SQLite busy stays for the next call, and no answer is held up."""
-    with suppress(DatabaseError, IndexError), nullcontext() if wait else without_waiting():
-        while True:
-            search = _unwritten.popleft()
-            try:
-                _add(*search)
-            except DatabaseError:
-                _unwritten.append(search)
-                raise
+            backlog.add(partial(_add, kind, outcome, perf_counter() - started))
 
 
 @transaction.atomic

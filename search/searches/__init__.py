@@ -13,15 +13,17 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from library import access, storage
+from library.database import backlog
 from library.errors import Refusal
 from library.media.probe import probe
+from library.media.source import Source
 from library.models import User
 from library.text import clean
 from search.identify import as_named, identify
 from search.identify.matched_track import PARTS
 from search.metrics import tally
 from search.models import Search
-from search.searches import fair_share, jobs
+from search.searches import fair_share, jobs, searchers
 from search.webhooks.announcing import announce_search
 
 CLIP_FOLDER = "clips"
@@ -47,12 +49,14 @@ def run_search(
     search = _new_search(user, file, method, collections)
     with tally.counting("clip", unless=(Refusal,) if quick else ()) as counted:
         with fair_share.turn(user):
-            answer = identify(
+            answer = searchers.run_on_file(
+                identify,
                 file,
                 query=search.query,
                 user=user,
                 method=method,
                 quick=quick,
+                progress=searchers.report_progress,
                 collections=collections,
             )
         is_final = not quick or any(match["level"] == "certain" for match in answer["matches"])
@@ -67,25 +71,20 @@ def search_recording(
     user: User, file: File, method: str = "auto", collections: list[int] | None = None
 ) -> Search:
     """Every occurrence: the finished search for a short recording, a queued job for a long one."""
-
-    def stop_if_long(seconds: float) -> None:
-        if seconds > LONGEST_WITHOUT_A_JOB_S:
-            raise _NeedsAJob
-
     search = _new_search(user, file, method, collections, every_occurrence=True)
     try:
         with tally.counting("recording", unless=(_NeedsAJob,)) as counted, fair_share.turn(user):
             # The header may be silent or wrong about the length, so the decoding is watched too.
-            stop_if_long(probe(file).duration_s or 0)
-            file.seek(0)
-            search.answer = counted.answer = identify(
+            _stop_if_long(stated_duration_s(file))
+            search.answer = counted.answer = searchers.run_on_file(
+                identify,
                 file,
                 query=search.query,
                 user=user,
                 method=method,
                 every_occurrence=True,
                 collections=collections,
-                progress=stop_if_long,
+                progress=_stop_if_long,
             )
     except _NeedsAJob:
         return start_job(user, file, method, collections)
@@ -103,7 +102,7 @@ def start_job(
             "Let some finish, or cancel them.",
         )
     job = _new_search(user, file, method, collections, every_occurrence=True)
-    probe(file)  # What is not media is refused now, not after its wait.
+    stated_duration_s(file)  # What is not media is refused now, not after its wait.
     job.status, job.progress = Search.Status.QUEUED, 0
     _save(job, file)
     jobs.nudge(user.pk)
@@ -115,6 +114,22 @@ def add_to_history(search: Search) -> None:
     search.save()
     if search.status == Search.Status.DONE:
         announce_search(search)
+
+
+def add_to_history_soon(search: Search) -> None:
+    """Usually before this returns. A busy database delays the entry, and not the answer."""
+
+    def write() -> None:
+        search.pk = None  # A failed try may have left an id that is now another's.
+        add_to_history(search)
+
+    backlog.add(write)
+    backlog.catch_up()
+
+
+def stated_duration_s(file: File) -> float:
+    """By its header, or 0. Raises `Refusal` for what is not media."""
+    return searchers.run_on_file(_probe_duration_s, file)
 
 
 def cancel(search: Search) -> None:
@@ -173,6 +188,16 @@ def sweep() -> None:
         for name in stored - set(Search.objects.exclude(clip="").values_list("clip", flat=True)):
             if default_storage.get_modified_time(name) < expiry:
                 storage.remove([name])
+
+
+def _probe_duration_s(source: Source) -> float:
+    return probe(source).duration_s or 0
+
+
+def _stop_if_long(seconds: float) -> None:
+    if seconds > LONGEST_WITHOUT_A_JOB_S:
+        raise _NeedsAJob
+    searchers.report_progress()
 
 
 def _new_search(

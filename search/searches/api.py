@@ -1,8 +1,6 @@
-import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from django.db import DatabaseError
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.urls import reverse
@@ -27,25 +25,6 @@ from search.searches.serializers import (
     SearchSerializer,
 )
 
-logger = logging.getLogger(__name__)
-
-
-class AnswerResponse(Response):
-    """Saves the history entry once the answer has left: a write may have to wait for an import."""
-
-    def __init__(self, search: Search) -> None:
-        super().__init__(search.answer)
-        self.search = search
-
-    def close(self) -> None:
-        try:
-            if self.search.pk is None:
-                searches.add_to_history(self.search)
-        except DatabaseError:
-            logger.exception("A search was answered, but could not be saved in the history")
-        finally:
-            super().close()
-
 
 class SearchView(APIView):
     query: str | None = None
@@ -63,9 +42,11 @@ class SearchView(APIView):
         user, file, method = caller(request), form["audio"], form["method"]
         self.query, chosen = file.name, form.get("collection")
         if not form["all"]:
-            return AnswerResponse(
-                searches.run_search(user, file, method=method, remember=False, collections=chosen)
+            search = searches.run_search(
+                user, file, method=method, collections=chosen, remember=False
             )
+            searches.add_to_history_soon(search)
+            return Response(search.answer)
         search = searches.search_recording(user, file, method, chosen)
         return _accepted(search) if search.answer is None else Response(search.answer)
 

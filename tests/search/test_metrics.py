@@ -1,11 +1,8 @@
-import sqlite3
 import uuid
-from contextlib import closing
 from datetime import timedelta
 
 import pytest
 from django.core.files.base import ContentFile
-from django.db import connection
 from django.utils import timezone
 
 from library import tracks
@@ -14,14 +11,13 @@ from library.errors import Refusal
 from library.models import Track
 from search import searches
 from search.metrics import clusters, tally
-from search.models import Cluster, SearchTally
+from search.models import Cluster
 from tests.api import clip_of
 from tests.site.scraping import figures
 
 
 @pytest.fixture
 def scrape(client, administrator):
-    tally._unwritten.clear()
     headers = {"Authorization": f"Bearer {people.create_token(administrator, 'Prometheus')}"}
     return lambda: figures(client.get("/metrics", headers=headers).text)
 
@@ -67,21 +63,6 @@ def test_a_search_that_crashes_is_an_error_in_its_bucket(scrape, monkeypatch):
     ]
     assert buckets == [0, 1, 1]
     assert found["search_seconds_sum", "clip", "error"] == pytest.approx(0.3)
-
-
-def test_a_busy_database_neither_holds_a_search_up_nor_loses_it(transactional_db, scrape):
-    if connection.vendor == "sqlite":
-        scrape()  # A token's first use is a write.
-        with closing(sqlite3.connect(connection.settings_dict["NAME"])) as writer:
-            writer.execute("BEGIN IMMEDIATE")
-            with tally.counting("clip") as search:
-                search.answer = {"matches": []}
-        assert not SearchTally.objects.exists()
-        assert connection.cursor().execute("PRAGMA busy_timeout").fetchone() == (60_000,)
-    else:
-        with tally.counting("clip") as search:
-            search.answer = {"matches": []}
-    assert counted(scrape()) == {("clip", "no_match"): 1}
 
 
 def test_the_library_and_its_queue(scrape, make_track, shared):

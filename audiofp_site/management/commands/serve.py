@@ -3,22 +3,23 @@ import os
 import signal
 import socket
 import sys
-import threading
 import time
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 from urllib.parse import urljoin
 
 from django.conf import settings
 from django.core.management.base import BaseCommand, CommandParser
-from django.db import DatabaseError, connection
+from django.db import connection
 from django.urls import reverse
 
 from audiofp_site.serving import startup, web
 from audiofp_site.serving.listeners import Listeners
 from audiofp_site.serving.supervisor import Supervisor
 from library.accounts import people
+from library.database import backlog
 from library.work.locks import locked
+from search.searches import searchers
 from search.webhooks.sender import Sender
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -44,6 +45,7 @@ class Command(BaseCommand):
             listener = None if only == "workers" else running.enter_context(web.listen(host, port))
             running.enter_context(locked(settings.DATA_DIR / "serve.lock", shared=True))
             startup.prepare()
+            running.enter_context(backlog.writing())
             if only != "web":
                 supervisor = Supervisor()
                 supervisor.start()
@@ -72,7 +74,7 @@ class Command(BaseCommand):
         settings.ALLOWED_HOSTS = web.allowed_hosts(host)
         server = web.create_server(listener)
         compiled()  # before the first search can arrive
-        threading.Thread(target=_prepare_index, daemon=True).start()
+        searchers.start()
 
         name = "127.0.0.1" if address.is_unspecified else f"[{host}]" if ":" in host else host
         url = f"{settings.PUBLIC_URL or f'http://{name}:{port}'}/"
@@ -97,12 +99,3 @@ def stop(*_: object) -> None:
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     sys.exit(0)
-
-
-def _prepare_index() -> None:
-    """A large library takes seconds to load, and the site need not wait for that."""
-    from search import index
-
-    # A search will meet the same fault, and report it.
-    with closing(connection), suppress(DatabaseError, OSError):
-        index.prepare()

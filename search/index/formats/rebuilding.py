@@ -65,7 +65,7 @@ def rebuild() -> Iterator[None]:
         return
     _check_room()
     try:
-        for _ in upkeep.in_turns(_steps()):
+        for _ in _steps():
             yield
     except Exception as error:
         if refusal := storage.as_disk_full(error):

@@ -11,10 +11,10 @@ from django.views.decorators.http import require_POST
 from library import access, playback
 from library.errors import Refusal
 from library.pages.requests import Request, refusals_as_messages
-from search import identify, searches
+from search import searches
 from search.engine.clips import CLIP_LIMIT_S
 from search.models import Search
-from search.searches import fair_share, jobs
+from search.searches import fair_share, jobs, searchers
 from search.searches.pages import clips, drawing, matches
 
 HISTORY_PAGE_SIZE = 30
@@ -31,7 +31,7 @@ def answer(request: Request, pk: int) -> HttpResponse:
     if search.every_occurrence:
         context["running"] = search.status in jobs.UNFINISHED
         context["rows"] = drawing.timeline(shown, found.get("duration", 0))
-        context["can_play_recording"] = bool(shown and clips.playable_type(search))
+        context["can_play_recording"] = bool(shown and _playable_type(search))
         return render(request, "search/timeline.html", context)
     context["runs_across_tracks"] = matches.run_across_tracks(shown)
     context["is_long"] = found.get("duration", 0) > CLIP_LIMIT_S
@@ -45,8 +45,8 @@ def why(request: Request, pk: int, number: int) -> HttpResponse:
         raise Http404
     context = {"search": search, "match": shown[number]}
     try:
-        with fair_share.turn(request.user), clips.opened(search) as clip:
-            evidence = identify.explain(clip, shown[number].found, request.user)
+        with fair_share.turn(request.user):
+            evidence = searchers.run(clips.explain, search, shown[number].found)
         context["evidence"] = drawing.evidence(evidence, shown[number])
     except Refusal as refusal:
         context["refusal"] = refusal
@@ -56,10 +56,10 @@ def why(request: Request, pk: int, number: int) -> HttpResponse:
 def clip(request: Request, pk: int) -> HttpResponseBase:
     search = _own(request, pk)
     try:
-        if content_type := clips.playable_type(search):
+        if content_type := _playable_type(search):
             return playback.serve_file(request, search.clip, content_type)
         with fair_share.turn(request.user):
-            return playback.serve_file(request, clips.as_wav(search), "audio/wav")
+            return playback.serve_file(request, searchers.run(clips.as_wav, search), "audio/wav")
     except Refusal as refusal:
         raise Http404 from refusal
 
@@ -100,6 +100,14 @@ def clear_history(request: Request) -> HttpResponse:
     searches.clear_history(request.user)
     messages.success(request, "Your history is cleared.")
     return redirect("history")
+
+
+def _playable_type(search: Search) -> str:
+    """Empty when the clip is gone, or when browsers cannot play it as it is."""
+    try:
+        return searchers.run(clips.playable_type, search)
+    except Refusal:
+        return ""
 
 
 def _own(request: Request, pk: int) -> Search:

@@ -1,7 +1,5 @@
 """The front page: a clip from a file, or from the microphone as it comes in."""
 
-from typing import BinaryIO, cast
-
 from django.core.files import File
 from django.db.models.functions import Lower
 from django.http import HttpResponse, JsonResponse
@@ -11,7 +9,6 @@ from django.views.decorators.http import require_POST
 
 from library import access
 from library.errors import Refusal
-from library.media.probe import probe
 from library.models import User
 from library.pages.requests import Request, refusals_as_messages
 from search import searches
@@ -69,6 +66,6 @@ def _chosen(request: Request) -> list[int] | None:
 
 def _search_file(user: User, file: File, collections: list[int] | None) -> Search:
     """What is longer than a song is taken for a mix or a broadcast, and gets a timeline."""
-    if (probe(cast(BinaryIO, file)).duration_s or 0) > searches.LONGEST_WITHOUT_A_JOB_S:
+    if searches.stated_duration_s(file) > searches.LONGEST_WITHOUT_A_JOB_S:
         return searches.start_job(user, file, collections=collections)
     return searches.run_search(user, file, keep_clip=True, collections=collections)

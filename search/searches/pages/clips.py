@@ -3,13 +3,14 @@
 import io
 import wave
 from contextlib import suppress
-from typing import BinaryIO, cast
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
 from library.errors import Refusal
 from library.media.decode import decode
 from library.media.probe import probe
+from search import identify
 from search.models import Search
 from search.searches import LONGEST_WITHOUT_A_JOB_S
 
@@ -24,10 +25,13 @@ def opened(search: Search) -> BinaryIO:
 
 
 def playable_type(search: Search) -> str:
-    """Empty when the clip is gone, or when browsers cannot play it as it is."""
-    with suppress(Refusal), opened(search) as clip:
+    with opened(search) as clip:
         return probe(clip).playable_type
-    return ""
+
+
+def explain(search: Search, found: dict[str, Any]) -> dict[str, Any]:
+    with opened(search) as clip:
+        return identify.explain(clip, found, search.user)
 
 
 def as_wav(search: Search) -> BinaryIO:

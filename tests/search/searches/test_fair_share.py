@@ -1,5 +1,6 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack
 
 import pytest
 
@@ -27,6 +28,15 @@ def test_a_few_run_more_wait_the_rest_are_refused_and_others_go_on(settings):
             assert len(running) <= 2
         finish.set()
     assert len(running) == 6
+
+
+def test_many_people_leave_threads_for_other_requests(settings):
+    settings.WEB_THREADS = 8
+    with ExitStack() as searching:
+        for pk in range(7):
+            searching.enter_context(fair_share.turn(User(pk=pk)))
+        with pytest.raises(Refusal, match="busy"), fair_share.turn(User(pk=7)):
+            pass
 
 
 def test_the_wait_has_an_end_and_a_failed_search_frees_its_turn(settings, monkeypatch):

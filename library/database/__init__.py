@@ -1,0 +1,1 @@
+"""How writers share the database."""
