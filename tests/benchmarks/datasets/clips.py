@@ -8,12 +8,11 @@ Needs numpy, scipy and Debian's ffmpeg.
 """
 
 import json
-import subprocess
 import zlib
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +21,9 @@ from numpy.typing import NDArray
 from scipy import signal
 from scipy.io import wavfile
 
+from tests.benchmarks import media
 from tests.benchmarks.arguments import parser_for
-from tests.benchmarks.datasets.corpus import duration
+from tests.benchmarks.media import duration
 
 RATE = 22050
 RAW = ["-f", "f32le", "-ac", "1", "-ar", str(RATE)]
@@ -38,8 +38,8 @@ Audio = NDArray[np.floating]
 
 
 def ffmpeg(*arguments: str | Path, stdin: bytes = b"") -> bytes:
-    command = ["ffmpeg", "-v", "error", *arguments, "-"]
-    return subprocess.run(command, input=stdin, capture_output=True, check=True).stdout
+    """What it writes to a pipe. Its complaints about a corpus's damaged frames are left out."""
+    return media.ffmpeg("-v", "fatal", *arguments, "-", stdin=stdin)
 
 
 def rms(audio: Audio) -> float:
@@ -160,6 +160,20 @@ def make(
     return json.dumps({"clip": name, **source, "tempo": clip.tempo, "pitch": clip.pitch})
 
 
+def write_set(
+    out: Path, make_one: Callable[[str, int, bool], str], names: list[str], known: int, unknown: int
+) -> None:
+    """Make so many clips of each condition from the library and from outside, on every core."""
+    with ProcessPoolExecutor() as pool:
+        lines = [
+            pool.submit(make_one, name, number, inside)
+            for name in names
+            for inside, count in ((True, known), (False, unknown))
+            for number in range(count)
+        ]
+        (out / "truth.jsonl").write_text("".join(line.result() + "\n" for line in lines))
+
+
 def main():
     parser = parser_for(__doc__)
     parser.add_argument("corpus", type=Path)
@@ -168,11 +182,5 @@ def main():
     parser.add_argument("--count", type=int, default=100, help="library clips per condition")
     parser.add_argument("--only", nargs="+", default=list(CONDITIONS), choices=CONDITIONS)
     args = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
-        lines = [
-            pool.submit(make, args.corpus, args.out, args.seed, condition, number, inside)
-            for condition in args.only
-            for inside, count in ((True, args.count), (False, args.count // 3))
-            for number in range(count)
-        ]
-        (args.out / "truth.jsonl").write_text("".join(line.result() + "\n" for line in lines))
+    make_one = partial(make, args.corpus, args.out, args.seed)
+    write_set(args.out, make_one, args.only, args.count, args.count // 3)

@@ -12,10 +12,10 @@ import subprocess
 import tempfile
 import zipfile
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 
 from tests.benchmarks.arguments import parser_for
+from tests.benchmarks.media import duration
 
 MUSIC = [
     "asc-music",
@@ -46,12 +46,6 @@ def audio_files(package: str) -> Iterator[Path]:
         for path in sorted(tree.rglob("*")):
             if path.suffix in SUFFIXES and not path.is_symlink():
                 yield path
-
-
-@cache
-def duration(path: Path) -> float:
-    probe = ["ffprobe", "-v", "quiet", "-show_entries", "format=duration", "-of", "csv=p=0"]
-    return float(subprocess.run([*probe, path], capture_output=True, text=True).stdout or 0)
 
 
 def is_track(path: Path) -> bool:

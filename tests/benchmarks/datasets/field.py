@@ -1,4 +1,4 @@
-"""Like clips.py, with measured rooms and devices, real noise, and what phones and stations do.
+"""Like `clips`, with measured rooms, real noise, and what phones and stations do.
 
     python -m tests.benchmarks field CORPUS SOUNDS OUT [--seed N] [--count N] [--only NAME ...]
 
@@ -6,8 +6,7 @@ SOUNDS holds impulse responses in rooms/, halls/ and devices/ (speaker.flac and 
 and recordings in noise/ and voices/.
 """
 
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -131,11 +130,5 @@ def main():
     names = list(conditions(args.sounds))
     if unknown := set(args.only or ()) - set(names):
         parser.error(f"no condition {', '.join(sorted(unknown))}; choose from {', '.join(names)}")
-    with ProcessPoolExecutor() as pool:
-        lines = [
-            pool.submit(make, args.sounds, args.corpus, args.out, args.seed, name, number, inside)
-            for name in args.only or names
-            for inside, count in ((True, args.count), (False, args.count // 3))
-            for number in range(count)
-        ]
-        (args.out / "truth.jsonl").write_text("".join(line.result() + "\n" for line in lines))
+    make_one = partial(make, args.sounds, args.corpus, args.out, args.seed)
+    clips.write_set(args.out, make_one, args.only or names, args.count, args.count // 3)

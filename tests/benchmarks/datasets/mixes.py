@@ -1,6 +1,7 @@
 """Hour-long mixes of library music, jingles, talk and unknown music, and a scorer for them.
 
     python -m tests.benchmarks mixes make CORPUS OUT [--seed N] [--count N] [--sounds FOLDER]
+        [--minutes 60]
     manage.py ingest CORPUS/library OUT/jingles
     manage.py identify --all --json OUT/*.mp3 > answers.jsonl
     python -m tests.benchmarks mixes score OUT answers.jsonl
@@ -8,22 +9,22 @@
 An occurrence is right if it names the track, and all four of its times are within 1.5 s. Where
 two pieces cross-fade, an end may lie anywhere in the fade.
 
-With --sounds, a folder as for field.py, the same hours are heard from phone to phone: through a
+With --sounds, a folder as for `field`, the same hours are heard from phone to phone: through a
 loudspeaker, a room, noise at 10 dB and a microphone. Each hour has another room and noise.
 """
 
 import json
-import subprocess
 from pathlib import Path
 
 import numpy as np
 from scipy.io import wavfile
 
+from tests.benchmarks import media
 from tests.benchmarks.accuracy.score import TWINS, read_lines
 from tests.benchmarks.arguments import parser_for
 from tests.benchmarks.datasets import field
 from tests.benchmarks.datasets.clips import RATE, RAW, Clip, ffmpeg, rms, speech
-from tests.benchmarks.datasets.corpus import duration
+from tests.benchmarks.media import duration
 
 HOUR_S = 3600
 WITHIN_S = 1.5
@@ -81,15 +82,15 @@ def programme(rng, corpus, unknown, jingles):
                 yield audio, {"filename": name, "track": [0, len(audio) / RATE], "tempo": 1}, False
 
 
-def make_mix(rng, pieces):
+def make_mix(rng, pieces, seconds):
     mix, truths, at, last, may_fade = (
-        np.zeros((HOUR_S + 200) * RATE, np.float32),
+        np.zeros((seconds + 200) * RATE, np.float32),
         [],
         0,
         None,
         False,
     )
-    while at < HOUR_S * RATE:
+    while at < seconds * RATE:
         audio, truth, fades = next(pieces)
         fade = int(rng.choice([0, 1, 4]) * RATE) if fades and may_fade else 0
         audio, at, ramp = audio.copy(), at - fade, np.sqrt(np.linspace(0, 1, fade))
@@ -115,12 +116,11 @@ def through_a_room(mix, sounds, seed, number):
 
 
 def save(mix, truths, path):
-    encode = ["ffmpeg", "-v", "error", "-y", *RAW, "-i", "-", "-b:a", "64k", path]
-    subprocess.run(encode, input=mix.astype("<f4").tobytes(), check=True)
+    media.ffmpeg(*RAW, "-i", "-", "-b:a", "64k", path, stdin=mix.astype("<f4").tobytes())
     path.with_suffix(".json").write_text(json.dumps(truths))
 
 
-def make(corpus, out, seed, count, sounds):
+def make(corpus, out, seed, count, sounds, minutes):
     rng = np.random.default_rng(seed)
     (out / "jingles").mkdir(parents=True, exist_ok=True)
     outsiders = list(rng.permutation(sorted((corpus / "outsiders").iterdir())))
@@ -131,7 +131,7 @@ def make(corpus, out, seed, count, sounds):
         jingles.append((f"jingle-{seed}-{number}.wav", audio))
         wavfile.write(out / "jingles" / jingles[-1][0], RATE, audio.astype(np.float32))
     for number in range(count):
-        mix, truths = make_mix(rng, programme(rng, corpus, outsiders, jingles))
+        mix, truths = make_mix(rng, programme(rng, corpus, outsiders, jingles), 60 * minutes)
         if sounds:
             mix = through_a_room(mix, sounds, seed, number)
         save(mix, truths, out / f"mix-{number}.mp3")
@@ -179,6 +179,7 @@ def main():
     making.add_argument("--seed", type=int, default=1)
     making.add_argument("--count", type=int, default=4)
     making.add_argument("--sounds", type=Path)
+    making.add_argument("--minutes", type=int, default=HOUR_S // 60, help="of each mix")
     making.set_defaults(run=make)
     scoring.add_argument("out", type=Path)
     scoring.add_argument("answers", type=Path)

@@ -1,18 +1,18 @@
 """Save one passage of a library track in the forms that people really bring.
 
-    python -m tests.benchmarks ordinary CORPUS OUT
+    python -m tests.benchmarks ordinary CORPUS OUT [--track PATTERN]
 
-Writes OUT/ordinary/* and OUT/truth.jsonl for score.py. Each readable form must
+Writes OUT/ordinary/* and OUT/truth.jsonl for `score`. Each readable form must
 be found and placed. Each unreadable one must get an error, and the batch must
 go on. Needs Debian's ffmpeg.
 """
 
 import json
 import shlex
-import subprocess
 from pathlib import Path
 
 from tests.benchmarks.arguments import parser_for
+from tests.benchmarks.media import ffmpeg
 
 START_S = 30.0
 PICTURE = "-f lavfi -i testsrc=d=8:s=160x120:r=10"
@@ -51,11 +51,6 @@ STREAMED = {
     "safari.mp4": "-movflags frag_keyframe+empty_moov -f mp4",
     "piped.wav": "-f wav",
 }
-
-
-def ffmpeg(*arguments: str | Path) -> bytes:
-    command = ["ffmpeg", "-nostdin", "-y", "-v", "error", *arguments]
-    return subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
 
 
 class Folder:
@@ -113,8 +108,9 @@ def main():
     parser = parser_for(__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("out", type=Path)
+    parser.add_argument("--track", default="wesnoth-*-knolls.ogg", metavar="PATTERN")
     args = parser.parse_args()
-    folder = Folder(next((args.corpus / "library").glob("wesnoth-*-knolls.ogg")), args.out)
+    folder = Folder(next((args.corpus / "library").glob(args.track)), args.out)
     readable(folder)
     unreadable(folder)
     folder.close()

@@ -3,10 +3,10 @@
     python -m tests.benchmarks talk SOUNDS OUT [--voices FOLDER] [--seed N] [--count N]
 
 Writes OUT/library and OUT/clips, with as many clips from outside as from inside. SOUNDS is as for
-field.py, and its voices/ are used unless others are given.
+`field`, and its voices/ are used unless others are given.
 """
 
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -61,13 +61,6 @@ def main():
     parser.add_argument("--count", type=int, default=70, help="library clips per condition")
     args = parser.parse_args()
     split(args.voices or args.sounds / "voices", args.out)
-    with ProcessPoolExecutor() as pool:
-        lines = [
-            pool.submit(make, args.sounds, args.out, args.seed, name, number, inside)
-            for name in conditions(args.sounds)
-            for inside in (True, False)
-            for number in range(args.count)
-        ]
-        (args.out / "clips" / "truth.jsonl").write_text(
-            "".join(line.result() + "\n" for line in lines)
-        )
+    make_one = partial(make, args.sounds, args.out, args.seed)
+    names = list(conditions(args.sounds))
+    clips.write_set(args.out / "clips", make_one, names, args.count, args.count)

@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 from tests.benchmarks.arguments import parser_for
+from tests.benchmarks.media import ffmpeg, ffmpeg_command
 from tests.site.running import Site
 
 CLIP_BEFORE_END_S = 137.25
@@ -19,21 +20,17 @@ RAW = ["-f", "s16le", "-ac", "2", "-ar", "44100"]
 BYTES_PER_S = 4 * 44100
 
 
-def ffmpeg(*arguments):
-    return ["ffmpeg", "-v", "error", *map(str, arguments)]
-
-
 def join(files, seconds, long, clip):
     """The clip is cut from the samples that go in, so its place is known exactly."""
     written, clip_at = 0, int((seconds - CLIP_BEFORE_END_S) * 44100) * 4
-    encode = ffmpeg(*RAW, "-i", "-", "-q:a", 7, "-compression_level", 9, long)
+    encode = ffmpeg_command(*RAW, "-i", "-", "-q:a", 7, "-compression_level", 9, long)
     with subprocess.Popen(encode, stdin=subprocess.PIPE) as encoder:
         for file in files:
-            samples = subprocess.check_output(ffmpeg("-i", file, *RAW, "-"))
+            samples = ffmpeg("-i", file, *RAW, "-")
             samples = samples[: seconds * BYTES_PER_S - written]
             if 0 <= clip_at - written < len(samples):
                 cut = samples[clip_at - written :][: 5 * BYTES_PER_S]
-                subprocess.run(ffmpeg(*RAW, "-i", "-", clip), input=cut, check=True)
+                ffmpeg(*RAW, "-i", "-", clip, stdin=cut)
             if not (size := encoder.stdin.write(samples)):
                 break
             written += size

@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 
 from tests.benchmarks.arguments import parser_for
-from tests.benchmarks.datasets.corpus import duration
-from tests.benchmarks.load.long_file import BYTES_PER_S, RAW, ffmpeg
+from tests.benchmarks.load.long_file import BYTES_PER_S, RAW
 from tests.benchmarks.load.watching import measured, watched
+from tests.benchmarks.media import duration, ffmpeg, ffmpeg_command
 from tests.site.running import Site, wait_for
 
 PIECE_S, PIECES = 60, 60
@@ -31,19 +31,20 @@ def make_hour(corpus, target, *options):
         for name in ("library", "outsiders")
     )
     known = known[:: max(2 * len(known) // PIECES, 1)][: PIECES // 2]
-    with subprocess.Popen(ffmpeg(*RAW, "-i", "-", *options, target), stdin=subprocess.PIPE) as hour:
+    encode = ffmpeg_command(*RAW, "-i", "-", *options, target)
+    with subprocess.Popen(encode, stdin=subprocess.PIPE) as hour:
         for number in range(PIECES // 2):
             for files in (known, unknown):
                 piece = ffmpeg(
                     "-i", files[number % len(files)], "-t", PIECE_S, *RAW, "-v", "fatal", "-"
                 )
-                hour.stdin.write(subprocess.check_output(piece))
+                hour.stdin.write(piece)
     return known
 
 
 def repeat(hour, seconds, target):
     loop = ["-stream_loop", math.ceil(seconds / 3600), "-i", hour, "-t", seconds]
-    subprocess.run(ffmpeg(*loop, "-c", "copy", target), check=True)
+    ffmpeg(*loop, "-c", "copy", target)
 
 
 def report(what, took_s, readings_mb):
@@ -56,7 +57,7 @@ def upload(folder, corpus, gigabytes, **_):
     hour, large, clip = (folder / f"{name}.wav" for name in ("hour", "large", "clip"))
     known = make_hour(corpus, hour)
     repeat(hour, gigabytes * 10**9 / BYTES_PER_S, large)
-    subprocess.run(ffmpeg("-ss", 30, "-t", 5, "-i", known[0], clip), check=True)
+    ffmpeg("-ss", 30, "-t", 5, "-i", known[0], clip)
     print(f"{large.stat().st_size / 10**9:.2f} GB of WAV, {duration(large) / 3600:.1f} hours")
     with Site(folder).start() as site:
         # requests would hold the whole form in memory.

@@ -2,8 +2,8 @@
 
     python -m tests.benchmarks speed CORPUS [CLIPS] [--audfprint PROGRAM] [--checkout FOLDER]
 
-Searches use the yardstick's clips of 5 s, and without CLIPS only indexing is timed. --checkout
-times another version in place of this one. Run it on a machine that is doing nothing else.
+Searches use the 5 s clips that `clips` makes, and without CLIPS only indexing is timed. --checkout
+times another version in place of this one.
 """
 
 import json
@@ -19,7 +19,7 @@ import numpy as np
 import requests
 
 from tests.benchmarks.arguments import parser_for
-from tests.benchmarks.datasets.corpus import duration
+from tests.benchmarks.media import duration
 from tests.site.running import MANAGE, Site, wait_for
 
 CORES = os.cpu_count()

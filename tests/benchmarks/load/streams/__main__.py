@@ -1,4 +1,4 @@
-"""The hours that mixes.py makes, as live streams.
+"""Play what `mixes` makes as live streams, and measure plays, capacity or memory.
 
     python -m tests.benchmarks streams plays MIXES
     python -m tests.benchmarks streams capacity MIXES [--streams 100] [--seconds 120]

@@ -22,6 +22,7 @@ from tests.benchmarks.datasets import mixes
 from tests.benchmarks.load.streams.hours import hours_in, truths_of
 from tests.benchmarks.load.streams.memory import private_mb
 from tests.benchmarks.load.streams.tally import Tally, spread
+from tests.benchmarks.media import duration, ffmpeg
 from tests.search.streams.stations import Broadcast, Server
 from tests.site.running import MANAGE, Site, wait_for
 
@@ -35,7 +36,7 @@ def as_a_station_sends(path):
     target = path.with_suffix(".station")
     if not target.exists():
         form = "-ar 44100 -ac 2 -b:a 128k -compression_level 9 -write_xing 0 -id3v2_version 0"
-        target.write_bytes(mixes.ffmpeg("-i", path, *form.split(), "-f", "mp3"))
+        target.write_bytes(ffmpeg("-i", path, *form.split(), "-f", "mp3", "-"))
     return target.read_bytes()
 
 
@@ -102,7 +103,7 @@ def core_seconds(processes):
 def capacity(folder, collection, streams, seconds):
     path, tally = hours_in(folder)[0], Tally()
     data, clip = as_a_station_sends(path), max(folder.glob("jingles/*-4.wav")).read_bytes()
-    starts_s = np.linspace(10, mixes.HOUR_S - seconds - 120, streams).tolist()
+    starts_s = np.linspace(10, min(duration(path), mixes.HOUR_S) - seconds - 120, streams).tolist()
     with serving() as site, stations(data, starts_s) as on_air:
         origins, added = {}, time.time()
         for number, (url, began) in enumerate(on_air):

@@ -9,7 +9,7 @@ SOON_S = 10
 
 
 class Tally:
-    """Plays against the truth, by mixes.py's rule: the track, and all four times within 1.5 s."""
+    """Plays against the truth, as in `mixes`: the track, and all four times within 1.5 s."""
 
     def __init__(self):
         self.recalled, self.right, self.delays_s, self.errors_s = [], [], [], []
