@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint
+.PHONY: run test lint lock
 
 # make run ARGS="--host 0.0.0.0 --port 8080"
 run: .venv/installed
@@ -17,17 +18,29 @@ lint: .venv/lint-installed
 	AUDIOFP_DATA_DIR=.mypy_cache/data $(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-.venv/installed: requirements.txt
+# Pins new requirements in constraints.txt, for every platform, and keeps the other pins.
+# make lock ARGS="--upgrade-package django" renews one pin; ARGS=--upgrade renews them all.
+lock: | $(BIN)/uv
+	$(BIN)/uv pip compile pyproject.toml tests/requirements.txt --extra lint \
+		--universal --python-version 3.11 --fork-strategy fewest --quiet --no-annotate \
+		--custom-compile-command "make lock" --output-file constraints.txt $(ARGS)
+
+$(BIN)/uv: | $(BIN)/pip
+	$(INSTALL) uv
+
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("AudioFP needs Python 3.11 or newer. Name one: make run PYTHON=python3.12")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --disable-pip-version-check -r requirements.txt
+	$(PYTHON) -m venv .venv
+
+.venv/installed: requirements.txt constraints.txt | $(BIN)/pip
+	$(INSTALL) -r requirements.txt
 	$(BIN)/python -m search.engine.kernels.loading
 	touch $@
 
 .venv/test-installed: .venv/installed tests/requirements.txt
-	$(BIN)/python -m pip install --disable-pip-version-check -r tests/requirements.txt
+	$(INSTALL) -r tests/requirements.txt
 	touch $@
 
 .venv/lint-installed: .venv/installed pyproject.toml
-	$(BIN)/python -m pip install --disable-pip-version-check --editable ".[lint]"
+	$(INSTALL) --editable ".[lint]"
 	touch $@

@@ -1,6 +1,7 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t audiofp .
 FROM python:3.12-slim
-RUN --mount=type=bind,target=/source pip install --no-cache-dir /source \
+RUN --mount=type=bind,target=/source \
+    pip install --no-cache-dir --constraint /source/constraints.txt /source \
     && useradd --system audiofp \
     && install -d -o audiofp -m 700 /data
 USER audiofp
