@@ -1,35 +1,70 @@
 """What programs outside rely on, as plain data. `record` runs this file in each release."""
 
+import ast
 import inspect
 import json
+import re
+from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from pkgutil import resolve_name
 
+from django.apps import apps
 from django.core.management import get_commands, load_command_class
 from drf_spectacular.generators import SchemaGenerator
 
 OWN_APPS = ("audiofp_site", "library", "search")
-FUNCTIONS = [
-    # Named in docs/architecture.md
+DOTTED_NAME = re.compile(rf"({'|'.join(OWN_APPS)})(\.\w+){{2,}}")
+INDEX_METHODS = ("seconds", "lookup", "peaks", "chroma")
+SCAN_METHODS = ("hear", "finish", "matches", "forget")
+# What docs/architecture.md has named at a release.
+DOCUMENTED = [
     "library.tracks.add_upload",
+    "library.albums.regroup",
     "search.indexing.index_track",
     "search.identify.identify",
     "search.engine.clips.search_clip",
     "search.engine.search.search",
-    "search.engine.occurrences.find_occurrences",
     "search.engine.matches.run_pass",
-    *(f"search.engine.types.Index.{name}" for name in ("seconds", "lookup", "peaks", "chroma")),
-    # Named in queued tasks and schedules
-    "library.playback.convert",
-    "search.jobs.run_next",
-    "search.tasks.find_duplicates",
-    "search.tasks.index_next",
-    "search.tasks.sweep",
+    "search.engine.passes.BY_METHOD",
+    "search.engine.passes.in_order",
+    "search.engine.passes.Pass.nominate",
+    "search.engine.parameters.FORMAT_VERSION",
+    "search.engine.occurrences.find_occurrences",
+    "search.engine.occurrences.Scan",
+    *(f"search.engine.occurrences.Scan.{name}" for name in SCAN_METHODS),
+    *(f"search.engine.types.Index.{name}" for name in INDEX_METHODS),
+    "search.engine.memory.MemoryIndex",
+    *(f"search.engine.memory.MemoryIndex.{name}" for name in INDEX_METHODS),
 ]
 
 
-def describe():
+def syntax_nodes():
+    """Of all the code but settings and migrations, whose dotted names are for Django."""
+    for app in OWN_APPS:
+        for path in Path(apps.get_app_config(app).path).rglob("*.py"):
+            if "settings" not in path.name and "migrations" not in path.parent.name:
+                yield from ast.walk(ast.parse(path.read_bytes()))
+
+
+def queued_names():
+    """The functions that the code names in a string, which is how it queues and schedules them."""
+    names = set()
+    for node in syntax_nodes():
+        if isinstance(node, ast.Constant) and DOTTED_NAME.fullmatch(str(node.value)):
+            with suppress(ImportError, AttributeError):
+                if inspect.isroutine(resolve_name(node.value)):
+                    names.add(node.value)
+    return sorted(names)
+
+
+def describe(names=None):
+    """`names` are the functions and classes to describe. Those that are gone are left out."""
     import_module("library.api.schema")  # It registers the ways to log in.
+    queued, functions = queued_names(), {}
+    for name in names or [*DOCUMENTED, *queued]:
+        with suppress(ImportError, AttributeError):
+            functions[name] = arguments(resolve_name(name))
     described = {
         "openapi": SchemaGenerator().get_schema(public=True),
         "commands": {
@@ -37,7 +72,8 @@ def describe():
             for name, app in sorted(get_commands().items())
             if app in OWN_APPS
         },
-        "functions": {name: arguments(resolve_name(name)) for name in FUNCTIONS},
+        "functions": functions,
+        "queued": queued,
     }
     return json.loads(json.dumps(described, default=str))
 
@@ -58,6 +94,8 @@ def flags(parser):
 
 
 def arguments(function):
+    if not callable(function):
+        return {}
     return {
         name: {
             "position": None if each.kind is each.KEYWORD_ONLY else position,

@@ -15,7 +15,7 @@ RATE = 8000
 SONG_S = 10
 CLIP_START_S = 3
 # The seeds of the generated tracks
-EDITED, PRIVATE, GONE, WAITING, UNKNOWN, UNCONVERTED, DELETED = range(1, 8)
+EDITED, PRIVATE, GONE, WAITING, UNKNOWN, UNCONVERTED, DELETED, IMPORTED = range(1, 9)
 
 
 def song(path, seed):
@@ -52,20 +52,37 @@ class Release:
         self.backup = folder / "backup.zip"
         library = json.loads((folder / "library.json").read_text())
         self.tokens, self.ids, self.views = library["tokens"], library["ids"], library["views"]
+        # The first release had no streams, webhooks or fingerprint files.
+        self.has_streams = "stream" in self.ids
+        self.fingerprints = folder / "fingerprints.afp"
+        self.webhook_secret = library.get("webhook_secret")
+        self.views_not_in_backup = library.get("views_not_in_backup", {})
+
+    def track_count(self):
+        with zipfile.ZipFile(self.backup) as bundle:
+            return json.loads(bundle.read("audiofp.json"))["tracks"]
 
     def interfaces(self):
         return json.loads((self.folder / "interfaces.json").read_text())
+
+    def queued_names(self):
+        described = self.interfaces()
+        is_task = re.compile(r".*\.(tasks|jobs|playback)\.").match  # for the first release
+        return described.get("queued") or list(filter(is_task, described["functions"]))
 
     def unpack_data_folder(self, target):
         with zipfile.ZipFile(self.folder / "data-folder.zip") as bundle:
             bundle.extractall(target)
 
-    def assert_is_whole(self, request, tmp_path):
-        """`request(method, path, token, **files)` calls the API of the site that opened it."""
-        for name, views in self.views.items():
+    def assert_shows(self, request, views_by_user):
+        for name, views in views_by_user.items():
             for path, released in views.items():
                 present = summary(request("GET", path, self.tokens[name]))
                 assert known_part(present, released) == released, (name, path)
+
+    def assert_is_whole(self, request, tmp_path):
+        """`request(method, path, token, **files)` calls the API of the site that opened it."""
+        self.assert_shows(request, self.views)
 
         def found(name, seed):
             with clip(tmp_path, seed).open("rb") as file:
@@ -77,8 +94,11 @@ class Release:
         assert found("guest", GONE) == [(self.ids["gone"], start)]
         assert found("keeper", PRIVATE) == [(self.ids["private"], start)]
         assert found("guest", PRIVATE) == found("keeper", UNKNOWN) == []
+        if self.has_streams:
+            assert found("keeper", IMPORTED) == [(self.ids["imported"], start)]
 
 
-def every_release():
+def every_release(*, with_streams=False):
     releases = [Release(folder) for folder in sorted(FOLDER.iterdir())]
+    releases = [release for release in releases if release.has_streams or not with_streams]
     return pytest.mark.parametrize("release", releases, ids=lambda release: release.folder.name)

@@ -19,7 +19,7 @@ from library.models import Collection, Track, User
 from search import index
 from tests.api import stored_files
 from tests.site.running import PASSWORD
-from tests.upgrades.released import FOLDER, Release, every_release
+from tests.upgrades.released import CLIP_START_S, EDITED, FOLDER, Release, clip, every_release
 
 pytestmark = pytest.mark.django_db(transaction=True)
 FIRST = Release(FOLDER / "1.0.0")
@@ -79,6 +79,17 @@ def test_a_backup_opens_whole(release, client, settings, tmp_path, make_track):
     assert permitted >= {model for model in archive.models() if not model._meta.auto_created}
     new = make_track(9, 3, collection=Collection.objects.get(name="Shared"))
     assert new.pk > release.ids["deleted"], "an old answer would name the new track"
+
+
+@every_release(with_streams=True)
+def test_a_fingerprint_file_opens_whole(release, administrator, shared, client, tmp_path):
+    call_command("import_fingerprints", release.fingerprints, collection="Shared")
+    assert Track.objects.count() == release.track_count()
+    client.force_login(administrator)
+    with clip(tmp_path, EDITED).open("rb") as file:
+        [match] = client.post("/api/v1/search/", {"audio": file}).json()["matches"]
+    assert (match["track"]["title"], match["track"]["artist"]) == ("Été", "Zoë")
+    assert match["offset"] == pytest.approx(CLIP_START_S, abs=0.05)
 
 
 def test_later_migrations_run_on_the_backup_alone(add_migration, settings):

@@ -1,7 +1,10 @@
+import ast
 import copy
 
 import pytest
+from packaging.version import Version
 
+from audiofp_site import __version__
 from tests.upgrades import interfaces
 from tests.upgrades.compatibility import breaks
 from tests.upgrades.released import FOLDER, Release, every_release
@@ -13,7 +16,28 @@ REMOVED = object()
 
 @every_release()
 def test_the_api_the_flags_and_the_functions_of_a_release_are_all_there(release):
-    assert breaks(release.interfaces(), interfaces.describe()) == []
+    released = release.interfaces()
+    assert breaks(released, interfaces.describe(released["functions"])) == []
+    assert Version(__version__) > Version(release.folder.name)
+
+
+def test_a_function_that_has_moved_is_noticed():
+    released = FIRST | {"functions": {"search.moved.run": {}}}
+    present = interfaces.describe(released["functions"])
+    assert breaks(released, present) == ["search.moved.run no longer exists"]
+
+
+def test_tasks_are_queued_by_names_that_the_next_recording_will_find():
+    queued = interfaces.queued_names()
+    tasks = [
+        node.args[0]
+        for node in interfaces.syntax_nodes()
+        if isinstance(node, ast.Call) and ast.unparse(node.func).endswith("async_task")
+    ]
+    assert tasks and "search.tasks.sweep" in queued
+    for task in tasks:
+        assert not isinstance(task, ast.JoinedStr | ast.BinOp), "write the name out in full"
+        assert not isinstance(task, ast.Constant) or task.value in queued
 
 
 def changed(path, value):

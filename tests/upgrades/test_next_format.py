@@ -22,6 +22,8 @@ SEEDS = {"gone": released.GONE, "edited": released.EDITED, "private": released.P
 @every_release()
 def test_every_track_matches_before_during_and_after_a_rebuild(release, tmp_path):
     clips = [clip(tmp_path, seed) for seed in SEEDS.values()]
+    count = release.track_count()
+    done = 2 if release.has_streams else 1  # the tracks that were added before the edited one
     start = pytest.approx(released.CLIP_START_S, abs=0.05)
 
     def assert_all_match():
@@ -36,14 +38,15 @@ def test_every_track_matches_before_during_and_after_a_rebuild(release, tmp_path
     with Site(tmp_path, administrator=False, program=PROGRAM) as site:
         site.run("restore", release.backup)
         shutil.rmtree(site.data_dir / "media")
-        assert "await `rebuild` (4)" in assert_all_match()
+        assert f"await `rebuild` ({count})" in assert_all_match()
 
         site.env["DIE_AT_TRACK"] = str(release.ids["edited"])
         killed = site.run("rebuild", check=False)
         assert killed.returncode == -signal.SIGKILL
-        assert "Tracks to rebuild: 4" in killed.stdout and "[1/4]" in killed.stdout
-        assert "await `rebuild` (3)" in assert_all_match()
+        assert f"Tracks to rebuild: {count}" in killed.stdout
+        assert f"[{done}/{count}]" in killed.stdout
+        assert f"await `rebuild` ({count - done})" in assert_all_match()
 
         del site.env["DIE_AT_TRACK"]
-        assert "Tracks to rebuild: 3" in site.run("rebuild").stdout
+        assert f"Tracks to rebuild: {count - done}" in site.run("rebuild").stdout
         assert assert_all_match() == ""
