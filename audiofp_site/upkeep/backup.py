@@ -1,7 +1,5 @@
 import json
-import os
 import shutil
-import tempfile
 import time
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -15,7 +13,7 @@ from django.db import connection, transaction
 from django.utils import timezone
 
 from audiofp_site import __version__, schema
-from audiofp_site.upkeep import archive, rows
+from audiofp_site.upkeep import archive, drafts, rows
 from library.errors import Refusal
 from library.models import Track, User
 from search import index
@@ -24,17 +22,9 @@ from search import index
 def back_up(path: Path) -> dict[str, Any]:
     """Write the archive, and return its manifest. An earlier one stays until this one is whole."""
     _check_target(path)
-    # Only its owner may read a temporary file, and this one holds the secret key.
-    with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".audiofp-", delete=False) as draft:
-        try:
-            with zipfile.ZipFile(draft, "w") as bundle:
-                manifest = _write(bundle)
-            draft.flush()
-            os.fsync(draft.fileno())
-            Path(draft.name).replace(path)
-        finally:
-            Path(draft.name).unlink(missing_ok=True)
-    return manifest
+    drafts.clear_abandoned(path.parent)
+    with drafts.replacing(path) as draft, zipfile.ZipFile(draft, "w") as bundle:
+        return _write(bundle)
 
 
 def _check_target(path: Path) -> None:

@@ -22,7 +22,7 @@ from django.core.serializers.base import DeserializationError
 from django.db import DataError, IntegrityError, connection, transaction
 
 from audiofp_site import environment, schema
-from audiofp_site.upkeep import archive, migrating, rows, track_ids
+from audiofp_site.upkeep import archive, checking, migrating, rows, track_ids
 from library import storage
 from library.errors import Refusal
 from library.models import Track, User
@@ -39,7 +39,8 @@ DAMAGE = (
 )
 
 
-def restore(path: Path, *, replace: bool = False) -> None:
+def restore(path: Path, *, replace: bool = False) -> list[str]:
+    """Returns the stored files that were missing already when the backup was made."""
     if not path.is_file():
         raise Refusal("missing_file", f"There is no file {path}.")
     if not replace and (User.objects.exists() or Track.objects.exists()):
@@ -50,9 +51,10 @@ def restore(path: Path, *, replace: bool = False) -> None:
         )
     try:
         with zipfile.ZipFile(path) as bundle:
-            applied = _migrations(json.loads(_text(bundle, archive.MANIFEST)))
-            for name in bundle.namelist():
-                validate_file_name(name, allow_relative_path=True)
+            checking.check_members(bundle, path.stat().st_size)
+            manifest = json.loads(_text(bundle, archive.MANIFEST))
+            applied = _migrations(manifest)
+            checking.check_complete(bundle, manifest)
             with _database(bundle, applied) as database:
                 _load(bundle, database)
     except DAMAGE as error:
@@ -61,6 +63,7 @@ def restore(path: Path, *, replace: bool = False) -> None:
             "damaged_backup",
             f"{path} is damaged or is not an AudioFP backup, so nothing was changed: {reason!a}",
         ) from error
+    return list(manifest["missing_files"])
 
 
 def _text(bundle: zipfile.ZipFile, name: str) -> str:

@@ -1,10 +1,16 @@
 import json
+import os
+import subprocess
+import sys
 import zipfile
+from contextlib import nullcontext
+from itertools import product
 
 import pytest
 from django.core.management import call_command
 
-from audiofp_site.upkeep import archive
+from audiofp_site.upkeep import archive, drafts
+from audiofp_site.upkeep import restore as restoring
 from audiofp_site.upkeep.backup import back_up
 from audiofp_site.upkeep.restore import restore
 from library import tracks
@@ -98,7 +104,8 @@ def damaged_copies(backup):
     def rewritten(changes):
         with zipfile.ZipFile(backup, "w") as bundle:
             for name, content in (members | changes).items():
-                bundle.writestr(name, content)
+                if content is not None:
+                    bundle.writestr(name, content)
         return backup.read_bytes()
 
     yield "damaged_backup", b""
@@ -109,6 +116,10 @@ def damaged_copies(backup):
     yield "damaged_backup", rewritten({archive.ROWS: rows + task})
     yield "damaged_backup", rewritten({archive.ROWS: rows[:-20]})
     yield "damaged_backup", rewritten({archive.MANIFEST: b"[]"})
+    [upload] = [name for name in members if name.startswith(archive.MEDIA)]
+    yield "damaged_backup", b"uploadr/".join(whole.rsplit(b"uploads/", 1))
+    yield "damaged_backup", rewritten({upload: None})
+    yield "damaged_backup", rewritten({archive.MANIFEST: json.dumps(manifest | {"tracks": 2})})
     yield "bad_backup", rewritten({archive.INDEX: members[archive.INDEX][:-20]})
     yield "newer_release", rewritten({archive.MANIFEST: json.dumps(newer)})
     yield "damaged_backup", rewritten({archive.MANIFEST: json.dumps(manifest | {"migrations": []})})
@@ -124,3 +135,56 @@ def test_a_damaged_or_hostile_archive_changes_nothing(backup, media_root, make_t
         assert stored_files(media_root) == files
         assert_library_is("Now")
     assert make_track(3, 8).status == "ready"
+
+
+def test_no_flipped_bit_in_the_zip_files_own_records_loses_anything(backup, monkeypatch):
+    def contents(bundle):
+        return {name: bundle.read(name) for name in bundle.namelist()}
+
+    loaded = []
+    monkeypatch.setattr(restoring, "_database", lambda *_: nullcontext())
+    monkeypatch.setattr(restoring, "_load", lambda bundle, _: loaded.append(contents(bundle)))
+    whole = backup.read_bytes()
+    with zipfile.ZipFile(backup) as bundle:
+        expected, places = contents(bundle), range(bundle.start_dir, len(whole))
+    with backup.open("r+b", buffering=0) as file:
+        for place, bit in product([*range(100), *places], (0, 3, 7)):
+            os.pwrite(file.fileno(), bytes([whole[place] ^ 1 << bit]), place)
+            try:
+                restore(backup, replace=True)
+            except Refusal as refusal:
+                assert refusal.code == "damaged_backup"
+            else:  # Such as a member's date.
+                assert loaded.pop() == expected, (place, bit)
+            os.pwrite(file.fileno(), whole[place : place + 1], place)
+
+
+def test_a_file_that_was_missing_at_the_backup_is_named_and_stops_nothing(backup, media_root):
+    [upload] = stored_files(media_root)
+    upload.unlink()
+    back_up(backup)
+    assert restore(backup, replace=True) == [str(upload.relative_to(media_root))]
+    assert Track.objects.get().title == "Now"
+
+
+KILLED_WHILE_WRITING = """
+import os, pathlib, sys
+from audiofp_site.upkeep import drafts
+with drafts.replacing(pathlib.Path(sys.argv[1])) as draft:
+    draft.write(drafts.ZIP_START * 9999)
+    os.kill(os.getpid(), 9)
+"""
+
+
+def test_a_backup_clears_the_drafts_of_killed_ones_and_nothing_else(backup, tmp_path):
+    (folder := tmp_path / "backups").mkdir()
+    subprocess.run([sys.executable, "-c", KILLED_WHILE_WRITING, folder / "killed.zip"])
+    assert len(list(folder.iterdir())) == 1
+    (folder / ".audiofp-a1b2c3d4").write_bytes(backup.read_bytes()[:5000])  # an earlier release's
+    (folder / ".audiofp-20270105").write_bytes(backup.read_bytes())
+    (folder / ".audiofp-settings").write_text("precious")
+    with drafts.replacing(folder / "running.zip") as running:
+        running.write(backup.read_bytes())
+        back_up(folder / "new.zip")
+    left = {path.name for path in folder.iterdir()}
+    assert left == {".audiofp-20270105", ".audiofp-settings", "running.zip", "new.zip"}

@@ -29,7 +29,9 @@ class Command(BaseCommand):
                 locks.enter_context(locked(settings.DATA_DIR / "serve.lock", wait=False))
             except BlockingIOError:
                 raise Refusal("in_use", "The site is running. Stop it, then restore.") from None
-            restore(file, replace=replace)
+            missing = restore(file, replace=replace)
         self.stdout.write(
             f"Restored. Accounts: {User.objects.count():,}. Tracks: {Track.objects.count():,}."
         )
+        for name in missing:
+            self.stderr.write(f"{name} was missing when the backup was made. Run `verify`.")
