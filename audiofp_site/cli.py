@@ -80,7 +80,10 @@ def run(argv: list[str]) -> None:
     only_asks_for_help = not {"-h", "--help"}.isdisjoint(arguments)
     if arguments[0] in get_commands().keys() - WITHOUT_MIGRATING and not only_asks_for_help:
         from audiofp_site import schema
+        from library.storage import space
 
+        if arguments[0] == "serve":  # It must start on a full disk, so that people can delete.
+            space.release_reserve_if_full()
         schema.bring_up_to_date()
         if arguments[0] in NEEDING_AN_ACCOUNT and any(settings.FIRST_ADMINISTRATOR):
             make_first_administrator(*settings.FIRST_ADMINISTRATOR)

@@ -4,6 +4,7 @@ from django.http import HttpRequest, JsonResponse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
 
+from library.storage import space
 from library.work.health import indexing_stalled
 
 
@@ -11,15 +12,17 @@ from library.work.health import indexing_stalled
 @require_safe
 @never_cache
 def healthz(request: HttpRequest) -> JsonResponse:
-    """Stalled indexing is still 200: searches work, so a balancer should keep sending them."""
+    """A degraded site is still 200, so that a balancer lets people browse, play and delete."""
+    disk = "full" if space.is_full() else "ok"
     try:
         stalled = indexing_stalled()
     except DatabaseError:
-        return JsonResponse({"status": "down", "database": "unreachable"}, status=503)
+        return JsonResponse({"status": "down", "database": "unreachable", "disk": disk}, status=503)
     return JsonResponse(
         {
-            "status": "degraded" if stalled else "ok",
+            "status": "degraded" if stalled or disk == "full" else "ok",
             "database": "ok",
             "indexing": "stalled" if stalled else "ok",
+            "disk": disk,
         }
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from django.core.files import File
-from django.db import IntegrityError, transaction
+from django.db import DatabaseError, IntegrityError, connection, transaction
 from django.db.models import Exists, OuterRef, QuerySet
 
 from library import albums, storage
@@ -14,6 +14,7 @@ from library.errors import Refusal
 from library.media.tags.values import SEPARATOR, isrcs_in
 from library.models import Collection, Label, PassedFile, Track, User
 from library.models.tracks import LABEL_CHARACTERS, MOST_LABELS, TrackQuerySet
+from library.storage import space
 from library.text import clean
 from library.work import queue
 
@@ -189,16 +190,27 @@ def delete(tracks: Tracks) -> None:
     """A file that was added where it lies stays there, and its watched folder passes it over."""
     # A transaction for each batch, so that SQLite's other writers get their turn.
     for batch in _batches(tracks):
-        with transaction.atomic():
-            doomed = list(batch.select_for_update().defer("waveform"))
-            _keep_from_returning(doomed)
-            batch.delete()
-            storage.remove_on_commit(
-                str(file) for track in doomed for file in (track.file, track.cover, track.converted)
-            )
+        try:
+            _delete(batch)
+        except DatabaseError as error:
+            if not storage.as_disk_full(error) or connection.in_atomic_block:
+                raise
+            # One track takes less room to delete, and its files make room for the next.
+            for pk in list(batch.values_list("pk", flat=True)):
+                _delete(Track.objects.filter(pk=pk))
+
+
+def _delete(batch: TrackQuerySet) -> None:
+    with space.deleting():
+        doomed = list(batch.select_for_update().defer("waveform"))
+        _keep_from_returning(doomed)
+        batch.delete()
+        storage.remove_on_commit(
+            str(file) for track in doomed for file in (track.file, track.cover, track.converted)
+        )
         albums.after_losing_tracks(track.in_album_id for track in doomed)
-        for track in doomed:
-            logger.info("Track %d (%s) deleted", track.pk, track.filename)
+    for track in doomed:
+        logger.info("Track %d (%s) deleted", track.pk, track.filename)
 
 
 def _keep_from_returning(doomed: list[Track]) -> None:

@@ -1,13 +1,16 @@
 """What `serve` sees to before it takes any work."""
 
+import shutil
 import time
 from contextlib import suppress
+from pathlib import Path
 
 from django.conf import settings
 from django.contrib.sessions.backends.db import SessionStore
 from django_q.brokers import get_broker
 
 from library.errors import Refusal
+from library.storage import space
 from library.work.locks import locked
 from search.tasks import install_schedules
 
@@ -19,6 +22,7 @@ def prepare() -> None:
     with locked(settings.DATA_DIR / "schema.lock"):
         install_schedules()
     remove_leftovers()
+    space.keep_reserve()
     SessionStore.clear_expired()
 
 
@@ -37,4 +41,4 @@ def remove_leftovers() -> None:
     for path in settings.TEMP_DIR.iterdir():
         with suppress(OSError):
             if path.stat().st_mtime < time.time() - LEFTOVER_AGE_S:
-                path.unlink()
+                (shutil.rmtree if path.is_dir() else Path.unlink)(path)

@@ -4,14 +4,15 @@ import hashlib
 import secrets
 from datetime import timedelta
 
-from django.db import transaction
+from django.db import DatabaseError, transaction
 from django.db.models import Max, QuerySet
 from django.utils import timezone
 from django.utils.crypto import constant_time_compare, salted_hmac
 
-from library import access, tracks
+from library import access, storage, tracks
 from library.errors import Refusal
 from library.models import Collection, Invitation, Membership, Role, Token, User
+from library.storage import space
 from library.text import clean
 
 INVITATION_LIFETIME = timedelta(days=7)
@@ -50,7 +51,11 @@ def user_for_token(secret: str, *, record_use: bool = True) -> User | None:
         return None
     now = timezone.now()
     if record_use and (not token.last_used_at or now - token.last_used_at > TOKEN_USE_PRECISION):
-        tokens.update(last_used_at=now)
+        try:
+            tokens.update(last_used_at=now)
+        except DatabaseError as error:  # Reading and deleting must go on when the disk is full.
+            if not storage.as_disk_full(error):
+                raise
     return token.user
 
 
@@ -69,7 +74,7 @@ def rename_collection(collection: Collection, name: str) -> None:
 def delete_collection(collection: Collection) -> None:
     """With all its tracks."""
     tracks.delete(collection.tracks.all())
-    with transaction.atomic():
+    with space.deleting():
         _lock(collection)
         tracks.delete(collection.tracks.all())  # Any that arrived meanwhile.
         collection.delete()

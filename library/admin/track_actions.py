@@ -16,6 +16,7 @@ from library.admin.site import staff_member
 from library.errors import Refusal
 from library.forms import DestinationForm, LabelsForm
 from library.models import Track
+from library.storage import space
 
 NAMES_SHOWN = 20
 
@@ -90,7 +91,8 @@ def delete_selected(
         note = "Uploads and fingerprints go for good. Files that were added where they lie stay."
         return _ask(page, request, chosen, "Delete", forms.Form(), note)
     count = chosen.count()
-    page.log_deletions(request, chosen)
+    with space.deleting():
+        page.log_deletions(request, chosen)
     tracks.delete(chosen)
     messages.success(request, f"Deleted {_tracks(count)}.")
     return None

@@ -52,7 +52,7 @@ def as_disk_full(error: BaseException) -> Refusal | None:
     for each in (error, error.__cause__):
         if (
             getattr(each, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            or getattr(each, "sqlite_errorname", None) == "SQLITE_FULL"
+            or getattr(each, "sqlite_errorname", None) in ("SQLITE_FULL", "SQLITE_IOERR_SHMSIZE")
             or getattr(each, "sqlstate", None) == "53100"
         ):
             return Refusal("disk_full", "The server's disk is full. Make room, then try again.")

@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from library.errors import Refusal
 from library.models import Collection, User
+from library.storage import space
 from library.text import clean
 from search.models import Play, Stream
 from search.outbound import addresses
@@ -65,7 +66,7 @@ def resume(stream: Stream) -> None:
         stream.save()
 
 
-@transaction.atomic
+@space.deleting()
 def delete(stream: Stream) -> None:
     """With its plays and outages. Its kept audio goes within a minute."""
     _lock(stream)

@@ -19,7 +19,7 @@ from library.work.claims import has_died
 from search.models import Stream
 from search.models.streams import StreamQuerySet
 from search.streams import managing
-from search.streams.listening.listener import DEAD_AIR, NOT_LISTENING
+from search.streams.listening.listener import DEAD_AIR, why_unheard
 from search.streams.listening.stream_store import ClaimLost, StreamStore
 
 # Few, so that the pools that start together each get some.
@@ -83,7 +83,7 @@ def account_for_the_break(store: StreamStore) -> None:
     # Dead air is known only for as long as someone listens.
     is_out = stream.outages.filter(ended_at=None).exclude(code=DEAD_AIR.code).exists()
     if stream.heard_until and not is_out:
-        store.begin_outage(stream.heard_until.timestamp(), NOT_LISTENING)
+        store.begin_outage(stream.heard_until.timestamp(), why_unheard(stream))
 
 
 def mark_abandoned() -> None:
@@ -95,7 +95,7 @@ def mark_abandoned() -> None:
             if stream.heartbeat_at and stream.heartbeat_at < since and not stream.paused:
                 managing.end_open_plays(stream)
                 account_for_the_break(store)
-                store.go_offline(NOT_LISTENING)
+                store.go_offline(why_unheard(stream))
                 Stream.objects.filter(pk=stream.pk).update(claim="", heartbeat_at=None)
 
 

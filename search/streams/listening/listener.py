@@ -5,9 +5,12 @@ import time
 
 from django.db.models import QuerySet
 
+from library import storage
 from library.errors import Refusal
 from library.models import Collection
+from library.storage import space
 from search.engine.passes import AUTO, QUICK
+from search.models import Stream
 from search.streams.listening.play_tracker import PlayTracker
 from search.streams.listening.recording import Keeper, Recorder
 from search.streams.listening.searching import Stretch
@@ -28,6 +31,13 @@ DEAD_AIR = Refusal("dead_air", "The stream carries only silence.")
 HICCUP = Refusal("stalled", "The sound stopped arriving for a while.")
 NO_START = Refusal("stalled", "No sound has arrived.")
 NOT_LISTENING = Refusal("not_listening", "No listener was running.")
+DISK_FULL = Refusal("disk_full", "The server's disk was full, so nothing could be recorded.")
+
+
+def why_unheard(stream: Stream) -> Refusal:
+    """Why its last listener stopped."""
+    was_full = stream.heard_until and space.was_full_since(stream.heard_until.timestamp())
+    return DISK_FULL if was_full else NOT_LISTENING
 
 
 class Listener:
@@ -50,6 +60,14 @@ class Listener:
 
     def step(self) -> bool:
         """Do a little of what there is to do. Returns whether there was anything."""
+        try:
+            return self._step()
+        except Exception as error:
+            if storage.as_disk_full(error):
+                space.note_full()  # for the outage, which can be written only once there is room
+            raise
+
+    def _step(self) -> bool:
         if not self.receiver.inbox:
             self._wait()
             return False

@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 RECENT_PLAYS = 10
 MOST_CONFIDENCE = 0.999
 # An outage for one of these reasons stands by itself. The connection's troubles run into one.
-OWN_OUTAGES = {"paused", "changed", "not_listening", "behind", "dead_air", "finished"}
+OWN_OUTAGES = {"paused", "changed", "not_listening", "disk_full", "behind", "dead_air", "finished"}
 WRITTEN = ["status", "reason", "station_title", "heard_from", "heard_until", "behind_s"]
 
 
