@@ -1,6 +1,7 @@
 """A release's data folder, opened by today's commands and workers."""
 
 import json
+from functools import partial
 
 import requests
 
@@ -65,8 +66,8 @@ def test_a_data_folder_opens_whole_and_its_queued_work_gets_done(release, tmp_pa
         if release.has_streams:
             assert_exchanges_finish(site, ids)
             assert_kept_audio_is_of_use(site, ids)
-            wait_for(lambda: receiver.requests, "the delivery that was pending")
-            assert receiver.events(release.webhook_secret)[0]["type"] == "webhook.test"
+            events = partial(receiver.events, release.webhook_secret)
+            wait_for(lambda: "webhook.test" in [each["type"] for each in events()], "the delivery")
         assert "ERROR" not in site.output
 
 
