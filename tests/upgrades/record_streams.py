@@ -56,10 +56,10 @@ def broadcast(site, collection):
         site.api("PATCH", f"streams/{stream}/", json={"paused": True}).raise_for_status()
         wait_for(lambda: {each["status"] for each in listed(deliveries)} == {"delivered"}, "events")
         receiver.status = 503
-        pending = site.api("POST", f"webhooks/{webhook['id']}/test/").json()["id"]
+        failed = site.api("POST", f"webhooks/{webhook['id']}/test/").json()["id"]
         wait_for(lambda: any(each["response_status"] == 503 for each in listed(deliveries)), "503")
     play = listed("plays/")[0]["id"]
-    ids = {"stream": stream, "play": play, "webhook": webhook["id"], "pending": pending}
+    ids = {"stream": stream, "play": play, "webhook": webhook["id"], "failed": failed}
     return ids, webhook["secret"]
 
 

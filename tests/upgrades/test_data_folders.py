@@ -66,6 +66,8 @@ def test_a_data_folder_opens_whole_and_its_queued_work_gets_done(release, tmp_pa
         if release.has_streams:
             assert_exchanges_finish(site, ids)
             assert_kept_audio_is_of_use(site, ids)
+            resend = f"webhooks/{ids['webhook']}/deliveries/{ids['failed']}/resend/"
+            site.api("POST", resend).raise_for_status()
             events = partial(receiver.events, release.webhook_secret)
             wait_for(lambda: "webhook.test" in [each["type"] for each in events()], "the delivery")
         assert "ERROR" not in site.output
