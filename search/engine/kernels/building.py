@@ -1,9 +1,5 @@
 """Compile every kernel into one object file: `python -m search.engine.kernels.building FILE`."""
 
-import importlib
-import inspect
-import os
-import pkgutil
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -15,18 +11,19 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 
-from search.engine.kernels import bits
-from search.engine.kernels.loading import KERNELS, PACKAGE, element_type, this_machine
+from search.engine.kernels import bits, object_files
+from search.engine.kernels.loading import this_machine
+from search.engine.kernels.signatures import ARITHMETIC, KERNELS, element_type, import_helpers
 
 # No kernel raises or allocates, so the machine code needs nothing of Numba's to run.
-OPTIONS: Any = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False}
+OPTIONS: Any = ARITHMETIC | {"_nrt": False}
 NUMBERS = {int: numba.int64, float: numba.float64, None: numba.void}
+C_LIBRARY = {"floor", "memcpy", "memmove", "memset", "pow", "sqrt"}
 
 
-def build() -> bytes:
-    _teach_numba_the_helpers()
+def build(kernels: dict[str, Callable]) -> bytes:
     whole = llvm.parse_assembly("")
-    for name, function in KERNELS.items():
+    for name, function in kernels.items():
         *parameters, result = map(_numba_type, function.__annotations__.values())
         compiled = numba.cfunc(result(*parameters), **OPTIONS)(function)
         module = llvm.parse_assembly(compiled.inspect_llvm())
@@ -36,11 +33,20 @@ def build() -> bytes:
             elif not each.is_declaration:
                 each.linkage = "internal"
         whole.link_in(module)
-    # Inlined, no call can fail, and the code that would report a failure to Python goes.
+    # Once calls are inlined none can fail, so the optimiser removes the code that reports failures.
     machine = this_machine()
     passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
     passes.getModulePassManager().run(whole, passes)
+    _check_symbols(whole)
     return machine.emit_object(whole)
+
+
+def _check_symbols(module: llvm.ModuleRef) -> None:
+    """Code that needs Python's or Numba's symbols would crash the processes that load it."""
+    symbols = (*module.functions, *module.global_variables)
+    needed = {each.name for each in symbols if each.is_declaration}
+    if foreign := sorted(name for name in needed - C_LIBRARY if not name.startswith("llvm.")):
+        raise RuntimeError(f"The kernels need symbols from outside: {', '.join(foreign)}")
 
 
 def _numba_type(annotation: Any) -> Any:
@@ -50,18 +56,14 @@ def _numba_type(annotation: Any) -> Any:
     )
 
 
-def _teach_numba_the_helpers() -> None:
+def _register_helpers() -> None:
     _as_instruction(bits.ones, lambda builder, value: builder.ctpop(value))
     _as_instruction(bits.bit_length, _bit_length)
     overload(bits.add_vectors, jit_options=OPTIONS, strict=False)(
         lambda *arguments: lambda *arguments: _add_vectors(*arguments)
     )
-    for found in pkgutil.iter_modules([str(PACKAGE)]):
-        if found.name not in ("bits", "building", "loading"):
-            module = importlib.import_module(f"{__package__}.{found.name}")
-            for name, function in inspect.getmembers(module, inspect.isfunction):
-                if name not in KERNELS and function.__module__ == module.__name__:
-                    register_jitable(forceinline=True, **OPTIONS)(function)
+    for function in import_helpers():
+        register_jitable(forceinline=True, **OPTIONS)(function)
 
 
 def _bit_length(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
@@ -107,10 +109,5 @@ def _as_instruction(function: Callable, emit: Callable) -> None:
 
 
 if __name__ == "__main__":
-    path = Path(sys.argv[1])
-    unfinished = path.with_suffix(f".{os.getpid()}")
-    with unfinished.open("wb") as file:
-        file.write(build())
-        file.flush()
-        os.fsync(file.fileno())
-    unfinished.replace(path)
+    _register_helpers()
+    object_files.write(Path(sys.argv[1]), build(KERNELS))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from search.engine.kernels.loading import kernel
+from search.engine.kernels.calling import kernel, size_to_index
 from search.engine.kernels.scoring import between_cells
 from search.engine.parameters import BINS, LOW_BIN
 from search.engine.types import Floats, Ints
@@ -19,7 +19,16 @@ DECOY_TIMES = 16
 DECOY_PITCHES = np.exp(np.r_[-0.3:-0.04:6j, 0.04:0.3:6j], dtype=np.float32)
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "level": a.rows * BINS,
+        "surroundings": a.rows * BINS,
+        "frames": a.count,
+        "columns": a.count,
+        "raised": len(PATCH) * a.count,
+        "around": len(PATCH) * a.count,
+    }
+)
 def read_patches(
     level: Floats,
     surroundings: Floats,
@@ -40,7 +49,15 @@ def read_patches(
             raised[at] = between_cells(level, frame, column) - around[at]
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "groups": a.count,
+        "values": a.count,
+        "weight": a.count,
+        "means": a.count,
+        "sums": 2 * size_to_index(a.groups) + 4,
+    }
+)
 def average_neighbours(
     groups: Ints, values: Floats, weight: Floats, count: int, sums: Floats, means: Floats
 ) -> None:
@@ -57,7 +74,15 @@ def average_neighbours(
         means[n] = total / (sums[at + 1] + (sums[at - 1] + sums[at + 3]) / 2 - weight[n] + 1)
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "evidence": a.rows * BINS,
+        "frames": a.count,
+        "columns": a.count,
+        "weight": a.count,
+        "scores": DECOY_TIMES + len(DECOY_PITCHES),
+    }
+)
 def score_decoys(
     evidence: Floats,
     rows: int,

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from search.engine.kernels.loading import kernel
+from search.engine.kernels.calling import kernel
 from search.engine.parameters import BINS
 from search.engine.types import Floats
 
 
-@kernel
+@kernel(lambda a: {"raised": a.frames * BINS, "novel": a.frames * BINS, "usual": BINS})
 def weigh_novelty(
     raised: Floats, frames: int, ringing: int, before: int, after: int, usual: Floats, novel: Floats
 ) -> float:
@@ -36,7 +36,14 @@ def weigh_novelty(
     return (squares / (frames * BINS)) ** 0.5
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "image": max(a.rows, 1) * BINS,
+        "frames": a.count,
+        "columns": a.count,
+        "values": a.count,
+    }
+)
 def interpolate(
     image: Floats, rows: int, frames: Floats, columns: Floats, count: int, values: Floats
 ) -> None:

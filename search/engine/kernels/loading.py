@@ -1,110 +1,116 @@
-"""Calling a kernel's machine code, and having it built where there is none."""
+"""Loading the kernels' machine code, and having it built where there is none."""
 
 import ctypes
-import hashlib
+import logging
 import os
 import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar, get_args
+from typing import Any
 
-import llvmlite
-import numpy as np
 from llvmlite import binding as llvm
 
-P = ParamSpec("P")
-R = TypeVar("R")
-PACKAGE = Path(__file__).parent
-C_TYPES: dict[type | None, Any] = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
+from search.engine.kernels import object_files
 
-KERNELS: dict[str, Callable] = {}
+logger = logging.getLogger(__name__)
+
+C_TYPES: dict[type | None, Any] = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
+BUILD_TIMEOUT_S = 600
+
 _loading = threading.Lock()
 
 
-def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Its annotations give its signature: `int`, `float` and arrays of one type of number."""
-    KERNELS[function.__name__] = function
-    *parameters, result = function.__annotations__.values()
-    elements = [element_type(annotation) for annotation in parameters]
-
-    @cache
-    def machine_code() -> Callable[..., R]:
-        c_types = [C_TYPES.get(annotation, ctypes.c_void_p) for annotation in parameters]
-        address = compiled().get_function_address(function.__name__)
-        return ctypes.CFUNCTYPE(C_TYPES[result], *c_types)(address)
-
-    @wraps(function)
-    def call(*values: Any) -> R:
-        arguments = []
-        for value, element in zip(values, elements, strict=True):
-            if element is not None and (value.dtype != element or not value.flags.c_contiguous):
-                raise TypeError(f"{function.__name__} needs a contiguous array of {element}")
-            arguments.append(value if element is None else value.ctypes.data)
-        return machine_code()(*arguments)
-
-    return call  # type: ignore[return-value]
-
-
-def element_type(annotation: Any) -> np.dtype | None:
-    """Of an `NDArray`. None for a number."""
-    return None if annotation in C_TYPES else np.dtype(*get_args(get_args(annotation)[1]))
-
-
-def compiled() -> llvm.ExecutionEngine:
-    """The machine code. The first call in a new installation builds it, in a few seconds.
+def compiled() -> None:
+    """Make every kernel ready. The first call in a new installation takes a few seconds.
 
     So whatever prepares for searches calls this: installing, upgrading, indexing and serving.
     """
     with _loading:
-        return _load()
+        if _load() is None:
+            from search.engine.kernels import fallback
+
+            fallback.compile_all()
+
+
+def implementation(function: Callable) -> Callable:
+    """A kernel's compiled form. It does not check its arrays."""
+    with _loading:
+        engine = _load()
+        if engine is None:
+            from search.engine.kernels import fallback
+
+            return fallback.jitted(function)
+        address = engine.get_function_address(function.__name__)
+    if not address:
+        raise LookupError(
+            f"{function.__name__} was not built: is its module in signatures.MODULES?"
+        )
+    *parameters, result = function.__annotations__.values()
+    c_types = [C_TYPES.get(annotation, ctypes.c_void_p) for annotation in parameters]
+    c_function = ctypes.CFUNCTYPE(C_TYPES[result], *c_types)(address)
+    arrays = [position for position, c_type in enumerate(c_types) if c_type is ctypes.c_void_p]
+
+    def call(*values: Any) -> Any:
+        arguments = list(values)
+        for position in arrays:
+            arguments[position] = values[position].ctypes.data
+        return c_function(*arguments)
+
+    return call
 
 
 def this_machine() -> llvm.TargetMachine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(*_processor(), opt=3, jit=True)
-
-
-def _processor() -> tuple[str, str]:
-    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-
-
-def object_file() -> Path:
-    """Beside the source, like Python's own compiled files, or else in the data folder."""
-    # The kernels' constants are compiled in, so the file that holds them counts too.
-    sources = [*sorted(PACKAGE.glob("*.py")), PACKAGE.with_name("parameters.py")]
-    made_from = repr((llvmlite.__version__, _processor(), [path.read_bytes() for path in sources]))
-    name = f"kernels-{hashlib.sha256(made_from.encode()).hexdigest()[:16]}.o"
-    beside = PACKAGE / "__pycache__" / name
-    if beside.exists() or os.access(beside.parent if beside.parent.exists() else PACKAGE, os.W_OK):
-        return beside
-    return Path(os.environ.get("NUMBA_CACHE_DIR") or tempfile.mkdtemp()) / name
+    return target.create_target_machine(*object_files.processor(), opt=3, jit=True)
 
 
 @cache
-def _load() -> llvm.ExecutionEngine:
-    path = object_file()
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        command = [sys.executable, "-m", f"{__package__}.building", str(path.resolve())]
-        built = subprocess.run(
-            command,
-            cwd=PACKAGE.parents[2],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
+def _load() -> llvm.ExecutionEngine | None:
+    try:
+        code = _machine_code()
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), this_machine())
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+    except Exception as error:  # A new Numba or llvmlite may fail in any way.
+        logger.warning(
+            "The search code could not be compiled ahead of time. Each process now compiles it "
+            "for itself, so it starts and searches more slowly. The cause: %s",
+            error,
         )
-        if built.returncode:
-            raise RuntimeError(f"The search code could not be compiled.\n{built.stderr}")
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), this_machine())
-    engine.add_object_file(str(path))
-    engine.finalize_object()
+        return None
     return engine
+
+
+def _machine_code() -> bytes:
+    name = object_files.file_name()
+    for folder in object_files.folders():
+        path = folder / name
+        if not object_files.read(path) and object_files.can_write_in(folder):
+            _build(path)
+        if code := object_files.read(path):
+            return code
+    raise OSError(f"{path} cannot be written")
+
+
+def _build(path: Path) -> None:
+    # Numba's switches, such as NUMBA_DISABLE_JIT, are meant for the user's own code.
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
+    built = subprocess.run(
+        [sys.executable, "-m", f"{__package__}.building", str(path.resolve())],
+        cwd=object_files.PACKAGE.parents[2],
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=BUILD_TIMEOUT_S,
+    )
+    if built.returncode:
+        raise RuntimeError(f"the compiler ended with status {built.returncode}\n{built.stderr}")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ value follows as its length in 6 bits, then its bits but the highest, from each 
 import numpy as np
 
 from search.engine.kernels.bits import bit_length
-from search.engine.kernels.loading import kernel
+from search.engine.kernels.calling import kernel
 from search.engine.types import Bytes, Ints, Words
 
 # Four such rows fill a page of SQLite, and eight a page of PostgreSQL's heap or B-tree.
@@ -20,9 +20,15 @@ ROOM_BITS = 32 * (ROW_WORDS - 1)  # reading takes two words at a time
 ORIGIN_SHIFT = 9
 POSITION_BITS = 31  # of an entry, which is a posting with its hash above this many bits
 WORD = 2**32 - 1
+FEWEST_PER_ROW = (ROOM_BITS - 32 * HEAD_WORDS) // (LENGTH_BITS + 62)  # with the longest steps
 
 
-@kernel
+def _postings(rows: Words, count: int) -> int:
+    """How many postings the first `count` rows claim to hold."""
+    return int((rows.ravel()[SIZES : count * ROW_WORDS : ROW_WORDS] >> 8).sum())
+
+
+@kernel(lambda a: {"entries": a.count, "rows": -(-a.count // FEWEST_PER_ROW) * ROW_WORDS})
 def encode(entries: Ints, count: int, origin: int, width: int, rows: Words) -> int:
     """Write sorted entries into `rows`, which are zeros. Gives how many rows they take."""
     done = used = 0
@@ -51,7 +57,7 @@ def encode(entries: Ints, count: int, origin: int, width: int, rows: Words) -> i
     return used
 
 
-@kernel
+@kernel(lambda a: {"rows": a.count * ROW_WORDS, "entries": _postings(a.rows, a.count)})
 def decode(rows: Words, count: int, origin: int, entries: Ints) -> int:
     """The entries of `count` rows, with positions from `origin`. Gives how many, or -1 if bad."""
     done = 0
@@ -68,7 +74,15 @@ def decode(rows: Words, count: int, origin: int, entries: Ints) -> int:
     return done
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "rows": a.count * ROW_WORDS,
+        "ceilings": a.count,
+        "firsts": a.wanted,
+        "lasts": a.wanted,
+        **dict.fromkeys(("which", "positions", "details"), _postings(a.rows, a.count)),
+    }
+)
 def find(
     rows: Words,
     count: int,

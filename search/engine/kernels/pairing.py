@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from search.engine.kernels.loading import kernel
+from search.engine.kernels.calling import kernel
 from search.engine.parameters import NARROWEST_INTERVAL, WIDEST_INTERVAL
 from search.engine.types import Floats, Ints
 
@@ -11,7 +11,16 @@ NEAR_FRAMES = 12  # a partner this far off costs twice as much as one at once
 UNFIT = 1e30
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "frames": a.peaks,
+        "pitch": a.peaks,
+        "weakness": a.peaks,
+        "costs": a.reach,
+        "firsts": a.anchors * a.reach,
+        "seconds": a.anchors * a.reach,
+    }
+)
 def choose_partners(
     frames: NDArray[np.float64],
     pitch: Floats,

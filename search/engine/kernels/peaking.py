@@ -7,7 +7,7 @@ or fuse them with products. So each loop here makes one addition, and its length
 import numpy as np
 
 from search.engine import parameters as p
-from search.engine.kernels.loading import kernel
+from search.engine.kernels.calling import kernel
 from search.engine.types import Floats, Ints
 
 MOST_PER_FRAME = 12  # No more peaks of one frame are ranked.
@@ -16,7 +16,13 @@ PAST_DOUBLINGS = PAST_FRAMES.bit_length() - 1
 SIDE_BINS = p.FLATTEN_BINS // 2
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "level": a.frames * a.bins,
+        "means": a.frames * a.bins,
+        "sums": 3 * (a.bins + 2 * SIDE_BINS),
+    }
+)
 def mean_across(level: Floats, frames: int, bins: int, sums: Floats, means: Floats) -> None:
     """Over FLATTEN_BINS, mirrored at the ends. `sums` has room for three rows with their ends."""
     width = bins + 2 * SIDE_BINS
@@ -37,7 +43,15 @@ def mean_across(level: Floats, frames: int, bins: int, sums: Floats, means: Floa
             means[row + column] = total * np.float32(1 / p.FLATTEN_BINS)
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "level": a.frames * a.bins,
+        "around": a.frames * a.bins,
+        "score": a.frames * a.bins,
+        "tilt": a.bins,
+        "sums": (PAST_FRAMES + 1) * a.bins,
+    }
+)
 def score_cells(
     level: Floats, around: Floats, tilt: Floats, frames: int, bins: int, sums: Floats, score: Floats
 ) -> None:
@@ -68,7 +82,16 @@ def score_cells(
             score[row + column] -= sums[latest + column]
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "level": a.frames * a.bins,
+        "score": a.frames * a.bins,
+        "highest": 2 * (a.bins + 2 * p.PEAK_REACH),
+        "found": a.bins,
+        "cells": a.frames * MOST_PER_FRAME,
+        "scores": a.frames * MOST_PER_FRAME,
+    }
+)
 def find_maxima(
     level: Floats,
     score: Floats,
@@ -113,7 +136,7 @@ def find_maxima(
     return count
 
 
-@kernel
+@kernel(lambda a: {"frames": a.count, "scores": a.count, "ranks": a.count})
 def count_higher(frames: Ints, scores: Floats, count: int, ranks: Ints) -> None:
     """How many of the maxima within RANK_REACH_FRAMES score higher than each."""
     start = stop = 0

@@ -3,11 +3,22 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from search.engine.kernels.loading import kernel
+from search.engine.kernels.calling import kernel, size_to_index
 from search.engine.types import Bytes, Ints
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "owners": a.last_block + 1,
+        "ids": a.origins.size,
+        "origins": a.ids.size,
+        "chosen": size_to_index(a.which),
+        "which": a.count,
+        "recordings": a.count,
+        "positions": a.count,
+        "details": a.count,
+    }
+)
 def place_postings(
     owners: NDArray[np.int32],
     last_block: int,

@@ -3,14 +3,21 @@
 import numpy as np
 
 from search.engine.kernels.bits import ones
-from search.engine.kernels.loading import kernel
+from search.engine.kernels.calling import kernel, size_to_index
 from search.engine.types import Ints, Words
 
 TILE = 2048  # offsets summed at once: they stay in the processor's first cache
 WORDS_AT_ONCE = 4
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "bits": a.offsets and a.offsets + size_to_index(a.steps) - 1,
+        "words": -(-a.count // WORDS_AT_ONCE) * WORDS_AT_ONCE,
+        "steps": -(-a.count // WORDS_AT_ONCE) * WORDS_AT_ONCE,
+        "sums": a.offsets,
+    }
+)
 def sample_differences(
     bits: Words, offsets: int, words: Words, steps: Ints, count: int, sums: Words
 ) -> None:
@@ -31,7 +38,9 @@ def sample_differences(
                 )
 
 
-@kernel
+@kernel(
+    lambda a: {"bits": a.last + a.length, "clip": a.length, "offsets": a.count, "least": a.count}
+)
 def least_differences(
     bits: Words, last: int, clip: Words, length: int, offsets: Ints, count: int, least: Ints
 ) -> None:

@@ -6,7 +6,7 @@ Peaks come as two words each, as they are stored. A trial is a middle, a tempo a
 import numpy as np
 from numpy.typing import NDArray
 
-from search.engine.kernels.loading import kernel
+from search.engine.kernels.calling import kernel, size_to_index
 from search.engine.parameters import BINS, FINE_STEPS_PER_BIN, LOW_BIN, TICKS_PER_FRAME
 from search.engine.types import Floats, Ints, Words
 
@@ -18,7 +18,16 @@ PITCH_STEP = 0.004  # moves 1 kHz by 4 Hz
 LEAST_WARP, MOST_WARP = 0.68, 1.32
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "evidence": a.frames * BINS,
+        "peaks": 2 * (size_to_index(a.stops) - 1),
+        "firsts": a.count,
+        "stops": a.count,
+        "scores": a.count,
+        "trials": 3 * a.count,
+    }
+)
 def score_trials(
     evidence: Floats,
     frames: int,
@@ -35,7 +44,7 @@ def score_trials(
         scores[n] = _score(evidence, frames, peaks, firsts[n], stops[n], middle, tempo, pitch)
 
 
-@kernel
+@kernel(lambda a: {"evidence": a.frames * BINS, "peaks": 2 * a.count, "trial": 3})
 def climb(
     evidence: Floats,
     frames: int,
@@ -69,7 +78,14 @@ def climb(
     trial[0], trial[1], trial[2] = middle, tempo, pitch
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "evidence": a.frames * BINS,
+        "peaks": 2 * a.count,
+        "which": a.count,
+        "laid": 4 * a.count,
+    }
+)
 def lay_peaks(
     evidence: Floats,
     frames: int,

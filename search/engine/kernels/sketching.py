@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from search.engine.kernels.bits import VECTOR_BYTES, add_vectors
-from search.engine.kernels.loading import kernel
+from search.engine.kernels.calling import kernel
 from search.engine.parameters import CHROMA_HOP_FRAMES, SKETCH_COLUMN_BITS, SKETCH_LAG_BITS
 from search.engine.types import Ints
 
@@ -29,7 +29,14 @@ NEAR_FRAMES, EARLIER_FRAMES = VECTOR_BYTES // 2, 6
 EXACT_ZEROS = NEAR_FRAMES + LAG_FRAMES
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "slots": a.groups * GROUP_SLOTS,
+        "table": (1 + KINDS // 2) * a.width,
+        "starts": GROUP_SLOTS,
+        "sums": (a.groups - 1) * GROUP_STEPS + a.width,
+    }
+)
 def sum_roughly(
     slots: Slots, groups: int, table: Table, width: int, starts: Starts, sums: Table
 ) -> None:
@@ -46,7 +53,16 @@ def sum_roughly(
             add_vectors(table, width + part, starts, GROUP_SLOTS, sums, group * GROUP_STEPS + part)
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "slots": a.length,
+        "table": (1 + KINDS) * (a.frames + EXACT_ZEROS),
+        "starts": (a.frames + EXACT_ZEROS) // 2,
+        "sums": NEAR_FRAMES,
+        "offsets": a.count,
+        "best": a.count,
+    }
+)
 def sum_exactly(
     slots: Slots,
     length: int,

@@ -9,7 +9,7 @@ The bias keeps the place positive when the query begins before the recording doe
 
 import numpy as np
 
-from search.engine.kernels.loading import kernel
+from search.engine.kernels.calling import kernel
 from search.engine.parameters import DETAIL_CELLS, TRIPLE_SPAN_STEP
 from search.engine.types import Bytes, Floats, Ints
 
@@ -23,7 +23,21 @@ PROBE_BITS = 24
 NEIGHBOUR_SHARE = 0.9
 
 
-@kernel
+def _hits(asked: Ints, probe_bounds: Ints) -> int:
+    """How many pairs of a posting and a probe have the same hash."""
+    return int((probe_bounds[1:] - probe_bounds[:-1]).take(asked).sum())
+
+
+@kernel(
+    lambda a: {
+        "asked": a.postings,
+        "recordings": a.postings,
+        "frames": a.postings,
+        "probe_bounds": 1,
+        "ballots": a.probe_bounds[-1],
+        "votes": _hits(a.asked, a.probe_bounds),
+    }
+)
 def cast_pair_votes(
     asked: Ints,
     recordings: Ints,
@@ -42,7 +56,22 @@ def cast_pair_votes(
             count += 1
 
 
-@kernel
+@kernel(
+    lambda a: {
+        "asked": a.postings,
+        "recordings": a.postings,
+        "frames": a.postings,
+        "details": a.postings,
+        "probe_bounds": 1,
+        "heights": a.probe_bounds[-1],
+        "spans": a.probe_bounds[-1],
+        "from_middle": a.probe_bounds[-1],
+        "weights": a.probe_bounds[-1],
+        "most_cells": 4,
+        "votes": 2 * _hits(a.asked, a.probe_bounds),
+        "sources": a.votes.size // 2,
+    }
+)
 def cast_triple_votes(
     asked: Ints,
     recordings: Ints,
@@ -83,7 +112,7 @@ def cast_triple_votes(
     return count
 
 
-@kernel
+@kernel(lambda a: {"votes": a.count, "keys": a.count, "weights": a.count, "tallies": a.surely + 1})
 def tally(
     votes: Ints, count: int, wanted: int, tallies: Ints, surely: int, keys: Ints, weights: Ints
 ) -> int:

@@ -7,7 +7,6 @@ import pytest
 
 from search.engine import parameters as p
 from search.engine.kernels import sketching
-from search.engine.kernels.loading import compiled, object_file
 from search.engine.nominate import by_sketch, scans
 from search.engine.nominate.by_chroma import scan_chroma
 from search.engine.passes import SKETCH
@@ -90,9 +89,3 @@ def test_a_scan_that_cannot_finish_gives_up_early(index, monkeypatch):
     monkeypatch.setattr(scans, "WORDS_AT_ONCE", 10)  # hundreds of steps, at a second each
     assert scan_chroma(np.ones(40, np.uint32), index, 4, deadline=100) == ([], True)
     assert next(seconds) < 5
-
-
-def test_the_machine_code_calls_nothing_of_pythons():
-    """A kernel that could raise an exception would need Numba in every process."""
-    compiled()
-    assert b"numba_gil_ensure" not in object_file().read_bytes()

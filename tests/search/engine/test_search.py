@@ -73,12 +73,12 @@ def test_a_remake_at_nearly_the_clips_speed_does_not_hide_its_source():
     assert find(both, faster(cut(source, 30, 10), 1.084)).matches[0].recording == 1
 
 
-@pytest.mark.parametrize("method", ["auto", "chroma"])
-def test_an_audience_tape_is_found(index, method):
+@pytest.mark.parametrize(("method", "found_by"), [("auto", "landmark"), ("chroma", "chroma")])
+def test_an_audience_tape_is_found(index, method, found_by):
     tape = with_noise(in_a_hall(faster(cut(LIBRARY[3], 12, 30), 1.006)), snr_db=0)
     (match,) = find(index, tape, method).matches
     assert (match.recording, match.offset_s) == (3, pytest.approx(12, abs=0.4))
-    assert method in ("auto", match.method)
+    assert match.method == found_by
 
 
 class InAHugeLibrary(MemoryIndex):
