@@ -33,7 +33,7 @@ def search(
     If there are none, `on_doubt` is told what came nearest.
     """
     found, cut_short = escalate(query, index, passes, deadline)
-    matches = stand_behind(found)
+    matches = accepted(found)
     if on_doubt and found and not matches:
         on_doubt(found[0])
     for rest in unexplained_parts(query, matches):
@@ -68,7 +68,7 @@ def escalate(
 
 def _is_settled(match: Match, left: Sequence[Pass]) -> bool:
     """Whether the passes that are left are unlikely to find anything better."""
-    # Other passes dig in noise. They cannot tell a recording from its relative any better.
+    # Later passes only help in noise. They are no better at rejecting a similar recording.
     if WARPED in left:
         enough = LIKELY if match.verdict.not_chance >= SURE_LOG_ODDS else CERTAIN
         # Part of a clip may fit a near-repeat, or the right place at the wrong tempo.
@@ -79,8 +79,8 @@ def _is_settled(match: Match, left: Sequence[Pass]) -> bool:
     return match.confidence >= (POSSIBLE if is_heard else CERTAIN)
 
 
-def stand_behind(found: list[Match]) -> list[Match]:
-    """The best match, its twins, and what is heard before or after it."""
+def accepted(found: list[Match]) -> list[Match]:
+    """The best match, other copies of it, and what is heard before or after it."""
     kept = [match for match in found[:1] if match.confidence >= POSSIBLE]
     for match in found[1:]:
         rivals = [m for m in kept if m.shared_s(match) > match.duration_s / 2]

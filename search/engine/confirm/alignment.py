@@ -20,9 +20,9 @@ from search.engine.parameters import LOW_BIN, TICKS_PER_FRAME
 from search.engine.query import Query
 from search.engine.types import Place
 
-# Three free values fit noise better than one, so the simpler stories get a start in score:
+# Three free values fit noise better than one, so simpler warps get a bonus in score:
 # no change, speed, tempo alone, pitch alone, and tempo and pitch apart.
-HEAD_STARTS = np.array([2.0, 0.9, 0.6, 0.7, 0])
+SIMPLICITY_BONUSES = np.array([2.0, 0.9, 0.6, 0.7, 0])
 NUDGES = (0, -0.5, 0.5)  # in frames
 TEMPO_SWEEP = np.array(sorted(np.linspace(-0.12, 0.12, 25), key=abs))
 SECOND_FRAMES = 31
@@ -150,15 +150,13 @@ def _settle(query: Query, candidate: Candidate, start: Trials) -> Candidate:
     if abs(best[2] - start[2]) > FAR_PITCH:
         best = _climb(query, candidate, best, pivot, last - first)
     middle, tempo, pitch = best.tolist()
-    stories = [(1, 1), (pitch, pitch), (tempo, 1), (1, pitch), (tempo, pitch)]
-    trials = np.array(
-        [(middle + pivot * (tempo - s[0]) + by, *s) for s in stories for by in NUDGES]
-    )
+    warps = [(1, 1), (pitch, pitch), (tempo, 1), (1, pitch), (tempo, pitch)]
+    trials = np.array([(middle + pivot * (tempo - s[0]) + by, *s) for s in warps for by in NUDGES])
     scores = _scores(query, candidate, trials)
-    head_start = HEAD_STARTS * (0.5 + 0.01 * scores.max())
+    bonus = SIMPLICITY_BONUSES * (0.5 + 0.01 * scores.max())
     if last - first < 1.5 * SECOND_FRAMES:  # too short for a tempo of its own to show
-        head_start -= (0, 0, 1, 0, 1)
-    winner = (scores + head_start.repeat(len(NUDGES))).argmax()
+        bonus -= (0, 0, 1, 0, 1)
+    winner = (scores + bonus.repeat(len(NUDGES))).argmax()
     place = Place(candidate.place.recording, *trials[winner].tolist())
     return Candidate(place, candidate.peaks, float(scores[winner]))
 
@@ -172,13 +170,13 @@ def _sweep_tempo(query: Query, candidate: Candidate) -> Trials:
     """At the wrong tempo a match holds for a second or so: try every tempo through that second."""
     frames, _, evidence, weight = on_query(query, candidate)[1]
     by_frame = np.bincount(frames.astype(int), evidence * weight, query.frames)
-    pivot = np.convolve(by_frame, _bell(query.frames), "same").argmax() - query.middle
+    pivot = np.convolve(by_frame, _hann_window(query.frames), "same").argmax() - query.middle
     trials = TEMPO_SWEEP[:, None] * (-pivot, 1, 0) + candidate.place[1:]
     return trials[_scores(query, candidate, trials).argmax()]
 
 
 @lru_cache(maxsize=16)
-def _bell(most_frames: int) -> NDArray:
+def _hann_window(most_frames: int) -> NDArray:
     return np.hanning(min(most_frames, 2 * SECOND_FRAMES))
 
 

@@ -103,7 +103,7 @@ def shortlist(
 
 
 def _ranked_by_depth(peaks: StoredPeaks, firsts: Ints, sizes: Ints) -> StoredPeaks:
-    """A plain sound has a few real peaks. The rest are clicks and rounding, which any hiss buries.
+    """A beep or a chime has few real peaks. The rest are artefacts, which any noise masks.
 
     So in the windows that hold one, those are ranked last.
     """

@@ -45,7 +45,7 @@ def pitch_classes(magnitude: Floats, speed: float = 1.0) -> Floats:
 
 
 def chroma_bits(classes: Floats) -> Words:
-    """The signs of three rectangular filters. All compare times, so a tape's colour cancels."""
+    """The signs of three rectangular filters. Each compares times, so a fixed EQ cancels."""
     if not len(classes):
         return np.zeros(0, np.uint32)
 

@@ -51,7 +51,7 @@ class ChromaScan:
 
 
 def scan_chroma(clip: Words, index: Index, count: int, deadline: float) -> ScanResult:
-    """The offsets at which the fewest chroma bits differ. They change slowly, so a sample tells."""
+    """The offsets at which the fewest chroma bits differ. Sampled words pick the candidates."""
     steps = np.linspace(0, (len(clip) - 1) // 2, SAMPLED_WORDS).round().astype(np.int64)
     words = clip[2 * steps]
 

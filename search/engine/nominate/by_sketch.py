@@ -1,6 +1,6 @@
 """Sum the query's evidence at the sketched peaks, as confirmation does, at every offset.
 
-It needs no hash to survive. Rough sums tell which few offsets are worth an exact one.
+It works where noise has destroyed every hash. Rough sums pick the offsets to sum exactly.
 """
 
 from dataclasses import dataclass

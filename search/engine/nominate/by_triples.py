@@ -76,7 +76,7 @@ class TripleVotes:
         columns = (found.asked, found.recordings, found.frames, found.details, len(found.asked))
         asked = (hits.probe_bounds, probes.heights, probes.spans, probes.from_middle, hits.weights)
         votes = votes[: cast_triple_votes(*columns, *asked, MOST_CELLS, votes, sources)]
-        # Few triples survive noise, so the true place has more rivals than it has by pairs.
+        # Few triples survive noise, so more candidates are kept than with pairs.
         keys = count_votes(np.sort(votes), round(self.nominees * crowding(index) ** 2), SAME)
         nominee, vote = _votes_for(keys, votes)
         places = _fitted(keys, nominee, sources[vote // 2], hits, probes, found.details)

@@ -59,7 +59,7 @@ def look_up(index: Index, hashes: Ints, strength: Floats, budget: int, deadline:
 def crowding(index: Index) -> float:
     """1 in a small library, and about 4 in thousands of hours.
 
-    There the true place has more rivals, and the budget has less to spare for unlikely hashes.
+    A larger library gives more false candidates, so passes keep more and probe fewer hashes.
     """
     return max(index.seconds() / SMALL_LIBRARY_S, 1) ** 0.25
 

@@ -66,7 +66,7 @@ class Scan:
         self._followers = []
 
     def matches(self, index: Index, tries: float) -> list[Match]:
-        """In order, with those that are still heard. `tries` is how many windows chance had."""
+        """In order, with those that are still heard. `tries` is how many windows were searched."""
         found = _beyond_chance(self.found + _occurrences(self._followers), tries)
         matches = without_echoes(without_other_versions(join(found, index), index))
         return sorted(matches, key=lambda match: (match.start_s, -match.score))
@@ -138,7 +138,7 @@ def _going_on(followers: list[Follower]) -> tuple[list[Follower], list[Follower]
 
 
 def _beyond_chance(found: list[Occurrence], tries: float) -> list[Occurrence]:
-    """A day holds 20,000 windows, so one of them must say far more than a lone clip has to."""
+    """A day has 20,000 windows that could give a false positive, so the threshold is higher."""
     kept = []
     for occurrence in found:
         not_chance, not_a_relative = occurrence.match.verdict

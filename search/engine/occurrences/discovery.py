@@ -15,15 +15,15 @@ from search.engine.nominate.by_pairs import PairVotes
 from search.engine.occurrences.following import Follower
 from search.engine.occurrences.windows import Windows
 from search.engine.query import Query
-from search.engine.search import Result, escalate, stand_behind, unexplained_parts
+from search.engine.search import Result, accepted, escalate, unexplained_parts
 from search.engine.types import Index
 
-# A late find is traced back, so the dear passes need only come round now and then.
+# A late find is traced back, so the slow passes take turns, one in each window.
 ROTA = (by.WARPED, by.SKETCH, by.WARPED, by.DENSE)
 EVERY_WINDOW = replace(
     by.DENSE, ranks=24, pairs_per_peak=8, slack=0.15, nominees=40, most_pairs=1800
 )
-# Chance seldom scores this. What is heard and scores less has other windows in which to do better.
+# False positives seldom reach this threshold. A true match below it may pass in another window.
 WEAKEST_WINDOW_SCORE = 3.6
 LONG_WINDOWS = 6
 WASHED_OUT = (by.CHROMA[0], *by.BY_METHOD["chroma"])  # for those windows as one
@@ -70,12 +70,12 @@ def look(
         wanted.append(in_turn)
     result = run(window, wanted)
     # A pass names each recording once, but a window has room for the same jingle twice.
-    for rest in unexplained_parts(window, stand_behind(result.matches)):
+    for rest in unexplained_parts(window, accepted(result.matches)):
         result.matches.extend(run(rest, wanted[:1]).matches)
     is_due = unexplained and unexplained % (LONG_WINDOWS - 2) == 0
     if not is_due or any(match.confidence >= POSSIBLE for match in result.matches):
         return result
-    # A large library is too dear to scan again and again, unless chroma was asked for.
+    # A large library is too slow to scan again and again, unless chroma was asked for.
     washed_out = WASHED_OUT if index.seconds() <= LARGEST_SCANNED_S else by.BY_METHOD["chroma"]
     return run(windows.latest(LONG_WINDOWS), [how for how in allowed if how in washed_out])
 

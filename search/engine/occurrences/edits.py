@@ -1,6 +1,6 @@
 """Small inserts and cuts. A follower steers across them, as if the tempo had changed for a moment.
 
-At an edit the track's clock jumps against the query's. At a change of tempo it only bends.
+At an edit the offset between track and query jumps. At a change of tempo it drifts.
 """
 
 from collections.abc import Iterator, Sequence

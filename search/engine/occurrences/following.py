@@ -140,7 +140,7 @@ class Follower:
         # In a short occurrence, an edit falsifies the tempo of most windows.
         parts, edited_tempo = split_at_edits(laid[run], profiles[run], [pitch, tempo])
         match = match._replace(tempo=edited_tempo if len(parts) > 1 else tempo, pitch=pitch)
-        # A part between edits was free to choose its offset, which helps chance.
+        # A part between edits was free to choose its offset, so its threshold is higher.
         least_score = HEARD_SCORE if len(parts) == 1 else CLEAR_SCORE
         heard = [part[heard_run(part)] for part in parts]
         return [
@@ -150,7 +150,7 @@ class Follower:
         ]
 
     def _take_verdict(self, window: Query, match: Match) -> None:
-        """Noise errs afresh in each window, so the odds against chance add up."""
+        """Noise is independent between windows, so their log odds against chance add up."""
         if abs(window.end_s - self.first_match.end_s) > HOP_S:
             self.not_chance += max(match.verdict.not_chance, 0)
         else:
