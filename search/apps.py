@@ -5,9 +5,9 @@ class SearchConfig(AppConfig):
     name = "search"
 
     def ready(self) -> None:
-        from library.work import claims
+        from library.work import queue
         from search.streams import events
         from search.webhooks import announcing
 
         events.happened.connect(announcing.announce)
-        claims.failed.connect(announcing.announce_track)
+        queue.failed.connect(announcing.announce_track)

@@ -3,23 +3,33 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 from django.conf import settings
 from django_q.models import Schedule
 from django_q.tasks import async_task
 
-from library import albums
+from library import albums, playback
 from library.details import refreshing
 from library.ingest import watching
-from library.work import claims, queue
+from library.work import budget, queue
 from library.work.locks import locked
+from library.work.runner import JobKind
 from search import duplicates, index, searches
 from search.exchange import jobs as exchange_jobs
-from search.indexing import drop_outdated_recordings, index_track, rebuild_for_a_turn
+from search.indexing import drop_outdated_recordings, index_track, rebuild_steps
+from search.searches.jobs import SEARCHES
 from search.streams import audio_archive, repeats
 from search.webhooks import deliveries
 
 logger = logging.getLogger(__name__)
+
+JOB_KINDS: tuple[JobKind[Any], ...] = (
+    playback.CONVERSIONS,
+    SEARCHES,
+    exchange_jobs.EXCHANGES,
+    queue.INDEXING,
+)
 
 
 def index_next() -> None:
@@ -36,34 +46,24 @@ def index_next() -> None:
 
 
 def find_duplicates() -> None:
-    """Making tracks searchable comes first."""
-    if not queue.waiting().exists():
-        _one_at_a_time(duplicates.compare_pending)
+    _one_at_a_time(lambda: budget.run_for(budget.SWEEP_S, _comparing()))
 
 
 def credit_repeats() -> None:
-    repeats.credit_for_a_turn()
+    budget.run_for(budget.SWEEP_S, repeats.credit_steps())
 
 
 def recover() -> None:
     """Set workers on whatever is waiting or was lost. Cheap enough to call every few seconds."""
-    claims.requeue_lost()
-    queue.wake_workers()
+    for kind in JOB_KINDS:
+        kind.recover()
 
 
 def sweep() -> None:
     """The one periodic job."""
     _each(drop_outdated_recordings, recover, searches.sweep, exchange_jobs.sweep, deliveries.prune)
     _each(audio_archive.prune)
-    _one_at_a_time(
-        watching.scan_folders,
-        albums.regroup_for_a_turn,
-        refreshing.refresh_for_a_turn,
-        rebuild_for_a_turn,
-        index.maintain,
-        repeats.work_for_a_turn,
-    )
-    find_duplicates()
+    _one_at_a_time(_slow_chores, index.maintain)
 
 
 def install_schedules() -> None:
@@ -71,6 +71,24 @@ def install_schedules() -> None:
     Schedule.objects.update_or_create(
         name="sweep", defaults={"func": "search.tasks.sweep", **every_minute}
     )
+
+
+def _slow_chores() -> None:
+    budget.run_for(
+        budget.SWEEP_S,
+        *watching.scans(),
+        albums.regroup_steps(),
+        refreshing.refresh_steps(),
+        rebuild_steps(),
+        repeats.steps(),
+        _comparing(),
+    )
+
+
+def _comparing() -> budget.Steps:
+    """Making tracks searchable comes first."""
+    if not queue.waiting().exists():
+        yield from duplicates.compare_steps()
 
 
 def _one_at_a_time(*chores: Callable[[], object]) -> None:

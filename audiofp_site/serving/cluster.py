@@ -19,7 +19,7 @@ from django_q.models import OrmQ
 from django_q.tasks import async_task
 
 from audiofp_site.serving.supervisor import PULSE
-from library.work import claims
+from search.tasks import JOB_KINDS
 
 logger = logging.getLogger(__name__)
 
@@ -70,7 +70,9 @@ class WatchfulSentinel(Sentinel):
             for child in children:
                 child.join()
             if status == 0:
-                claims.give_back_from(child.pid for child in children if child.pid)
+                # A service manager may have signalled the workers too, and they are gone already.
+                for kind in JOB_KINDS:
+                    kind.give_back_from(worker.pid for worker in self.pool if worker.pid)
         finally:
             os._exit(status)
 
@@ -87,6 +89,8 @@ def run(line: socket.socket) -> None:
     end_with_serve(line)
     # A dead cluster's leases would last for hours. Every task is safe to deliver twice.
     OrmQ.objects.update(lock=timezone.now())
+    for kind in JOB_KINDS:  # Ahead of the sweep, which may be slow. Redis loses running tasks.
+        kind.wake()
     async_task("search.tasks.sweep")
     sentinel.start()
 

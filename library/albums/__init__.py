@@ -15,9 +15,9 @@ from library.albums import grouping
 from library.albums.grouping import Entry, Group
 from library.models import Album, Collection, Track
 from library.text import fold
+from library.work.budget import Steps
 
 REQUEST_TURN_S = 2
-SWEEP_TURN_S = 20
 # Grouping more than these after each track that is indexed would slow the indexing down.
 MOST_AT_ONCE = 500
 BATCH = 500
@@ -29,6 +29,12 @@ Title = tuple[int, str]
 def regroup(tracks: QuerySet[Track] | None = None, *, for_s: float = math.inf) -> None:
     """Group those of the tracks that are marked. Call it outside a transaction where you can."""
     deadline = time.monotonic() + for_s
+    for _ in regroup_steps(tracks):
+        if time.monotonic() > deadline:
+            return
+
+
+def regroup_steps(tracks: QuerySet[Track] | None = None) -> Steps:
     marked = (Track.objects.all() if tracks is None else tracks).filter(needs_grouping=True)
     marked.filter(album="", in_album=None).update(needs_grouping=False)
     titles: dict[Title, list[int]] = defaultdict(list)
@@ -40,12 +46,7 @@ def regroup(tracks: QuerySet[Track] | None = None, *, for_s: float = math.inf) -
             titles[collection_id, grouping.key_of(album)].append(pk)
     for title, arriving in titles.items():
         _regroup_title(title, arriving)
-        if time.monotonic() > deadline:
-            return
-
-
-def regroup_for_a_turn() -> None:
-    regroup(for_s=SWEEP_TURN_S)
+        yield
 
 
 def regroup_if_quick(track: Track) -> None:

@@ -5,11 +5,9 @@ was put beside it.
 """
 
 import logging
-import time
 from collections.abc import Iterable
 from datetime import timedelta
 from functools import lru_cache
-from itertools import takewhile
 from pathlib import Path
 
 from django.core.files.base import ContentFile
@@ -25,10 +23,10 @@ from library.models.tracks import DETAILS, TrackQuerySet
 from library.storage import disk
 from library.tracks import in_batches
 from library.work import queue
+from library.work.budget import Steps
 
 logger = logging.getLogger(__name__)
 
-TURN_S = 30
 RETRY_AFTER = timedelta(hours=6)
 
 
@@ -47,20 +45,26 @@ def note_changes(tracks: TrackQuerySet, paths: Iterable[Path]) -> list[int]:
     return changed
 
 
-def refresh_for_a_turn() -> None:
-    """The next sweep goes on from here."""
-    deadline = time.monotonic() + TURN_S
+def refresh_steps() -> Steps:
     due = Track.objects.filter(details_due_at__lte=timezone.now()).order_by("pk")
-    refresh(takewhile(lambda _: time.monotonic() < deadline, due.values_list("pk", flat=True)))
+    yield from _refreshing(due.values_list("pk", flat=True))
 
 
 def refresh(track_ids: Iterable[int]) -> None:
+    for _ in _refreshing(track_ids):
+        pass
+
+
+def _refreshing(track_ids: Iterable[int]) -> Steps:
     done = []
-    for track_id in track_ids:
-        _refresh(track_id)
-        done.append(track_id)
-    for batch in in_batches(done):
-        albums.regroup(batch)
+    try:
+        for track_id in track_ids:
+            _refresh(track_id)
+            done.append(track_id)
+            yield
+    finally:
+        for batch in in_batches(done):
+            albums.regroup(batch)
 
 
 def _refresh(track_id: int) -> None:

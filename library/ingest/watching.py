@@ -3,10 +3,10 @@
 import logging
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from django.conf import settings
-from django.db.models import F
 from django.utils import timezone
 
 from library.details import refreshing
@@ -19,11 +19,10 @@ from library.storage import disk
 from library.text import clean
 from library.tracks import in_batches
 from library.work import queue
+from library.work.budget import Steps
 
 logger = logging.getLogger(__name__)
 
-# A first scan reads terabytes. It is done in turns, so that the worker can do other things too.
-READING_TURN_S = 45
 PROBLEMS_SHOWN = 5
 
 
@@ -38,16 +37,17 @@ def check_folder(path: Path | str) -> None:
         raise Refusal("not_a_folder", "The folder is not there. Is its disk mounted?")
 
 
-def scan_folders() -> None:
-    """The one that has waited longest goes first."""
-    for folder in WatchedFolder.objects.order_by(F("scanned_at").asc(nulls_first=True)):
-        try:
-            scan(folder)
-        except Exception:
-            logger.exception("Could not scan %s", clean(folder.path))
+def scans() -> list[Steps]:
+    """A chore for each folder. A first scan reads terabytes, and takes many sweeps."""
+    return [_scanning(folder) for folder in WatchedFolder.objects.order_by("pk")]
 
 
 def scan(folder: WatchedFolder) -> None:
+    for _ in _scanning(folder):
+        pass
+
+
+def _scanning(folder: WatchedFolder) -> Steps:
     top = Path(os.path.realpath(folder.path))
     problems: list[str] = []
 
@@ -74,15 +74,14 @@ def scan(folder: WatchedFolder) -> None:
     ]
     # New paths first: a file that moved away takes its track before its old name is reused.
     news.sort(key=lambda found: inventory.has_track_at(found.path))
-    deadline = time.monotonic() + READING_TURN_S
-    for found in news:
-        try:
-            registering.register(found.path, folder.collection, watched=True)
-            queue.wake_workers(1)
-        except Refusal as refusal:
-            note(found.path, refusal)
-        if time.monotonic() > deadline:
-            break
+    with suppress(GeneratorExit):  # When the time is up, the scan still ends as below.
+        for found in news:
+            try:
+                registering.register(found.path, folder.collection, watched=True)
+                queue.wake_workers(1)
+            except Refusal as refusal:
+                note(found.path, refusal)
+            yield
 
     refreshing.note_changes(
         registering.tracks_of(folder.collection), (found.path for found in files)

@@ -153,8 +153,10 @@ class Track(models.Model):
     playable_type = models.CharField(max_length=40, blank=True, editable=False)
     converted = models.FileField(max_length=200, blank=True, editable=False)
     conversion = models.CharField(max_length=8, choices=Conversion, blank=True, editable=False)
-    # When the conversion was queued or failed or, while a worker has it, until when.
-    conversion_lease = models.DateTimeField(null=True, editable=False)
+    conversion_attempts = models.PositiveSmallIntegerField(default=0, editable=False)
+    conversion_due_at = models.DateTimeField(default=timezone.now, editable=False)
+    conversion_claim = models.CharField(max_length=300, blank=True, editable=False)
+    conversion_heartbeat_at = models.DateTimeField(null=True, editable=False)
     cover = models.FileField(max_length=200, blank=True, editable=False)
     waveform = models.BinaryField(default=b"")
     # `library.media` has the shapes of these three: Chapter, SoundTrack and SoundFormat.
@@ -164,7 +166,7 @@ class Track(models.Model):
     # Messages by their codes: what is amiss with a track that can be searched all the same.
     warnings = models.JSONField(default=dict, editable=False)
 
-    # These rows are the queue: see `library.queue`.
+    # These rows are the queue: see `library.work.queue`.
     status = models.CharField(max_length=8, choices=Status, default=Status.QUEUED, editable=False)
     progress = models.FloatField(default=0, editable=False)
     error_code = models.CharField(max_length=40, blank=True, editable=False)
@@ -184,6 +186,7 @@ class Track(models.Model):
         indexes = [
             models.Index(fields=["status", "priority", "attempts", "id"], name="queue_order"),
             models.Index(fields=["id"], condition=models.Q(needs_grouping=True), name="ungrouped"),
+            models.Index(fields=["conversion"], name="by_conversion"),
             # These two spare the pages of artists and of folders from reading whole rows.
             models.Index(fields=["collection", "artist"], name="by_artist"),
             models.Index(fields=["collection", "path"], name="by_folder"),

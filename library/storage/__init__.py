@@ -10,6 +10,7 @@ from django.conf import settings
 from django.core.files import File
 from django.core.files.storage import default_storage
 from django.db import transaction
+from django.db.models.fields.files import FieldFile
 
 from library.errors import Refusal
 
@@ -33,6 +34,14 @@ def save(folder: str, content: File, suffix: str = "") -> str:
     except BaseException:
         remove([name])
         raise
+
+
+def open_upload(file: FieldFile) -> FieldFile:
+    """The file that someone sent for a job."""
+    try:
+        return file.open("rb")
+    except FileNotFoundError as error:
+        raise Refusal("missing_file", "The file is gone. Send it again.") from error
 
 
 def remove(names: Iterable[str]) -> None:

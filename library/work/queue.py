@@ -6,26 +6,52 @@ So a lost task loses nothing, and 35,000 waiting tracks put only a few tasks ahe
 from typing import Any
 
 from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.dispatch import Signal
 from django.utils import timezone
 from django_q.brokers import get_broker
 from django_q.tasks import async_task
 
+from library.errors import Refusal
 from library.models import Track
-from library.models.tracks import TrackQuerySet
+from library.work.runner import JobKind
 
-INDEXING_TASK = "search.tasks.index_next"
 MOST_WAITING_TASKS = 8
 # Failures that are not the file's own fault, so that adding it again is worth another try.
 PASSING_ERRORS = frozenset(
     {"cancelled", "crashed", "disk_full", "indexing_error", "missing_file", "outside_roots"}
     | {"too_long", "unreadable"}
 )
+# Sent with `track`, inside the transaction that marks it as failed.
+failed = Signal()
 
 
-def waiting() -> TrackQuerySet:
-    """The tracks to index now, most urgent first. One that gave trouble waits behind the rest."""
-    due = Track.objects.filter(status=Track.Status.QUEUED, due_at__lte=timezone.now())
-    return due.order_by("priority", "attempts", "id")
+class Indexing(JobKind[Track]):
+    model = Track
+    task = "search.tasks.index_next"
+    argument = "pk"
+    order = ("priority", "attempts", "id")  # One that gave trouble waits behind the rest.
+    running_status, done_status = Track.Status.INDEXING, Track.Status.READY
+    error_code = "indexing_error"
+    timeouts = 1
+
+    def name(self, job: Track) -> str:
+        return f"Track {job.pk} ({job.filename})"
+
+    def on_failure(self, job: Track, reason: Refusal) -> None:
+        job.missing = reason.code == "missing_file"
+        Track.objects.filter(pk=job.pk).update(missing=job.missing)
+        failed.send(None, track=job)
+
+    def wake(self, *conditions: Q, **which: Any) -> None:
+        wake_workers()
+
+
+INDEXING = Indexing()
+
+
+def waiting() -> QuerySet[Track]:
+    return INDEXING.waiting()
 
 
 def afresh(priority: Track.Priority) -> dict[str, Any]:
@@ -49,6 +75,6 @@ def wake_workers(count: int = MOST_WAITING_TASKS) -> None:
         broker = get_broker()
         room = min(count, MOST_WAITING_TASKS - broker.queue_size())
         for _ in waiting().values("pk")[: max(room, 0)]:
-            async_task(INDEXING_TASK, broker=broker)
+            async_task(INDEXING.task, broker=broker)
 
     transaction.on_commit(send_tasks, robust=True)

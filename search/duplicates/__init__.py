@@ -1,7 +1,6 @@
 """Duplicates by ear: which tracks hold the same audio, wholly or in part."""
 
 import logging
-import time
 
 import numpy as np
 from django.db import IntegrityError, transaction
@@ -9,6 +8,7 @@ from django.db.models import Q, QuerySet
 
 from library import access
 from library.models import Track, User
+from library.work.budget import Steps, try_each
 from search import index
 from search.duplicates.groups import fills
 from search.engine.overlap import Shared, find_shared
@@ -16,8 +16,6 @@ from search.engine.parameters import FORMAT_VERSION, TICK_S
 from search.models import Overlap, Recording
 
 logger = logging.getLogger(__name__)
-
-TURN_S = 45
 
 
 def visible_overlaps(user: User, track: Track) -> QuerySet[Overlap]:
@@ -36,11 +34,9 @@ def pending() -> QuerySet[Recording]:
     return Recording.objects.filter(compared=False, format_version=FORMAT_VERSION).order_by("pk")
 
 
-def compare_pending() -> None:
-    """Compare new recordings with the whole library, for one turn. The next sweep goes on."""
-    deadline = time.monotonic() + TURN_S
-    while time.monotonic() < deadline and (recording := pending().first()):
-        compare(recording)
+def compare_steps() -> Steps:
+    """Compare new recordings with the whole library."""
+    return try_each(pending(), "compare_due_at", compare)
 
 
 def compare(recording: Recording) -> None:

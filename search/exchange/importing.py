@@ -18,7 +18,7 @@ from library import access, albums
 from library.errors import Refusal
 from library.models import Collection, Track, User
 from library.models.tracks import DETAILS
-from library.work import claims
+from library.work.queue import INDEXING
 from search import duplicates
 from search.exchange.exporting import Progress
 from search.exchange.layout import Entry
@@ -186,10 +186,9 @@ def _made_ready(track: Track, sounds: list[Sound]) -> Track:
 
 
 @transaction.atomic
-def index_again(claimed: Track) -> Track | None:
-    """What re-indexing means with no file: from the stored peaks. None if it was withdrawn."""
-    if (track := claims.held(claimed).select_for_update().first()) is None:
-        return None
+def index_again(claimed: Track) -> Track:
+    """What re-indexing means with no file: from the stored peaks."""
+    track = INDEXING.lease.lock(claimed)
     if not (sounds := sounds_of(track)):
         raise Refusal("fingerprints_lost", "Its fingerprints are lost. Import them again.")
     _publish({_made_ready(track, sounds): sounds})

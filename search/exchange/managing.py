@@ -57,7 +57,7 @@ def start_import(user: User, file: File, collection: Collection) -> Exchange:
 def delete(job: Exchange) -> None:
     """What an import has added so far stays."""
     jobs.forget(Exchange.objects.filter(pk=job.pk))
-    jobs.nudge(job.user_id)
+    jobs.EXCHANGES.wake(user=job.user_id)
 
 
 def serve_export(request: HttpRequest, job: Exchange) -> HttpResponseBase:
@@ -84,5 +84,5 @@ def _check_room(user: User) -> None:
 
 def _queue(user: User, **fields: Any) -> Exchange:
     job = user.exchanges.create(**fields)
-    jobs.nudge(user.pk)
+    jobs.EXCHANGES.wake(user=user)
     return job

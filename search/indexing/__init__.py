@@ -1,7 +1,6 @@
 """From a queued track to a searchable one: claim, read, then publish in one transaction."""
 
 import contextlib
-import faulthandler
 import logging
 import time
 from collections.abc import Iterable, Iterator
@@ -10,7 +9,7 @@ from typing import NamedTuple
 from django.conf import settings
 from django.core.files.base import ContentFile
 from django.db import Error as DatabaseError
-from django.db import connection, transaction
+from django.db import transaction
 from django.utils import timezone
 
 from library import albums, details, parts, storage
@@ -22,7 +21,9 @@ from library.media.sound_tracks import SoundTrack, list_sound_tracks
 from library.media.waveform import Waveform
 from library.models import Track
 from library.parts.losses import SOUND_LOST, Losses
-from library.work import claims
+from library.work.budget import Steps
+from library.work.queue import INDEXING
+from library.work.runner import Run
 from search import duplicates, index
 from search.engine.fingerprint import fingerprint
 from search.engine.kernels.loading import compiled
@@ -35,63 +36,40 @@ from search.webhooks.announcing import announce_track
 
 logger = logging.getLogger(__name__)
 
-PROGRESS_EVERY_S = 1.0
-REBUILD_TURN_S = 45
-# Remote storage may be this slow, so a larger file is given more time.
-SLOWEST_FETCH_BYTES_PER_S = 2 * 2**20
-STDERR = 2
 MOST_SOUND_TRACKS = 32
-
-
-class Withdrawn(Exception):
-    """The track was deleted, cancelled or queued anew while it was being read."""
 
 
 def index_track(track_id: int) -> bool:
     """Index the track if it is waiting, and say whether it was."""
-    track = claims.take(track_id)
-    if track is None:
-        return False
-    started = time.monotonic()
-    logger.info("Track %d (%s) is being indexed, try %d", track.pk, track.filename, track.attempts)
-    try:
-        with claims.heartbeat(track):
-            track = _publish(track, _read(track)) if track.has_audio else _from_its_peaks(track)
-    except Withdrawn:
-        logger.info("Track %d (%s) was withdrawn during indexing", track.pk, track.filename)
-    except Refusal as refusal:
-        claims.fail(track, refusal)
-    except Exception as error:
-        _try_later(track, error)
-    else:
-        took_s = time.monotonic() - started
-        logger.info("Track %d (%s) is ready after %.1f s", track.pk, track.filename, took_s)
-        with contextlib.suppress(DatabaseError):  # The track is marked, and the sweep will do it.
-            albums.regroup_if_quick(track)
-        return True
-    drop_outdated_recordings()
-    return True
+    was_waiting = INDEXING.run(_index, pk=track_id)
+    if was_waiting and Track.objects.filter(pk=track_id, status=Track.Status.FAILED).exists():
+        drop_outdated_recordings()
+    return was_waiting
 
 
-def _from_its_peaks(claimed: Track) -> Track:
-    if (track := index_again(claimed)) is None:
-        raise Withdrawn
-    return track
+def _index(run: Run[Track]) -> None:
+    track, started = run.job, time.monotonic()
+    logger.info("%s is being indexed, try %d", INDEXING.name(track), track.attempts)
+    run.stop_watching()  # Only decoding is watched, and not the wait for the compiler.
+    track = _publish(track, _read(run)) if track.has_audio else index_again(track)
+    logger.info("%s is ready after %.1f s", INDEXING.name(track), time.monotonic() - started)
+    with contextlib.suppress(DatabaseError):  # The track is marked, and the sweep will do it.
+        albums.regroup_if_quick(track)
 
 
-def rebuild_for_a_turn() -> None:
-    """After a change of fingerprint format. The next sweep goes on from here."""
-    deadline, has_worked = time.monotonic() + REBUILD_TURN_S, False
+def rebuild_steps() -> Steps:
+    """After a change of fingerprint format."""
+    has_worked = False
     try:
         for _ in index.rebuild():
             has_worked = True
-            if time.monotonic() > deadline:
-                break
+            yield
     except Refusal as refusal:
         logger.error("%s", refusal)
-    if has_worked:
-        left, total = index.backlog().tracks, Recording.objects.filter(sound_track=0).count()
-        logger.info("The index is rebuilt for %d of %d tracks", total - left, total)
+    finally:
+        if has_worked:
+            left, total = index.backlog().tracks, Recording.objects.filter(sound_track=0).count()
+            logger.info("The index is rebuilt for %d of %d tracks", total - left, total)
 
 
 def drop_outdated_recordings() -> None:
@@ -109,11 +87,11 @@ class Reading(NamedTuple):
     losses: Losses
 
 
-def _read(track: Track) -> Reading:
-    waveform, losses, prints = Waveform(), Losses(), {}
-    compiled()  # Before the watchdog is wound: the first call may have to wait for the compiler.
-    fetch_s = track.size_bytes / SLOWEST_FETCH_BYTES_PER_S
-    with _watchdog(fetch_s), track.open() as file:
+def _read(run: Run[Track]) -> Reading:
+    track, waveform, losses, prints = run.job, Waveform(), Losses(), {}
+    compiled()
+    run.watch(track.size_bytes)
+    with track.open() as file:
         info = details.describe(track, file)
         listed = list_sound_tracks(file)
         if len(listed) > MOST_SOUND_TRACKS:
@@ -122,7 +100,7 @@ def _read(track: Track) -> Reading:
         numbers: list[int | None] = [each["number"] for each in listed] or [None]
         for place, number in enumerate(numbers):
             if place:
-                _wind_watchdog(fetch_s)
+                run.watch(track.size_bytes)
             blocks = decode(
                 file,
                 SAMPLE_RATE,
@@ -130,13 +108,14 @@ def _read(track: Track) -> Reading:
                 sound_track=place,
                 on_loss=losses.listener(number),
             )
-            blocks = _followed(blocks, track, info.duration_s, place, len(numbers))
+            blocks = _followed(blocks, run, info.duration_s, place, len(numbers))
             try:
                 prints[place] = fingerprint(blocks if place else _drawn(blocks, waveform))
             except Refusal as refusal:
                 if not place or refusal.code == "unreadable":
                     raise
                 losses.whole(number, refusal)
+    run.stop_watching()
     return Reading(info, listed, prints, waveform.finish(), losses)
 
 
@@ -147,39 +126,16 @@ def _drawn(blocks: Iterable[Floats], waveform: Waveform) -> Iterator[Floats]:
 
 
 def _followed(
-    blocks: Iterable[Floats], track: Track, duration_s: float | None, place: int, count: int
+    blocks: Iterable[Floats], run: Run[Track], duration_s: float | None, place: int, count: int
 ) -> Iterator[Floats]:
     """Pass on the blocks of one of `count` sound tracks, reporting progress on the way."""
     done_s = 0.0
-    reported = time.monotonic()
     for block in blocks:
         done_s += len(block) / SAMPLE_RATE
-        if time.monotonic() - reported >= PROGRESS_EVERY_S:
-            faulthandler.cancel_dump_traceback_later()  # Waiting for the database is no hang.
-            # A recorder's file may not know its length: creep towards the end.
-            progress = (place + min(done_s / (duration_s or done_s + 600), 0.99)) / count
-            if not claims.held(track).update(progress=progress):
-                raise Withdrawn
-            _wind_watchdog()
-            reported = time.monotonic()
+        # A recorder's file may not know its length: creep towards the end.
+        run.report((place + min(done_s / (duration_s or done_s + 600), 1)) / count)
         yield block
-    # Hashing a day of audio is one long step, and no hang.
-    faulthandler.cancel_dump_traceback_later()
-
-
-@contextlib.contextmanager
-def _watchdog(grace_s: float) -> Iterator[None]:
-    """End this process if decoding stands still. Nothing gentler gets out of a loop in C."""
-    _wind_watchdog(grace_s)
-    try:
-        yield
-    finally:
-        faulthandler.cancel_dump_traceback_later()
-
-
-def _wind_watchdog(grace_s: float = 0) -> None:
-    timeout_s = settings.DECODER_TIMEOUT_S + PROGRESS_EVERY_S + grace_s
-    faulthandler.dump_traceback_later(timeout_s, exit=True, file=STDERR)
+    run.stop_watching()  # Hashing a day of audio is one long step, and no hang.
 
 
 def _publish(claimed: Track, reading: Reading) -> Track:
@@ -188,10 +144,7 @@ def _publish(claimed: Track, reading: Reading) -> Track:
     try:
         with transaction.atomic():
             # Read again under a lock: someone may have edited the track meanwhile.
-            track = claims.held(claimed).select_for_update().first()
-            if track is None:
-                raise Withdrawn
-            track = retagging.rightful_track(track, prints)
+            track = retagging.rightful_track(INDEXING.lease.lock(claimed), prints)
             if track.indexed_at is None:  # Its file has changed.
                 duplicates.forget([track])
             for place, each in reading.prints.items():
@@ -220,14 +173,3 @@ def _publish(claimed: Track, reading: Reading) -> Track:
         storage.remove([cover])
         raise
     return track
-
-
-def _try_later(track: Track, error: Exception) -> None:
-    """The machine is at fault rather than the file. If this fails too, the heartbeat runs out."""
-    logger.exception("Track %d (%s) could not be indexed", track.pk, track.filename)
-    if not connection.in_atomic_block:
-        connection.close()  # The database may have restarted.
-    reason = storage.as_disk_full(error) or Refusal(
-        "indexing_error", f"The server met an error ({type(error).__name__}). Its log has more."
-    )
-    claims.retry(track, reason, wait_s=track.attempts * settings.HEARTBEAT_TIMEOUT_S / 6)

@@ -23,7 +23,7 @@ from library.ingest.registering import Outcome
 from library.ingest.walking import Found
 from library.models import Collection, Track
 from library.storage import disk
-from library.work import claims, queue
+from library.work import queue, runner
 from search import index, indexing
 from search.indexing.pool import Died, Pool
 
@@ -72,7 +72,7 @@ def find(
 
 def plan(files: list[Found], collection: Collection) -> tuple[list[Result], list[Found]]:
     """The results that are known already, and the files to work on, in the order to take them."""
-    claims.requeue_lost()
+    queue.INDEXING.reap()
     inventory = registering.Inventory(collection)
     known, to_do, to_retry = [], [], []
     for found in files:
@@ -112,11 +112,11 @@ def run(
                     yield Result(job.found, outcome)
                     if isinstance(outcome, Refusal) and outcome.code in NO_USE_GOING_ON:
                         raise outcome
-                elif deaths[job.found] < claims.MOST_ATTEMPTS:
+                elif deaths[job.found] < runner.MOST_ATTEMPTS:
                     deaths[job.found] += 1
                     jobs.append(job)
                 else:  # It kills its worker before the track can count the attempt.
-                    yield Result(job.found, claims.CRASHED)
+                    yield Result(job.found, runner.CRASHED)
     if files:
         merge()
 
@@ -191,9 +191,9 @@ def _add(path: Path, collection: Collection) -> Outcome:
 def _finish(track: Track) -> Track:
     """Index the track here, or wait for the worker of a running site that took it first."""
     while track.status in tracks.UNFINISHED:
-        if not indexing.index_track(track.pk) and not claims.requeue_lost():
+        if not indexing.index_track(track.pk) and not queue.INDEXING.reap():
             time.sleep(POLL_S)
-        # The file may have gone to the track that had its sound: see `search.retagging`.
+        # The file may have gone to the track that had its sound: see `retagging`.
         heir = Track.objects.filter(sha256=track.sha256, path=track.path)
         heir = heir.filter(Q(collection=track.collection_id) | Q(origin=track.collection_id))
         if (latest := heir.first() or Track.objects.filter(pk=track.pk).first()) is None:

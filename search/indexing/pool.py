@@ -13,7 +13,7 @@ from typing import Any
 
 from django.db import connections
 
-from library.work import claims
+from library.work.queue import INDEXING
 
 
 class Died:
@@ -62,7 +62,7 @@ class Pool:
             process.join()
             pipe.close()
         if self._jobs:
-            claims.give_back_from(process.pid or 0 for process in self._processes.values())
+            INDEXING.give_back_from(process.pid or 0 for process in self._processes.values())
 
     def _fork(self) -> Connection:
         connections.close_all()  # A database connection must not be shared with a child.

@@ -1,21 +1,15 @@
 from django.db import models
-from django.utils import timezone
 
 from library.models import Collection, User
+from library.models.jobs import Job
 
 
-class Exchange(models.Model):
+class Exchange(Job):
     """An export or an import of fingerprints that someone has asked a worker for."""
 
     class Kind(models.TextChoices):
         EXPORT = "export"
         IMPORT = "import"
-
-    class Status(models.TextChoices):
-        QUEUED = "queued"
-        RUNNING = "running"
-        DONE = "done"
-        FAILED = "failed"
 
     user = models.ForeignKey(User, models.CASCADE, related_name="exchanges")
     created_at = models.DateTimeField(auto_now_add=True)
@@ -28,13 +22,6 @@ class Exchange(models.Model):
     tracks = models.JSONField(default=list)
     sources = models.JSONField(default=list)
     result = models.JSONField(null=True)
-
-    status = models.CharField(max_length=10, choices=Status, default=Status.QUEUED)
-    progress = models.FloatField(default=0)
-    error_code = models.CharField(max_length=40, blank=True)
-    error_message = models.TextField(blank=True)
-    attempts = models.PositiveSmallIntegerField(default=0)
-    heartbeat_at = models.DateTimeField(default=timezone.now)
 
     class Meta:
         ordering = ["-id"]

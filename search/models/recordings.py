@@ -20,6 +20,7 @@ class Recording(models.Model):
     format_version = models.PositiveSmallIntegerField()
     duration_s = models.FloatField()
     compared = models.BooleanField(default=False, help_text="Its duplicates have been looked for.")
+    compare_due_at = models.DateTimeField(null=True)  # after a try that failed
 
     first_block = models.BigIntegerField(default=0, db_index=True, help_text="On the timeline.")
     blocks = models.IntegerField(default=0)

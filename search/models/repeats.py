@@ -49,6 +49,7 @@ class Hearing(models.Model):
     # The piece was cut short or talked over, or is only suspected here.
     is_doubtful = models.BooleanField(default=False)
     is_credited = models.BooleanField(default=False)  # it has been searched for the repeat's track
+    credit_due_at = models.DateTimeField(null=True)  # after a try that failed
 
     class Meta:
         ordering = ["-started_at"]

@@ -1,4 +1,5 @@
 from django.db import models
+from django.utils import timezone
 
 from library.models import User
 
@@ -23,11 +24,14 @@ class Search(models.Model):
     clip = models.FileField(max_length=200, blank=True)
     answer = models.JSONField(null=True)
 
-    status = models.CharField(max_length=10, choices=Status, default=Status.DONE)
+    # As in `library.models.jobs.Job`, but most searches are done when they are first saved.
+    status = models.CharField(max_length=10, choices=Status, default=Status.DONE, db_index=True)
     progress = models.FloatField(default=0)
     error_code = models.CharField(max_length=40, blank=True)
     error_message = models.TextField(blank=True)
     attempts = models.PositiveSmallIntegerField(default=0)
+    due_at = models.DateTimeField(default=timezone.now, editable=False)
+    claim = models.CharField(max_length=300, blank=True, editable=False)
     heartbeat_at = models.DateTimeField(null=True)
 
     class Meta:

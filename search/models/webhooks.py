@@ -56,7 +56,8 @@ class Webhook(models.Model):
     paused = models.BooleanField(default=False)
     created_at = models.DateTimeField(auto_now_add=True)
     # A sender's lease, so that a receiver gets one request at a time from all machines together.
-    busy_until = models.DateTimeField(default=timezone.now, editable=False)
+    claim = models.CharField(max_length=300, blank=True, editable=False)
+    heartbeat_at = models.DateTimeField(default=timezone.now, editable=False)
 
     objects = WebhookQuerySet.as_manager()
 

@@ -105,7 +105,7 @@ def start_job(
     stated_duration_s(file)  # What is not media is refused now, not after its wait.
     job.status, job.progress = Search.Status.QUEUED, 0
     _save(job, file)
-    jobs.nudge(user.pk)
+    jobs.SEARCHES.wake(user=user)
     return job
 
 
@@ -178,8 +178,7 @@ def visible_answers(user: User, searches: Iterable[Search]) -> list[dict[str, An
 
 
 def sweep() -> None:
-    """Requeue lost jobs, and drop the audio of searches that ended a while ago."""
-    jobs.requeue_lost()
+    """Drop the audio of searches that ended a while ago."""
     expiry = timezone.now() - settings.CLIP_RETENTION
     _drop_clips(Search.objects.filter(heartbeat_at__lt=expiry).exclude(status__in=jobs.UNFINISHED))
     # A crash between saving a clip and saving its row, or a deleted account, leaves a stray.

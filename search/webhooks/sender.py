@@ -2,15 +2,16 @@
 
 import logging
 import threading
+import time
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
-from datetime import timedelta
 
 from django.db import Error as DatabaseError
 from django.db import close_old_connections, connection
 from django.db.models import Exists, OuterRef
 from django.utils import timezone
 
+from library.work.lease import Lease, new_holder, renewal_interval_s
 from search.models import Delivery, Webhook
 from search.webhooks import deliveries
 
@@ -20,7 +21,7 @@ logger = logging.getLogger(__name__)
 MOST_AT_ONCE = 64
 LOOK_EVERY_S = 0.5
 AFTER_TROUBLE_S = 5
-LEASE = timedelta(seconds=20)
+LEASE = Lease(Webhook.objects.all())
 
 
 class Sender(threading.Thread):
@@ -31,7 +32,8 @@ class Sender(threading.Thread):
         self._stopping = threading.Event()
         self._posters = ThreadPoolExecutor(MOST_AT_ONCE, "webhook")
         self._under_way: dict[Future[deliveries.Answer], Delivery] = {}
-        self._renewed_at = timezone.now()
+        self._holder = new_holder()
+        self._renewed_at = time.monotonic()
 
     def stop(self) -> None:
         """What is under way is still pending, and will be sent again."""
@@ -48,7 +50,7 @@ class Sender(threading.Thread):
                 logger.warning("Could not send webhooks: %s", error)
                 self._stopping.wait(AFTER_TROUBLE_S)
         with suppress(DatabaseError):
-            self._hold(list(self._under_way.values()), timedelta(0))
+            LEASE.give_back(LEASE.held_by(self._holder))
         self._posters.shutdown(wait=False)
         connection.close()
 
@@ -59,26 +61,26 @@ class Sender(threading.Thread):
             return False
         for answer in wait(self._under_way, LOOK_EVERY_S, FIRST_COMPLETED).done:
             deliveries.record(self._under_way[answer], answer.result())
-            self._hold([self._under_way.pop(answer)], timedelta(0))
-        if timezone.now() - self._renewed_at > LEASE / 4:
-            self._hold(list(self._under_way.values()), LEASE)
-            self._renewed_at = timezone.now()
+            LEASE.give_back(LEASE.held(self._under_way.pop(answer).webhook))
+        if time.monotonic() - self._renewed_at > renewal_interval_s():
+            LEASE.renew(LEASE.held_by(self._holder).filter(pk__in=self._busy_webhooks()))
+            self._renewed_at = time.monotonic()
         return True
 
     def _start_due(self) -> None:
-        now = timezone.now()
-        due = Delivery.objects.filter(status=Delivery.Status.PENDING, due_at__lte=now)
-        ours = [delivery.webhook_id for delivery in self._under_way.values()]
-        free = Webhook.objects.filter(busy_until__lte=now).exclude(pk__in=ours)
-        waiting = free.in_force().filter(Exists(due.filter(webhook=OuterRef("pk"))))
-        for webhook in waiting.order_by("busy_until")[: MOST_AT_ONCE - len(ours)]:
-            if not free.filter(pk=webhook.pk).update(busy_until=now + LEASE):
+        due = Delivery.objects.filter(status=Delivery.Status.PENDING, due_at__lte=timezone.now())
+        ours = self._busy_webhooks()
+        others = Webhook.objects.exclude(pk__in=ours)
+        waiting = others.in_force().filter(Exists(due.filter(webhook=OuterRef("pk"))))
+        for webhook in LEASE.free(waiting.order_by("heartbeat_at"))[: MOST_AT_ONCE - len(ours)]:
+            if not LEASE.take(webhook, self._holder, Webhook.objects.all()):
                 continue  # Another machine was quicker.
             # News goes before what has failed, and keeps its order.
             if delivery := due.filter(webhook=webhook).order_by("attempts", "id").first():
                 delivery.webhook = webhook
                 self._under_way[self._posters.submit(deliveries.post, delivery)] = delivery
+            else:
+                LEASE.give_back(LEASE.held(webhook))
 
-    def _hold(self, under_way: list[Delivery], how_long: timedelta) -> None:
-        webhooks = Webhook.objects.filter(pk__in=[delivery.webhook_id for delivery in under_way])
-        webhooks.update(busy_until=timezone.now() + how_long)
+    def _busy_webhooks(self) -> list[int]:
+        return [delivery.webhook_id for delivery in self._under_way.values()]

@@ -166,5 +166,5 @@ def test_earlier_tracks_gain_the_new_fields_and_keep_their_edits(tmp_path):
     (tmp_path / "away").rename(paths[2])
     waiting = Track.objects.exclude(details_due_at=None)
     assert waiting.update(details_due_at=timezone.now() - timedelta(seconds=1)) == 1
-    refreshing.refresh_for_a_turn()
+    list(refreshing.refresh_steps())
     assert (rows()[2], set(Recording.objects.all())) == (gained, recordings)

@@ -50,7 +50,7 @@ def test_every_sound_track_is_found_and_named(add, tmp_path, administrator, clie
     call_command("locate", "--json", clip, track.location, stdout=printed)
     [located] = json.loads(printed.getvalue())["matches"]
     assert (located["track"]["id"], located["sound_track"]) == (1, match["sound_track"])
-    duplicates.compare_pending()
+    list(duplicates.compare_steps())
     assert not Overlap.objects.all() and not index.check()
 
 

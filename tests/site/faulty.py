@@ -30,10 +30,10 @@ def break_decoder():
             library(None).sleep(600)
         yield from blocks
 
-    def impatient(track):
+    def impatient(run):
         # For that file alone: on a busy machine a sound one may stand still for as long.
-        settings.DECODER_TIMEOUT_S = 0 if track.filename.startswith("hang-hard") else 600
-        return read(track)
+        settings.DECODER_TIMEOUT_S = 0 if run.job.filename.startswith("hang-hard") else 600
+        return read(run)
 
     indexing.decode, indexing._read = faulty, impatient
 

@@ -10,15 +10,13 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from django.conf import settings
 from django.core.management.base import BaseCommand, CommandError
 from django.db import transaction
 from django.utils import timezone
 
 from library.models import Collection
 from library.text import clean
-from library.work.claims import new_claim
-from library.work.heartbeats import beating
+from library.work.lease import LeaseLost, new_holder
 from search.management.answers import clock
 from search.management.naming import find_collection
 from search.models import Stream
@@ -28,7 +26,7 @@ from search.streams.listening import claims
 from search.streams.listening.listener import NOT_LISTENING, Listener
 from search.streams.listening.listener_pool import IDLE_S, listener_for
 from search.streams.listening.recording import Keeper
-from search.streams.listening.stream_store import ClaimLost, UnsavedStreamStore
+from search.streams.listening.stream_store import LEASE, UnsavedStreamStore
 from search.streams.receiving.receiver import FINISHED, PipeReceiver, Receiver
 
 LAST_WAIT_S = 2
@@ -81,21 +79,21 @@ class Command(BaseCommand):
     @contextmanager
     def saved(self, name: str, collection: Collection) -> Iterator[Listener]:
         stream, _ = collection.streams.get_or_create(name=name, url=Stream.PIPED)
-        pool, keeper = new_claim(), Keeper()
-        if not (claims.is_free(stream) and claims.take(stream, pool)):
+        pool, keeper = new_holder(), Keeper()
+        if not (LEASE.free([stream]) and claims.take(stream, pool)):
             raise CommandError(f"The stream “{name}” is paused, or has a listener already.")
         events.happened.connect(self.tell_on_commit)
         since = stream.heard_until.timestamp() if stream.heard_until else None
         receiver = PipeReceiver(sys.stdin.fileno(), since, is_paced=True)
         keeper.start()
         try:
-            with beating(partial(claims.renew, pool), settings.HEARTBEAT_TIMEOUT_S / 4):
+            with LEASE.renewing(LEASE.held_by(pool)):
                 yield listener_for(stream, receiver, keeper)
-        except ClaimLost:
+        except LeaseLost:
             raise CommandError(f"The stream “{name}” has been paused or deleted.") from None
         finally:
             events.happened.disconnect(self.tell_on_commit)
-            claims.give_back(claims.held_by(pool))
+            LEASE.give_back(LEASE.held_by(pool))
             keeper.stop()
 
     def follow(self, listener: Listener) -> None:

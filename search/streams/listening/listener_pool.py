@@ -6,17 +6,16 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from django.conf import settings
 from django.db import Error as DatabaseError
 from django.db import close_old_connections, connection
 
 from library.models import Collection
-from library.work.claims import new_claim
+from library.work.lease import LeaseLost, new_holder, renewal_interval_s
 from search.models import Stream
 from search.streams.listening import claims
 from search.streams.listening.listener import Listener
 from search.streams.listening.recording import Keeper
-from search.streams.listening.stream_store import ClaimLost, StreamStore
+from search.streams.listening.stream_store import LEASE, StreamStore
 from search.streams.receiving.receiver import Receiver
 
 logger = logging.getLogger(__name__)
@@ -31,7 +30,7 @@ HEARD_AGAIN_S = 3
 
 class ListenerPool:
     def __init__(self) -> None:
-        self.name = new_claim()
+        self.name = new_holder()
         self.stopping = threading.Event()
         self._keeper = Keeper()
         self._held: dict[int, str] = {}  # the claims, by stream
@@ -57,7 +56,7 @@ class ListenerPool:
             listener.leave()
         claiming.join()
         with suppress(DatabaseError):
-            claims.give_back(claims.held_by(self.name))
+            LEASE.give_back(LEASE.held_by(self.name))
         self._keeper.stop()
 
     def _take_turn(self, stream_id: int, claim: str) -> bool:
@@ -67,7 +66,7 @@ class ListenerPool:
             if claim not in self._listeners:
                 self._listeners[claim] = self._start(stream_id, claim)
             return all(self._listeners[claim].step() for _ in range(TURN_STEPS))
-        except (ClaimLost, Stream.DoesNotExist):
+        except (LeaseLost, Stream.DoesNotExist):
             pass
         except Exception:  # It starts again from what it has written, as after a crash.
             logger.exception("The listener of stream %d failed", stream_id)
@@ -96,8 +95,8 @@ class ListenerPool:
             try:
                 close_old_connections()
                 if time.monotonic() > renew_at:
-                    claims.renew(self.name)
-                    renew_at = time.monotonic() + settings.HEARTBEAT_TIMEOUT_S / 6
+                    LEASE.renew(LEASE.held_by(self.name))
+                    renew_at = time.monotonic() + renewal_interval_s()
                 self._held = claims.take_share(self.name)
             except DatabaseError as error:
                 logger.warning("Could not look for streams to listen to: %s", error)

@@ -13,6 +13,7 @@ from django.db.models.functions import Greatest
 
 from library.errors import Refusal
 from library.models import Track
+from library.work.lease import Lease, LeaseLost
 from search.models import Play, Stream
 from search.streams import events
 from search.streams.listening.airings import Airing
@@ -27,9 +28,7 @@ MOST_CONFIDENCE = 0.999
 OWN_OUTAGES = {"paused", "changed", "not_listening", "disk_full", "behind", "dead_air", "finished"}
 WRITTEN = ["status", "reason", "station_title", "heard_from", "heard_until", "behind_s"]
 
-
-class ClaimLost(Exception):
-    """The stream has been paused, changed, deleted or taken over."""
+LEASE = Lease(Stream.objects.all())
 
 
 class StreamStore:
@@ -37,7 +36,7 @@ class StreamStore:
 
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
-        self._row = Stream.objects.filter(pk=stream.pk, claim=stream.claim)
+        self._row = LEASE.held(stream)
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -45,7 +44,7 @@ class StreamStore:
             try:
                 self.stream.refresh_from_db(from_queryset=self._row.select_for_update())
             except Stream.DoesNotExist:
-                raise ClaimLost from None
+                raise LeaseLost from None
             yield
             self.stream.save(update_fields=WRITTEN)
 

@@ -4,20 +4,21 @@
 where that aired before, `grouping` makes pieces of those pairs, and `naming` makes a piece a track.
 """
 
-import time
-from collections.abc import Iterator
-from itertools import chain
+import logging
 
 from django.core.exceptions import PermissionDenied
+from django.db import Error as DatabaseError
 from django.db import IntegrityError, transaction
 from django.db.models import Count, Exists, Max, OuterRef, QuerySet
 
 from library import access
 from library.models import User
+from library.work.budget import Steps, skipping_failure, try_each
 from search.models import Hearing, KeptAudio, Repeat, Stream, Stretch
 from search.streams.repeats import grouping, history, links, naming
+from search.streams.spans import Span
 
-TURN_S = 15
+logger = logging.getLogger(__name__)
 
 
 def visible_to(user: User) -> QuerySet[Repeat]:
@@ -37,14 +38,19 @@ def set_ignored(repeat: Repeat, is_ignored: bool) -> None:
     Repeat.objects.filter(pk=repeat.pk).update(is_ignored=is_ignored)
 
 
-def work_for_a_turn() -> None:
-    """The next sweep goes on from here."""
+def steps() -> Steps:
     prune()
-    _for_a_turn(chain(_crediting(), _reading(), _looking_up(), _crediting()))
+    yield from credit_steps()
+    yield from _reading()
+    for repeat in naming.to_look_up():
+        with skipping_failure(repeat):
+            naming.look_up(repeat)
+        yield
+    yield from credit_steps()
 
 
-def credit_for_a_turn() -> None:
-    _for_a_turn(_crediting())
+def credit_steps() -> Steps:
+    return try_each(naming.to_credit(), "credit_due_at", naming.credit)
 
 
 def waits_for(track_id: int) -> bool:
@@ -61,26 +67,7 @@ def prune() -> None:
     Repeat.objects.filter(hearings=None).delete()
 
 
-def _for_a_turn(steps: Iterator[None]) -> None:
-    deadline = time.monotonic() + TURN_S
-    for _ in steps:
-        if time.monotonic() > deadline:
-            break
-
-
-def _crediting() -> Iterator[None]:
-    while hearing := naming.to_credit().first():
-        naming.credit(hearing)
-        yield
-
-
-def _looking_up() -> Iterator[None]:
-    for repeat in naming.to_look_up():
-        naming.look_up(repeat)
-        yield
-
-
-def _reading() -> Iterator[None]:
+def _reading() -> Steps:
     """Streams take turns, the one that was read longest ago first."""
     streams = Stream.objects.annotate(last_read=Max("stretches__pk", default=0))
     aired = None
@@ -92,13 +79,29 @@ def _reading() -> Iterator[None]:
         for stream, span in due:
             if aired is None or aired.collection_id != stream.collection_id:
                 aired = history.History(stream.collection_id)
-            stretch = history.read(stream, span)
             try:
+                stretch = _read(stream, span)
                 stretch.save()
             except IntegrityError:  # Another machine is at it, or the stream has been deleted.
                 return
-            aired.add(stretch)
-            for link in links.find_links(stretch, aired):
-                with transaction.atomic():
-                    grouping.take(link, stream.collection_id)
+            except OSError as error:  # The storage may be back by the next sweep.
+                logger.warning("The kept audio of stream %d cannot be read: %s", stream.pk, error)
+                streams = streams.exclude(pk=stream.pk)
+                continue
+            with skipping_failure(stretch):
+                aired.add(stretch)
+                for link in links.find_links(stretch, aired):
+                    with transaction.atomic():
+                        grouping.take(link, stream.collection_id)
             yield
+
+
+def _read(stream: Stream, span: Span) -> Stretch:
+    """Audio that cannot be fingerprinted counts as read, so that what follows it is reached."""
+    try:
+        return history.read(stream, span)
+    except (DatabaseError, OSError):
+        raise
+    except Exception:
+        logger.exception("Some kept audio of stream %d is left out of its repeats", stream.pk)
+        return history.empty_stretch(stream, span)

@@ -57,14 +57,16 @@ def read(stream: Stream, span: Span) -> Stretch:
         peaks.append(_cut(prints.peaks, "tick", p.TICK_S, heard.start, gap, span.start))
         chosen = marks_of(prints.hashes, prints.frames)
         marks.append(_cut(chosen, "frame", p.FRAME_S, heard.start, gap, span.start))
+    stretch = empty_stretch(stream, span)
+    stretch.unknown_s = sum(gap.length_s for gap in gaps)
+    stretch.peaks, stretch.marks = np.concatenate(peaks).tobytes(), np.concatenate(marks).tobytes()
+    return stretch
+
+
+def empty_stretch(stream: Stream, span: Span) -> Stretch:
+    start, end = span.instants
     return Stretch(
-        stream=stream,
-        started_at=instant(span.start),
-        ended_at=instant(span.end),
-        unknown_s=sum(gap.length_s for gap in gaps),
-        format_version=p.FORMAT_VERSION,
-        peaks=np.concatenate(peaks).tobytes(),
-        marks=np.concatenate(marks).tobytes(),
+        stream=stream, started_at=start, ended_at=end, unknown_s=0, format_version=p.FORMAT_VERSION
     )
 
 

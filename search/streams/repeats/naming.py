@@ -95,7 +95,7 @@ def _adopt(hearing: Hearing, track_id: int) -> None:
     alike = History(repeat.collection_id).alike(hearing.stream_id, span, MOST_SUSPECTED)
     with transaction.atomic():
         if Repeat.objects.filter(pk=repeat.pk).update(track=track_id):
-            repeat.hearings.update(is_credited=False)
+            repeat.hearings.update(is_credited=False, credit_due_at=None)
             for stream_id, shift_s in alike[:MOST_SUSPECTED]:
                 hear(repeat, stream_id, span.start + shift_s, is_doubtful=True)
 

@@ -102,7 +102,7 @@ def listen(stations, began):
             stream.status = "live" if len(part) else "paused"
             stream.save()
         started = time.process_time()
-        repeats.work_for_a_turn()
+        list(repeats.steps())
         work_s += time.process_time() - started
     return work_s
 
@@ -141,7 +141,7 @@ def score(user, truth):
     for track_id in named:
         index_track(track_id)
     while naming.to_credit().exists():
-        repeats.credit_for_a_turn()
+        list(repeats.credit_steps())
     plays = Play.objects.all()
     right = set()
     for play in plays:

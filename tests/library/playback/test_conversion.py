@@ -1,5 +1,3 @@
-from datetime import timedelta
-
 import pytest
 from django.core.files.base import ContentFile
 from django.utils import timezone
@@ -7,7 +5,6 @@ from django.utils import timezone
 from library import playback, storage, tracks
 from library.models import Track
 from tests.library.media.files import decoded, encode, near, passage, place_s
-from tests.site.running import wait_for
 
 
 @pytest.fixture
@@ -33,16 +30,6 @@ def test_one_copy_is_made_and_served(rf, track, run_tasks, media_root):
     assert place_s(decoded(copy.read_bytes()), 1) == near(1)
 
 
-@pytest.mark.parametrize(("lease", "state"), [(1, "queued"), (-2, "ready")], ids=["live", "lost"])
-def test_only_a_lost_task_is_replaced(track, run_tasks, lease, state):
-    until = timezone.now() + lease * playback.LEASE
-    Track.objects.update(conversion="queued", conversion_lease=until)
-    playback.request_conversion(track)
-    run_tasks()
-    playback.convert(track.pk)
-    assert Track.objects.get().conversion == state
-
-
 def test_a_file_that_cannot_be_converted(shared, run_tasks, media_root):
     track, _ = tracks.add_upload(ContentFile(b"<html>", "page.mp3"), shared, None)
     playback.request_conversion(track)
@@ -57,7 +44,7 @@ def test_a_polling_player_sees_a_failure_and_a_later_one_tries_again(track, run_
     playback.request_conversion(track)
     assert Track.objects.get().conversion == "failed"
 
-    Track.objects.update(conversion_lease=timezone.now() - playback.LEASE)
+    Track.objects.update(conversion_due_at=timezone.now())
     playback.request_conversion(track)
     assert Track.objects.get().conversion == "queued"
 
@@ -75,18 +62,3 @@ def test_a_track_deleted_at_the_last_moment_leaves_no_file(
     playback.request_conversion(track)
     run_tasks()
     assert [path for path in media_root.rglob("*") if path.is_file()] == []
-
-
-def test_the_lease_lasts_while_a_slow_store_takes_the_copy(transactional_db, track, monkeypatch):
-    monkeypatch.setattr(playback, "LEASE", timedelta(seconds=0.2))
-    save = storage.save
-
-    def save_slowly(*arguments):
-        held_until = Track.objects.get().conversion_lease + playback.LEASE
-        wait_for(lambda: Track.objects.get().conversion_lease > held_until, "a renewal")
-        return save(*arguments)
-
-    monkeypatch.setattr(storage, "save", save_slowly)
-    playback.request_conversion(track)
-    playback.convert(track.pk)
-    assert Track.objects.get().conversion == "ready"

@@ -22,7 +22,7 @@ def add(shared, tmp_path):
         with write(tmp_path / name, np.concatenate(parts)).open("rb") as file:
             track, _ = tracks.add_upload(File(file), collection, None)
         index_track(track.pk)
-        duplicates.compare_pending()
+        list(duplicates.compare_steps())
         return track
 
     return add
@@ -97,7 +97,7 @@ def test_comparing_again_doubles_nothing_and_deleting_leaves_nothing(add):
     first, _ = add("a.flac", music(1)), add("a.ogg", music(1))
     tracks.reindex([first])
     index_track(first.pk)
-    duplicates.compare_pending()
+    list(duplicates.compare_steps())
     assert Overlap.objects.count() == 2
     tracks.delete([first])
     assert not Overlap.objects.all()

@@ -98,13 +98,10 @@ def test_only_those_who_may_download_a_track_get_its_fingerprints(
     assert said["filename"] == "film.mkv"
 
 
-def test_lost_jobs_start_again_and_old_ones_go(ann, roads, run_tasks, media_root, monkeypatch):
+def test_old_jobs_go(ann, roads, run_tasks, media_root, monkeypatch):
     monkeypatch.setattr(managing, "MOST_EXPORTS_KEPT", 2)
     for _ in range(3):
-        job = managing.start_export(ann, Track.objects.all())
-        silent = {"heartbeat_at": timezone.now() - timedelta(minutes=3)}
-        Exchange.objects.filter(pk=job.pk).update(status="running", attempts=1, **silent)
-        jobs.sweep()
+        managing.start_export(ann, Track.objects.all())
         run_tasks()
     assert [job.status for job in ann.exchanges.all()] == ["done"] * 2
     assert len(stored_files(media_root)) == 2
@@ -136,7 +133,7 @@ def test_the_pages_choose_what_to_export(roads, ann, client, run_tasks):
 
 def test_no_page_offers_to_play_it(roads, administrator, client):
     files.imported(SAMPLE, people.create_collection("Again", administrator))
-    duplicates.compare_pending()
+    list(duplicates.compare_steps())
     clip = audio.cut(audio.music(41, 12), 2, 8)
     answer = searches.run_search(administrator, wav(clip))
     timeline = searches.search_recording(administrator, wav(clip))

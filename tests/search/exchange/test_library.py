@@ -63,7 +63,7 @@ def test_an_imported_track_matches_just_as_the_original(copy, original, shared, 
         assert ours["track"] == first["track"] | {"id": copy.pk, "has_audio": False}
         assert ours | {"track": None} == first | {"track": None}
     assert (copy.missing, copy.size_bytes, copy.edited_fields()) == (False, 0, set())
-    duplicates.compare_pending()
+    list(duplicates.compare_steps())
     [group] = find_groups(Track.objects.all())
     assert group.is_whole and list(group.members) == [original.pk, copy.pk]
     both = identify(clip_of(1), query="", user=None)["matches"]

@@ -177,7 +177,7 @@ def test_any_allowed_sound_is_stored_whole_and_upsets_no_search(shared, sound):
         files.imported(data, shared)
         assert files.taken_apart(files.exported(Track.objects.all()))[0][1] == [sound]
         assert index.check() == []
-        duplicates.compare_pending()
+        list(duplicates.compare_steps())
         transaction.set_rollback(True)
 
 

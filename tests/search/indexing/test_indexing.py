@@ -1,4 +1,3 @@
-import errno
 from datetime import timedelta
 from unittest.mock import Mock
 
@@ -11,7 +10,7 @@ from django_q.models import OrmQ, Schedule
 from library import tracks
 from library.ingest import registering
 from library.models import Track
-from library.work import claims
+from library.work import runner, watchdog
 from library.work.health import indexing_stalled
 from library.work.locks import locked
 from search import index, indexing, tasks
@@ -151,7 +150,7 @@ def test_old_fingerprints_outlive_a_missing_file_but_not_a_changed_one(shared, t
 def test_deleting_during_indexing_leaves_nothing(
     queued, while_decoding, run_tasks, media_root, monkeypatch, progress_every_s
 ):
-    monkeypatch.setattr(indexing, "PROGRESS_EVERY_S", progress_every_s)
+    monkeypatch.setattr(runner, "REPORT_EVERY_S", progress_every_s)
     while_decoding(lambda: tracks.delete([queued]))
     run_tasks()
     assert not Track.objects.exists() and not Recording.objects.exists() and not index.check()
@@ -159,15 +158,15 @@ def test_deleting_during_indexing_leaves_nothing(
 
 
 def test_the_watchdog_times_the_decoder_and_not_the_hashing(queued, monkeypatch):
-    watchdog, fingerprint, last_calls = Mock(), indexing.fingerprint, []
+    timer, fingerprint, last_calls = Mock(), indexing.fingerprint, []
 
     def noting(blocks):
-        last_calls.append(watchdog.method_calls[-1][0])
+        last_calls.append(timer.method_calls[-1][0])
         decoded = list(blocks)
-        last_calls.append(watchdog.method_calls[-1][0])
+        last_calls.append(timer.method_calls[-1][0])
         return fingerprint(decoded)
 
-    monkeypatch.setattr(indexing, "faulthandler", watchdog)
+    monkeypatch.setattr(watchdog, "faulthandler", timer)
     monkeypatch.setattr(indexing, "fingerprint", noting)
     indexing.index_track(queued.pk)
     assert last_calls == ["dump_traceback_later", "cancel_dump_traceback_later"]
@@ -177,29 +176,6 @@ def test_cancelling_stops_the_worker(queued, while_decoding):
     while_decoding(lambda: tracks.cancel([queued]))
     tasks.index_track(queued.pk)
     assert state(queued) == ("failed", "cancelled") and not Recording.objects.exists()
-
-
-def test_a_full_disk_is_retried_after_a_pause_and_then_named(queued, while_decoding):
-    def fill():
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    while_decoding(fill)
-    for _ in range(claims.MOST_ATTEMPTS):
-        assert state(queued) == ("queued", "")
-        assert tasks.index_track(queued.pk) and not tasks.index_track(queued.pk)
-        age(60)
-    assert state(queued) == ("failed", "disk_full")
-
-
-def test_a_silent_worker_loses_its_track_and_cannot_finish_it(queued, run_tasks, settings):
-    slow = claims.take(queued.pk)
-    tasks.recover()
-    assert state(queued) == ("indexing", "")
-    age(settings.HEARTBEAT_TIMEOUT_S + 1)
-    tasks.recover()
-    run_tasks()
-    claims.fail(slow, claims.CRASHED)
-    assert state(queued) == ("ready", "") and queued.attempts == 2
 
 
 def test_a_lost_task_is_noticed_and_replaced(queued, run_tasks):

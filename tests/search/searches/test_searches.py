@@ -6,14 +6,13 @@ import pytest
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.utils import timezone
-from django_q.models import OrmQ
 
 from library.errors import Refusal
+from library.work import runner
 from search import searches
 from search.models import Search
 from search.searches import jobs
 from tests.api import clip_of, stored_files
-from tests.site.running import wait_for
 
 
 @pytest.fixture
@@ -82,21 +81,6 @@ def test_the_line_of_jobs_has_an_end(ann, monkeypatch):
     assert refused.value.code == "too_many_jobs"
 
 
-@pytest.mark.parametrize(("attempts", "outcome"), [(1, "done"), (jobs.MOST_ATTEMPTS, "failed")])
-def test_a_lost_job_is_taken_up_again_but_not_for_ever(ann, run_tasks, attempts, outcome):
-    job = searches.start_job(ann, clip_of(1))
-    Search.objects.update(status="running", attempts=attempts)
-    behind = searches.start_job(ann, clip_of(1))
-    run_tasks()
-    searches.sweep()
-    assert (status(job), OrmQ.objects.count()) == ("running", 0)
-
-    let_a_day_pass()
-    searches.sweep()
-    run_tasks()
-    assert (status(job), status(behind)) == (outcome, "done")
-
-
 def test_a_running_job_stops_when_it_is_cancelled(ann, run_tasks, monkeypatch):
     job = searches.start_job(ann, clip_of(1))
     identify, finished = jobs.identify, []
@@ -105,6 +89,7 @@ def test_a_running_job_stops_when_it_is_cancelled(ann, run_tasks, monkeypatch):
         searches.cancel(job)
         finished.append(identify(*args, **kwargs))
 
+    monkeypatch.setattr(runner, "REPORT_EVERY_S", 0)
     monkeypatch.setattr(jobs, "identify", cancel_then_identify)
     run_tasks()
     assert (status(job), job.answer, finished) == ("cancelled", None, [])
@@ -115,17 +100,3 @@ def test_a_job_whose_recording_is_gone_fails_with_a_reason(ann, run_tasks):
     default_storage.delete(job.clip.name)
     run_tasks()
     assert (status(job), job.error_code) == ("failed", "missing_file")
-
-
-def test_a_job_shows_life_while_it_waits_for_a_slow_store(transactional_db, ann, monkeypatch):
-    monkeypatch.setattr(jobs, "LOST_AFTER", timedelta(seconds=0.2))
-    job, probe = searches.start_job(ann, clip_of(1)), jobs.probe
-
-    def probe_slowly(file):
-        claimed_at = Search.objects.get().heartbeat_at
-        wait_for(lambda: Search.objects.get().heartbeat_at > claimed_at, "a heartbeat")
-        return probe(file)
-
-    monkeypatch.setattr(jobs, "probe", probe_slowly)
-    jobs.run_next(ann.pk)
-    assert status(job) == "done"

@@ -6,6 +6,7 @@ from django.utils import timezone
 from search.models import Stream
 from search.streams import managing
 from search.streams.listening import claims
+from search.streams.listening.stream_store import LEASE
 from tests.api import bare_track
 from tests.search.streams.rows import add_play
 
@@ -32,7 +33,7 @@ def test_crews_share_the_streams_and_take_over_from_a_silent_one(streams):
     ours, theirs = settle(ONE, OTHER)
     assert ours.isdisjoint(theirs) and sorted([len(ours), len(theirs)]) == [4, 5]
     assert settle(OTHER) == [theirs]
-    claims.held_by(ONE).update(heartbeat_at=ago(31))
+    LEASE.held_by(ONE).update(heartbeat_at=ago(31))
     assert settle(OTHER, ONE) == [ours | theirs, set()]
 
 

@@ -13,6 +13,7 @@ from django.core.management import call_command
 from library import tracks
 from library.accounts import people
 from library.errors import Refusal
+from library.work.lease import LeaseLost
 from search.engine import occurrences
 from search.indexing import index_track
 from search.models import Stream
@@ -21,7 +22,6 @@ from search.streams import managing
 from search.streams.audio_archive import RATE
 from search.streams.listening import claims, listener
 from search.streams.listening.listener_pool import listener_for
-from search.streams.listening.stream_store import ClaimLost
 from search.streams.receiving import receiver
 from search.streams.receiving.clock import Sound
 from tests import audio
@@ -235,7 +235,7 @@ def test_a_listener_that_has_lost_its_stream_writes_nothing(air, stream, track, 
     else:
         getattr(managing, how)(Stream.objects.get())
     before = air.plays()
-    with pytest.raises(ClaimLost):
+    with pytest.raises(LeaseLost):
         air.play(20)
     assert air.plays() == before
     assert ("play.ended" in types(announced)) == (how != "take over")

@@ -41,7 +41,7 @@ def listed(client, administrator, began):
 
     def listed():
         for _ in range(2):  # A turn is short on a busy machine.
-            repeats.work_for_a_turn()
+            list(repeats.steps())
         return [
             [repeat.duration_s, *sorted(since(began, repeat.hearings.all()))]
             for repeat in repeats.visible_to(administrator)

@@ -91,7 +91,7 @@ def test_a_slow_receiver_holds_up_no_other_and_gets_one_request_at_a_time(
     assert len(wait_for(lambda: receiver.requests, "the first request")) == 1
 
     # The first sender has died with its request unanswered, and its lease runs out.
-    Webhook.objects.update(busy_until=timezone.now())
+    Webhook.objects.update(heartbeat_at=timezone.now() - timedelta(minutes=1))
     receiver.answering.set()
     while on_another_machine.step():
         pass
