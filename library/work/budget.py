@@ -42,9 +42,11 @@ def run_for(seconds: float, *chores: Steps) -> None:
 def try_each(rows: QuerySet[Row], due_column: str, work: Callable[[Row], object]) -> Steps:
     """`work` takes a row out of `rows`. One that fails, or kills the process, blocks no other."""
     while row := rows.exclude(**{f"{due_column}__gt": timezone.now()}).first():
-        rows.filter(pk=row.pk).update(**{due_column: timezone.now() + RETRY_AFTER})
+        itself = rows.model._default_manager.filter(pk=row.pk)
+        itself.update(**{due_column: timezone.now() + RETRY_AFTER})
         with skipping_failure(row):
             work(row)
+            itself.update(**{due_column: None})
         yield
 
 

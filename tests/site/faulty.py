@@ -3,6 +3,7 @@
 import ctypes
 import os
 import resource
+import time
 from pathlib import Path
 
 import django
@@ -38,8 +39,24 @@ def break_decoder():
     indexing.decode, indexing._read = faulty, impatient
 
 
+def hold_searches():
+    """A long search stands still for as long as the working folder has a file named `hold`."""
+    from search.searches import jobs
+
+    identify = jobs.identify
+
+    def held(*arguments, **options):
+        while Path("hold").exists():
+            Path("held").touch()
+            time.sleep(0.05)
+        return identify(*arguments, **options)
+
+    jobs.identify = held
+
+
 if __name__ == "__main__":
     os.environ["DJANGO_SETTINGS_MODULE"] = "audiofp_site.settings"
     django.setup()
     break_decoder()
+    hold_searches()
     main()

@@ -115,6 +115,22 @@ def test_serve_ended_in_mid_file(site, how):
     song.assert_found_once()
 
 
+def test_an_orderly_restart_costs_a_running_search_no_attempt(tmp_path):
+    recording = audio.write(tmp_path / "long.wav", np.zeros(310 * 8000), 8000)
+    job = "print(*Search.objects.values_list('status', 'attempts').get())"
+    (tmp_path / "hold").touch()
+    with Site(tmp_path, program=FAULTY) as site, recording.open("rb") as file:
+        started = site.start().api("POST", "search/", files={"audio": file}, data={"all": "true"})
+        assert started.status_code == 202, started.text
+        wait_for((tmp_path / "held").exists, "the search to start")
+        site.stop()
+        assert site.run("shell", "-v0", "-c", job).stdout.split() == ["queued", "0"]
+
+        (tmp_path / "hold").unlink()
+        site.start()
+        wait_for(lambda: "Search 1 is done" in site.output, "the search to end")
+
+
 def test_a_watched_folder_with_files_that_crash_and_hang_the_decoder(tmp_path):
     music = tmp_path / "music"
     for name in ("crash", "hang-hard", "sound"):

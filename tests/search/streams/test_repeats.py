@@ -40,8 +40,7 @@ def listed(client, administrator, began):
     client.force_login(administrator)
 
     def listed():
-        for _ in range(2):  # A turn is short on a busy machine.
-            list(repeats.steps())
+        list(repeats.steps())
         return [
             [repeat.duration_s, *sorted(since(began, repeat.hearings.all()))]
             for repeat in repeats.visible_to(administrator)
@@ -77,6 +76,22 @@ def test_a_piece_is_listed_heard_named_and_credited(client, stream, air, listed,
     }
     Hearing.objects.update(is_credited=False)
     assert listed() == [] and Play.objects.count() == 3
+
+
+@pytest.mark.parametrize("error", [ValueError, OSError])
+def test_one_stream_that_cannot_be_read_blocks_no_other(stream, air, listed, monkeypatch, error):
+    second = managing.add("Two", "https://two.invalid/", stream.collection, stream.added_by)
+    air(stream, 8)
+    air(second, 8, ADVERT, 8, ADVERT, 8)
+    read = repeats.history.read
+
+    def faulty(which, span):
+        if which == stream:
+            raise error
+        return read(which, span)
+
+    monkeypatch.setattr(repeats.history, "read", faulty)
+    assert listed() == near([12, 8, 28])
 
 
 def test_what_a_play_explains_is_not_listed(stream, air, listed, began):
