@@ -14,7 +14,7 @@ ADD_REPEAT = """
 import json, datetime, numpy
 from django.utils import timezone
 from search.models import Repeat, Stream
-from search.streams import repeats
+from search.tasks import sweep
 from tests import audio
 from tests.search.streams.aired import keep
 stream = Stream.objects.create(
@@ -23,7 +23,7 @@ stream = Stream.objects.create(
 parts = [(101, 4), (100, 12), (102, 4), (100, 12), (103, 4)]
 sound = numpy.concatenate([audio.music(*part) for part in parts])
 keep(stream, timezone.now() - datetime.timedelta(hours=1), sound)
-repeats.work_for_a_turn()
+sweep()
 repeat = Repeat.objects.get(collection={collection})
 print(json.dumps(dict(repeat=repeat.pk, repeat_stream=stream.pk)))
 """
