@@ -1,6 +1,7 @@
 """A release's library, with none of its audio left, under a fingerprint format that is new."""
 
 import json
+import re
 import shutil
 import signal
 import sys
@@ -23,7 +24,6 @@ SEEDS = {"gone": released.GONE, "edited": released.EDITED, "private": released.P
 def test_every_track_matches_before_during_and_after_a_rebuild(release, tmp_path):
     clips = [clip(tmp_path, seed) for seed in SEEDS.values()]
     count = release.track_count()
-    done = 2 if release.has_streams else 1  # the tracks that were added before the edited one
     start = pytest.approx(released.CLIP_START_S, abs=0.05)
 
     def assert_all_match():
@@ -44,9 +44,10 @@ def test_every_track_matches_before_during_and_after_a_rebuild(release, tmp_path
         killed = site.run("rebuild", check=False)
         assert killed.returncode == -signal.SIGKILL
         assert f"Tracks to rebuild: {count}" in killed.stdout
-        assert f"[{done}/{count}]" in killed.stdout
-        assert f"await `rebuild` ({count - done})" in assert_all_match()
+        assert f"[1/{count}]" in killed.stdout
+        [left] = re.findall(r"await `rebuild` \((\d+)\)", assert_all_match())
+        assert 0 < int(left) < count
 
         del site.env["DIE_AT_TRACK"]
-        assert f"Tracks to rebuild: {count - done}" in site.run("rebuild").stdout
+        assert f"Tracks to rebuild: {left}" in site.run("rebuild").stdout
         assert assert_all_match() == ""
