@@ -46,6 +46,8 @@ class Command(BaseCommand):
             running.enter_context(locked(settings.DATA_DIR / "serve.lock", shared=True))
             startup.prepare()
             running.enter_context(backlog.writing())
+            if listener:
+                searchers.start()
             if only != "web":
                 supervisor = Supervisor()
                 supervisor.start()
@@ -74,7 +76,6 @@ class Command(BaseCommand):
         settings.ALLOWED_HOSTS = web.allowed_hosts(host)
         server = web.create_server(listener)
         compiled()  # before the first search can arrive
-        searchers.start()
 
         name = "127.0.0.1" if address.is_unspecified else f"[{host}]" if ":" in host else host
         url = f"{settings.PUBLIC_URL or f'http://{name}:{port}'}/"
