@@ -2,6 +2,7 @@
 
 import ipaddress
 import socket
+import sys
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -13,6 +14,9 @@ from django.urls import reverse
 from audiofp_site.serving import proxies
 from audiofp_site.serving.gate import IN_MEMORY_BYTES, GatedChannel
 from library.errors import Refusal
+
+# A thread waits this long for the interpreter after each query, and it may hold the write lock.
+SWITCH_INTERVAL_S = 0.001
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -35,6 +39,7 @@ def allowed_hosts(listening_on: str) -> list[str]:
 
 
 def create_server(listener: socket.socket) -> Any:
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     server = waitress.create_server(
         proxies.behind(settings.TRUSTED_PROXIES, get_internal_wsgi_application()),
         sockets=[listener],

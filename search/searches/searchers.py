@@ -80,9 +80,9 @@ class Pool:
         line, far_end = Pipe()
         with line:
             with far_end:
-                # In a session of its own, Ctrl-C does not reach it. It ends when `serve` does.
+                # In a group of its own, Ctrl-C does not reach it. It ends when `serve` does.
                 command = [sys.executable, sys.argv[0], "searcher"]
-                process = subprocess.Popen(command, stdin=far_end.fileno(), start_new_session=True)
+                process = subprocess.Popen(command, stdin=far_end.fileno(), process_group=0)
             try:
                 _receive(line, LONGEST_START_S)
                 while True:
