@@ -1,4 +1,3 @@
-import datetime
 import re
 from collections.abc import Mapping
 from pathlib import Path, PurePath
@@ -11,6 +10,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from library.errors import Refusal
+from library.media.tags.values import is_date
 from library.models.people import Collection, User
 from library.storage import disk
 from library.text import clean, fold
@@ -34,13 +34,7 @@ ALBUM_FIELDS = {*DETAILS, "collection", "path", "filename", "cover"}
 
 
 def validate_date(text: str) -> None:
-    try:
-        is_valid = re.fullmatch(r"[0-9]{4}(-[0-9]{2}){0,2}", text) and datetime.date.fromisoformat(
-            f"{text}-01-01"[: len("1977-05-08")]
-        )
-    except ValueError:
-        is_valid = None
-    if not is_valid:
+    if not is_date(text):
         raise ValidationError("Write a date as 1977, 1977-05 or 1977-05-08.")
 
 

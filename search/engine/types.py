@@ -29,6 +29,22 @@ class Fingerprint:
     sketch: Words  # the strongest peaks; as long as `chroma`
 
 
+@dataclass(frozen=True, eq=False)
+class Sound:
+    """The lasting part of a fingerprint, from which the rest derives."""
+
+    sound_track: int  # its place in the track's list
+    duration_s: float
+    peaks: StoredPeaks
+    chroma: Words
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sound) and self._content() == other._content()
+
+    def _content(self) -> tuple[int, float, bytes, bytes]:
+        return self.sound_track, self.duration_s, self.peaks.tobytes(), self.chroma.tobytes()
+
+
 class Place(NamedTuple):
     """One way to lay a query on a recording."""
 

@@ -10,8 +10,8 @@ from django.db.models import QuerySet
 from library.errors import Refusal
 from library.models import Track
 from library.models.tracks import DETAILS
-from search.exchange import layout
-from search.exchange.writer import Writer
+from search.afp import layout
+from search.afp.writer import Writer
 from search.index.stored_peaks import sounds_of
 
 Progress = Callable[[float], None]  # is told the share that is done, and may raise to stop the work

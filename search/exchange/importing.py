@@ -20,10 +20,11 @@ from library.models import Collection, Track, User
 from library.models.tracks import DETAILS
 from library.work.queue import INDEXING
 from search import duplicates
+from search.afp.layout import Entry
+from search.afp.reader import Reader
+from search.engine.types import Sound
 from search.exchange.exporting import Progress
-from search.exchange.layout import Entry
-from search.exchange.reader import Reader
-from search.index.stored_peaks import Sound, are_one_sound, sounds_of, store_sounds
+from search.index.stored_peaks import are_one_sound, sounds_of, store_sounds
 from search.models import Webhook
 from search.webhooks.announcing import announce_track
 

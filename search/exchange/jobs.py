@@ -17,8 +17,8 @@ from library import access, storage
 from library.errors import Refusal
 from library.tracks import in_batches
 from library.work.runner import JobKind, Run
+from search.afp.reader import Reader
 from search.exchange import exporting, importing
-from search.exchange.reader import Reader
 from search.models import Exchange
 
 logger = logging.getLogger(__name__)

@@ -13,8 +13,9 @@ from library import access, playback, storage
 from library.errors import Refusal
 from library.models import Collection, Track, User
 from library.text import clean
-from search.exchange import exporting, jobs, layout
-from search.exchange.reader import Reader
+from search.afp import layout
+from search.afp.reader import Reader
+from search.exchange import exporting, jobs
 from search.models import Exchange
 
 MOST_UNFINISHED = 10

@@ -1,33 +1,18 @@
 """A recording's stored peaks and chroma bits, from which all the rest of the index derives."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from django.db import transaction
 
 from library.models import Track
-from search.engine.types import Fingerprint, StoredPeaks, Words
+from search.engine.types import Fingerprint, Sound, StoredPeaks
 from search.index import layout, segments, upkeep, writing
 from search.index.formats import deriving
 from search.index.tables import CHROMA, PEAKS, query
 from search.models import Recording
 
 SHARED_PEAKS = 0.97
-
-
-@dataclass(frozen=True, eq=False)
-class Sound:
-    sound_track: int  # its place in the track's list
-    duration_s: float
-    peaks: StoredPeaks
-    chroma: Words
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sound) and self._content() == other._content()
-
-    def _content(self) -> tuple[int, float, bytes, bytes]:
-        return self.sound_track, self.duration_s, self.peaks.tobytes(), self.chroma.tobytes()
 
 
 def sounds_of(track: Track) -> list[Sound]:

@@ -19,8 +19,8 @@ from library.media.probe import probe
 from library.media.source import Source
 from library.models import User
 from library.text import clean
+from search.answers.matched_track import PARTS
 from search.identify import as_named, identify
-from search.identify.matched_track import PARTS
 from search.metrics import tally
 from search.models import Search
 from search.searches import fair_share, jobs, searchers

@@ -10,7 +10,7 @@ from library.api.serializers import (
     StoredErrorField,
 )
 from library.models import Collection, Track
-from search.identify import METHODS, TRACK_FIELDS
+from search.answers import METHODS, TRACK_FIELDS
 from search.models import Search
 
 LEVELS = ("certain", "likely", "possible")

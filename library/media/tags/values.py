@@ -48,6 +48,15 @@ def isrcs_in(text: str) -> list[str]:
     return ISRC.findall(text.upper().replace("-", "").replace(" ", "").removeprefix("ISRC"))
 
 
+def is_date(text: str) -> bool:
+    """Whether it is written as 1977, 1977-05 or 1977-05-08."""
+    try:
+        datetime.date.fromisoformat(f"{text}-01-01"[: len("1977-05-08")])
+    except ValueError:
+        return False
+    return bool(re.fullmatch(r"[0-9]{4}(-[0-9]{2}){0,2}", text))
+
+
 def date_in(text: str) -> str:
     """As much as is certain, as 1977, 1977-05 or 1977-05-08. "05/08/1977" gives only the year."""
     for year, month, day in _readings(text.lower()):

@@ -12,7 +12,8 @@ from django.template.defaultfilters import filesizeformat, pluralize
 from library.models import Track
 from library.templatetags.pages import length_in_words
 from library.text import clean
-from search.exchange import exporting, layout
+from search.afp import layout
+from search.exchange import exporting
 from search.management.bars import share_bar
 from search.management.naming import find_collection
 

@@ -6,7 +6,8 @@ from django.core.management.base import BaseCommand, CommandError
 
 from library.errors import Refusal
 from library.text import clean
-from search.identify import METHODS, identify
+from search.answers import METHODS
+from search.identify import identify
 from search.management.answers import printed, refused
 from search.management.naming import find_collection
 

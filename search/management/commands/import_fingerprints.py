@@ -7,8 +7,8 @@ from django.conf import settings
 from django.core.management.base import BaseCommand, CommandError
 
 from library.text import clean
+from search.afp.reader import Reader
 from search.exchange import importing
-from search.exchange.reader import Reader
 from search.indexing.folders import merge
 from search.management.bars import share_bar
 from search.management.naming import destination

@@ -14,13 +14,14 @@ from library.media.decode import decode
 from library.media.probe import probe
 from library.media.sound_tracks import list_sound_tracks
 from library.text import clean
+from search.answers import METHODS, answer_from
+from search.answers.audio import Audio
+from search.answers.matched_track import MatchedTrack
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.passes import BY_METHOD
 from search.engine.types import Fingerprint
-from search.identify import METHODS, Audio, answer_from
-from search.identify.matched_track import MatchedTrack
 from search.management.answers import printed, refused
 
 
@@ -41,7 +42,8 @@ class Command(BaseCommand):
             index, tracks = self.read(files)
             started = time.perf_counter()
             passes = list(BY_METHOD[method])
-            found = answer_from(Audio(Path(clip)), index, lambda _: tracks, passes, options["all"])
+            audio = Audio(Path(clip), max_duration_s=settings.MAX_DURATION_S)
+            found = answer_from(audio, index, lambda _: tracks, passes, options["all"])
         except Refusal as refusal:
             if options["json"]:
                 self.stdout.write(printed(refused(clip, refusal), True, False))

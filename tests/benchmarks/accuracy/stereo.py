@@ -8,28 +8,24 @@ inverted. It is looked for in its own track alone, by `locate`'s code.
 """
 
 import io
-import os
 from collections import Counter
 from pathlib import Path
 
-import django
 import numpy as np
 import soundfile
 
-os.environ.setdefault("DJANGO_SETTINGS_MODULE", "audiofp_site.settings")
-django.setup()
-
-from library.media.blocks import resample  # noqa: E402
-from library.media.decode import read_blocks  # noqa: E402
-from library.media.downmix import to_mono, to_stereo  # noqa: E402
-from library.media.source import open_source  # noqa: E402
-from search.engine.fingerprint import fingerprint  # noqa: E402
-from search.engine.memory import MemoryIndex  # noqa: E402
-from search.engine.parameters import SAMPLE_RATE  # noqa: E402
-from search.engine.passes import BY_METHOD  # noqa: E402
-from search.identify import Audio, answer_from  # noqa: E402
-from search.identify.matched_track import MatchedTrack  # noqa: E402
-from tests.benchmarks.arguments import parser_for  # noqa: E402
+from library.media.blocks import resample
+from library.media.decode import read_blocks
+from library.media.downmix import to_mono, to_stereo
+from library.media.source import open_source
+from search.answers import answer_from
+from search.answers.audio import Audio
+from search.answers.matched_track import MatchedTrack
+from search.engine.fingerprint import fingerprint
+from search.engine.memory import MemoryIndex
+from search.engine.parameters import SAMPLE_RATE
+from search.engine.passes import BY_METHOD
+from tests.benchmarks.arguments import parser_for
 
 STEPS_PER_S = 2
 QUIETEST_RMS = 0.005

@@ -37,7 +37,8 @@ from audiofp_site import schema
 from library import tracks
 from library.models import Collection, User
 from search import index
-from search.identify import METHODS, identify
+from search.answers import METHODS
+from search.identify import identify
 from search.index import chroma_cache
 from search.index.tables import on_postgresql, query
 from search.indexing import index_track

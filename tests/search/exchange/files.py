@@ -7,8 +7,8 @@ import struct
 from pathlib import Path
 
 from library.media.limits import MAX_DURATION_S
+from search.afp.reader import Reader
 from search.exchange import exporting, importing
-from search.exchange.reader import Reader
 
 # Never write this file anew: it stands for those that people have exported. It holds music(41, 12)
 # as "Roads", in two chapters, and a film with music(42, 6) and music(43, 6) as its sound tracks.

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from library.errors import Refusal
 from library.models import Track
 from search import duplicates, index
+from search.afp import layout
+from search.afp.writer import Writer
 from search.engine import parameters
-from search.exchange import layout
-from search.exchange.writer import Writer
 from search.identify import identify
 from tests import audio
 from tests.api import wav

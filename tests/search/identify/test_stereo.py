@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 import soundfile
 
+from search.answers import answer_from, stereo
+from search.answers.audio import Audio
+from search.answers.matched_track import MatchedTrack
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
 from search.engine.passes import BY_METHOD
-from search.identify import Audio, answer_from, stereo
-from search.identify.matched_track import MatchedTrack
 from tests.audio import RATE, music
 
 

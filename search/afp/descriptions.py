@@ -7,14 +7,11 @@ import json
 import re
 from typing import Any
 
-from django.core.exceptions import ValidationError
-
 from library import text
 from library.media.limits import MAX_TAG_CHARACTERS
 from library.media.tags import values
-from library.models.tracks import validate_date
-from search.exchange import layout
-from search.exchange.layout import damaged
+from search.afp import layout
+from search.afp.layout import damaged
 
 TEXT_TAGS = (
     *("title", "artist", "album", "album_artist", "disc_name", "date"),
@@ -55,11 +52,8 @@ def _tags(said: dict[str, Any]) -> dict[str, Any]:
     for name, allowed in NUMBER_TAGS.items():
         if said.get(name) is not None:
             tags[name] = _number(said, name, allowed)
-    if tags["date"]:
-        try:
-            validate_date(tags["date"])
-        except ValidationError:
-            raise damaged("a “date” is not written as 1977, 1977-05 or 1977-05-08") from None
+    if tags["date"] and not values.is_date(tags["date"]):
+        raise damaged("a “date” is not written as 1977, 1977-05 or 1977-05-08")
     return {name: value for name, value in tags.items() if value != ""}
 
 

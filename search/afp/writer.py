@@ -9,9 +9,9 @@ from typing import IO
 
 import numpy as np
 
-from search.exchange import layout, reader
-from search.exchange.layout import Entry
-from search.index.stored_peaks import Sound
+from search.afp import layout, reader
+from search.afp.layout import Entry
+from search.engine.types import Sound
 
 
 class Writer:

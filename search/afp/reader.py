@@ -11,10 +11,9 @@ import numpy as np
 
 from library.errors import Refusal
 from library.media.limits import check_duration
-from search.engine.types import PEAK, StoredPeaks
-from search.exchange import descriptions, layout
-from search.exchange.layout import COUNT, HEAD, SEAL, Entry, check_limit, damaged
-from search.index.stored_peaks import Sound
+from search.afp import descriptions, layout
+from search.afp.layout import COUNT, HEAD, SEAL, Entry, check_limit, damaged
+from search.engine.types import PEAK, Sound, StoredPeaks
 
 BLOCK_BYTES = 2**20
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

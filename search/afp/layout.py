@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from library.errors import Refusal
-from search.index.stored_peaks import Sound
+from search.engine.types import Sound
 
 VERSION = 1
 SUFFIX = ".afp"

@@ -1,0 +1,1 @@
+"""The fingerprint file, which docs/sharing.md specifies."""

@@ -1,0 +1,80 @@
+"""From a file and any index to an answer. `search.identify` gives it the library's index."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+from search.answers import stereo
+from search.answers.audio import Audio
+from search.answers.matched_track import MatchedTrack, one_sound_track_each
+from search.engine import passes
+from search.engine.judge import level_name
+from search.engine.matches import Match
+from search.engine.types import Index
+
+METHODS = tuple(passes.BY_METHOD)
+TRACK_FIELDS = (
+    *("id", "title", "artist", "filename", "album", "album_artist", "disc_number", "track_number"),
+    *("date", "genre", "composer", "publisher", "isrc", "reference", "missing", "has_audio"),
+)
+COPIES_SHARE = 0.7
+
+Answer = dict[str, Any]
+# Recordings to what an answer says of them. One that has gone meanwhile is left out.
+Naming = Callable[[list[int]], dict[int, MatchedTrack]]
+
+
+def answer_from(
+    audio: Audio, reader: Index, naming: Naming, allowed: list[passes.Pass], every_occurrence: bool
+) -> Answer:
+    find = stereo.find_all if every_occurrence else stereo.find_clip
+    found, reason, cut_short = find(audio, reader, allowed)
+    tracks = naming([match.recording for match in found]) if found else {}
+    found = one_sound_track_each([match for match in found if match.recording in tracks], tracks)
+    matches = [_as_json(match, tracks[match.recording]) for match in found]
+    return {
+        "duration": round(audio.duration_s(), 3),
+        "matches": _playable_first(matches),
+        "reason": None if matches else reason or "unknown",
+        "cut_short": cut_short,
+    }
+
+
+def _playable_first(matches: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Of the copies that one stretch of the query matched, those with a file take the lead."""
+    ordered = list(matches)
+    for first, later in combinations(range(len(ordered)), 2):
+        one, other = ordered[first], ordered[later]
+        is_better = _has_file(other["track"]) and not _has_file(one["track"])
+        if is_better and _are_copies(one, other):
+            ordered[first], ordered[later] = other, one
+    return ordered
+
+
+def _has_file(track: dict[str, Any]) -> bool:
+    return track.get("has_audio", True) and not track.get("missing")
+
+
+def _are_copies(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    starts, ends = ([one[key], other[key]] for key in ("query_start", "query_end"))
+    is_same_stretch = min(ends) - max(starts) >= COPIES_SHARE * (max(ends) - min(starts))
+    return is_same_stretch and all(one[key] == other[key] for key in ("level", "method"))
+
+
+def _as_json(match: Match, named: MatchedTrack) -> dict[str, Any]:
+    confidence = round(min(match.confidence, 0.999), 3)
+    return {
+        "track": named.track,
+        "offset": round(match.offset_s, 3),
+        "confidence": confidence,
+        "level": level_name(confidence),
+        "tempo": round(match.tempo, 4),
+        "pitch": round(match.pitch, 4),
+        "method": match.method,
+        "query_start": round(match.start_s, 3),
+        "query_end": round(match.end_s, 3),
+        "track_start": round(max(0.0, match.track_s(match.start_s)), 3),
+        "track_end": round(match.track_s(match.end_s), 3),
+        "chapter": named.chapter_of(match),
+        "sound_track": named.sound_track,
+    }
