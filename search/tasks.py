@@ -16,6 +16,7 @@ from library.work import budget, queue
 from library.work.locks import locked
 from library.work.runner import JobKind
 from search import duplicates, index, searches
+from search.analyses import jobs as analysis_jobs
 from search.exchange import jobs as exchange_jobs
 from search.indexing import drop_outdated_recordings, index_track, rebuild_steps
 from search.searches.jobs import SEARCHES
@@ -28,6 +29,7 @@ JOB_KINDS: tuple[JobKind[Any], ...] = (
     playback.CONVERSIONS,
     SEARCHES,
     exchange_jobs.EXCHANGES,
+    analysis_jobs.ANALYSES,
     queue.INDEXING,
 )
 
@@ -62,7 +64,7 @@ def recover() -> None:
 def sweep() -> None:
     """The one periodic job."""
     _each(drop_outdated_recordings, recover, searches.sweep, exchange_jobs.sweep, deliveries.prune)
-    _each(audio_archive.prune)
+    _each(analysis_jobs.sweep, audio_archive.prune)
     _one_at_a_time(_slow_chores, index.maintain)
 
 

@@ -18,6 +18,7 @@ from library import tracks
 from library.errors import Refusal
 from library.ingest import registering
 from library.models import Track
+from search.analyses import jobs as analysis_jobs
 from search.exchange import jobs as exchange_jobs
 from search.index.stored_peaks import sounds_of
 from search.searches import CLIP_FOLDER
@@ -25,6 +26,7 @@ from search.streams import audio_archive
 
 OWN_NAME = re.compile(r"[0-9a-f]{32}(\.\w+)?")
 # A file is stored a moment before the row that refers to it.
+EXPIRING_FOLDERS = (CLIP_FOLDER, exchange_jobs.FOLDER, analysis_jobs.FOLDER)
 ARRIVAL_TIME = timedelta(minutes=10)
 
 
@@ -109,7 +111,7 @@ def _walk(folder: str) -> Iterator[str]:
         return
     yield from (folder + name for name in files)
     for name in folders:
-        if folder + name not in (CLIP_FOLDER, exchange_jobs.FOLDER):  # These expire by themselves.
+        if folder + name not in EXPIRING_FOLDERS:
             yield from _walk(f"{folder}{name}/")
 
 

@@ -4,6 +4,8 @@ import errno
 import logging
 import uuid
 from collections.abc import Iterable
+from contextlib import suppress
+from datetime import datetime
 from functools import partial
 
 from django.conf import settings
@@ -28,7 +30,15 @@ def check_size(size_bytes: int, *, in_form: bool = False) -> None:
 def save(folder: str, content: File, suffix: str = "") -> str:
     """Store under a name that owes nothing to the user, and leave no half of a file."""
     key = uuid.uuid4().hex
-    name = f"{folder}/{key[:2]}/{key}{suffix}"
+    return _save(f"{folder}/{key[:2]}/{key}{suffix}", content)
+
+
+def save_for_job(folder: str, content: File) -> str:
+    """A file that expires. Its folder is flat, so that `remove_strays` lists it in one request."""
+    return _save(f"{folder}/{uuid.uuid4().hex}", content)
+
+
+def _save(name: str, content: File) -> str:
     try:
         return default_storage.save(name, content)
     except BaseException:
@@ -54,6 +64,13 @@ def remove(names: Iterable[str]) -> None:
 
 def remove_on_commit(names: Iterable[str]) -> None:
     transaction.on_commit(partial(remove, list(names)))
+
+
+def remove_strays(folder: str, in_use: Iterable[str], expiry: datetime) -> None:
+    """A crash between saving a file and saving its row, or a deleted account, leaves a stray."""
+    with suppress(FileNotFoundError):
+        strays = {f"{folder}/{name}" for name in default_storage.listdir(folder)[1]} - set(in_use)
+        remove(name for name in strays if default_storage.get_modified_time(name) < expiry)
 
 
 def as_disk_full(error: BaseException) -> Refusal | None:

@@ -2,14 +2,11 @@
 
 import logging
 import tempfile
-from contextlib import suppress
 from datetime import timedelta
 from typing import Any
-from uuid import uuid4
 
 from django.conf import settings
 from django.core.files import File
-from django.core.files.storage import default_storage
 from django.db.models import QuerySet
 from django.utils import timezone
 
@@ -52,11 +49,7 @@ def sweep() -> None:
     """Drop the jobs that ended long ago, with their files."""
     expiry = timezone.now() - KEPT_FOR
     forget(Exchange.objects.filter(heartbeat_at__lt=expiry).exclude(status__in=UNFINISHED))
-    # A crash between saving a file and saving its row, or a deleted account, leaves a stray.
-    with suppress(FileNotFoundError):
-        stored = {f"{FOLDER}/{name}" for name in default_storage.listdir(FOLDER)[1]}
-        strays = stored - set(Exchange.objects.values_list("file", flat=True))
-        storage.remove(name for name in strays if default_storage.get_modified_time(name) < expiry)
+    storage.remove_strays(FOLDER, Exchange.objects.values_list("file", flat=True), expiry)
 
 
 def forget(jobs: QuerySet[Exchange]) -> None:
@@ -67,12 +60,7 @@ def forget(jobs: QuerySet[Exchange]) -> None:
 
 
 def keep(file: File) -> str:
-    name = f"{FOLDER}/{uuid4().hex}"
-    try:
-        return default_storage.save(name, file)
-    except BaseException:
-        storage.remove([name])
-        raise
+    return storage.save_for_job(FOLDER, file)
 
 
 def _exchange(run: Run[Exchange]) -> None:

@@ -1,3 +1,4 @@
+from search.models.analyses import Analysis
 from search.models.exchanges import Exchange
 from search.models.metrics import Cluster, SearchTally
 from search.models.recordings import Overlap, Recording
@@ -8,6 +9,7 @@ from search.models.streams import KeptAudio, Outage, Play, Stream
 from search.models.webhooks import Delivery, Webhook
 
 __all__ = [
+    "Analysis",
     "Cluster",
     "Delivery",
     "Exchange",

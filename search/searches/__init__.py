@@ -1,7 +1,6 @@
 """What a person does with searches: run one, start a job, look back, and forget."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any
 from uuid import uuid4
 
@@ -181,12 +180,8 @@ def sweep() -> None:
     """Drop the audio of searches that ended a while ago."""
     expiry = timezone.now() - settings.CLIP_RETENTION
     _drop_clips(Search.objects.filter(heartbeat_at__lt=expiry).exclude(status__in=jobs.UNFINISHED))
-    # A crash between saving a clip and saving its row, or a deleted account, leaves a stray.
-    with suppress(FileNotFoundError):
-        stored = {f"{CLIP_FOLDER}/{name}" for name in default_storage.listdir(CLIP_FOLDER)[1]}
-        for name in stored - set(Search.objects.exclude(clip="").values_list("clip", flat=True)):
-            if default_storage.get_modified_time(name) < expiry:
-                storage.remove([name])
+    clips = Search.objects.exclude(clip="").values_list("clip", flat=True)
+    storage.remove_strays(CLIP_FOLDER, clips, expiry)
 
 
 def _probe_duration_s(source: Source) -> float:
