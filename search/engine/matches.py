@@ -53,6 +53,7 @@ class Match(NamedTuple):
     method: str
     is_partial: bool = False  # the recording goes on where it is no longer heard
     verdict: judge.Verdict = judge.Verdict(0.0, 0.0)  # what `log_odds` is made of
+    is_reviewed: bool = False  # the recording's audio had a part in the verdict
 
     @property
     def confidence(self) -> float:

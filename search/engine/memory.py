@@ -1,24 +1,46 @@
 """The index in plain arrays, for searching a few files with no library."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from search.engine.arrays import ranges
 from search.engine.fingerprint.hashes import last_matches
+from search.engine.parameters import SAMPLE_RATE
 from search.engine.types import (
     PEAK,
     ChromaBlock,
     Fingerprint,
+    Floats,
     Ints,
     Postings,
     StoredPeaks,
     Words,
 )
 
+# One recording's `AudioIndex.samples`: it takes a start, an end and a deadline.
+ReadAudio = Callable[[float, float, float], Floats | None]
+
+
+def from_samples(samples: Floats) -> ReadAudio:
+    """For a recording that is held whole, at SAMPLE_RATE."""
+
+    def read(start_s: float, end_s: float, deadline: float) -> Floats:
+        first = round(start_s * SAMPLE_RATE)
+        padded = np.zeros(round((end_s - start_s) * SAMPLE_RATE), np.float32)
+        inside = samples[max(first, 0) : max(first + len(padded), 0)]
+        padded[max(-first, 0) :][: len(inside)] = inside
+        return padded
+
+    return read
+
 
 class MemoryIndex:
-    def __init__(self, fingerprints: dict[int, Fingerprint]) -> None:
+    def __init__(
+        self, fingerprints: dict[int, Fingerprint], audio: Mapping[int, ReadAudio] | None = None
+    ) -> None:
+        """`audio` has the recordings whose sound is at hand."""
+        self._audio = audio or {}
         self._fingerprints = fingerprints
         self._ticks = {id_: f.peaks["tick"].astype(np.int64) for id_, f in fingerprints.items()}
         prints, nothing = fingerprints.values(), np.zeros(0, np.uint32)
@@ -59,3 +81,9 @@ class MemoryIndex:
 
     def chroma(self) -> Iterator[ChromaBlock]:
         yield self._chroma
+
+    def samples(
+        self, recording: int, start_s: float, end_s: float, deadline: float
+    ) -> Floats | None:
+        read = self._audio.get(recording)
+        return read(start_s, end_s, deadline) if read else None

@@ -92,3 +92,15 @@ class Index(Protocol):
 
     def chroma(self) -> Iterator[ChromaBlock]:
         """Every recording's chroma bits."""
+
+
+class AudioIndex(Index, Protocol):
+    """An index that may also have its recordings' sound, for a second opinion on a candidate."""
+
+    def samples(
+        self, recording: int, start_s: float, end_s: float, deadline: float
+    ) -> Floats | None:
+        """Mono at SAMPLE_RATE, with silence where the times overhang the recording.
+
+        None if its sound is not at hand, or cannot be read by `deadline`.
+        """

@@ -8,17 +8,18 @@ import numpy as np
 from django.db.models import QuerySet
 
 from library.errors import Refusal
-from library.models import Collection
+from library.media.excerpts import excerpt_in_time
+from library.models import Collection, Track
 from search.engine.kernels.loading import compiled
-from search.engine.parameters import FORMAT_VERSION
-from search.engine.types import PEAK, ChromaBlock, Index, Ints, Postings, StoredPeaks, Words
+from search.engine.parameters import FORMAT_VERSION, SAMPLE_RATE
+from search.engine.types import PEAK, ChromaBlock, Floats, Index, Ints, Postings, StoredPeaks, Words
 from search.index import chroma_cache, layout
 from search.index.catalogue import Catalogue, Mask, visible
 from search.index.directories import Directories
 from search.index.formats import bridging
 from search.index.rows import Damaged
 from search.index.segments import Directory
-from search.index.tables import PEAKS
+from search.index.tables import PEAKS, query
 from search.models import Recording
 
 # Directories only estimate how common a hash is, and those that seem rare are often less so.
@@ -147,6 +148,24 @@ class DatabaseIndex:
         recordings = self._catalogue.recordings
         chroma_cache.drop_if_mostly_dead(recordings["blocks"].sum())
         return chroma_cache.blocks(recordings[self._shown[:-1]])
+
+    def samples(
+        self, recording: int, start_s: float, end_s: float, deadline: float
+    ) -> Floats | None:
+        ids = self._catalogue.recordings["id"]
+        number = ids.searchsorted(recording)
+        if not self._shown[number] or ids[number] != recording:
+            return None
+        # In plain SQL, since a search may ask about dozens of tracks that have no audio.
+        for track_id, sound_track, file, path, watched in query(
+            "SELECT t.id, sound_track, file, path, watched"
+            " FROM search_recording r JOIN library_track t ON t.id = r.track_id"
+            " WHERE r.id = %s AND has_audio AND NOT missing",
+            recording,
+        ):
+            track = Track(pk=track_id, file=file, path=path, watched=watched)
+            return excerpt_in_time(track.open, SAMPLE_RATE, sound_track, start_s, end_s, deadline)
+        return None
 
 
 def _rarest(counts: Ints, budget: int) -> Mask:

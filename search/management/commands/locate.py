@@ -1,6 +1,8 @@
 import time
 from argparse import ArgumentParser
 from collections.abc import Iterator
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from library import parts
 from library.details.surroundings import Surroundings
 from library.errors import Refusal
 from library.media.decode import decode
+from library.media.excerpts import excerpt_in_time
 from library.media.probe import probe
 from library.media.sound_tracks import list_sound_tracks
 from library.text import clean
@@ -18,7 +21,7 @@ from search.answers import METHODS, answer_from
 from search.answers.audio import Audio
 from search.answers.matched_track import MatchedTrack
 from search.engine.fingerprint import fingerprint
-from search.engine.memory import MemoryIndex
+from search.engine.memory import MemoryIndex, ReadAudio
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.passes import BY_METHOD
 from search.engine.types import Fingerprint
@@ -57,14 +60,17 @@ class Command(BaseCommand):
         """A file's id is its place on the command line, from 1."""
         prints: dict[int, Fingerprint] = {}
         tracks: dict[int, MatchedTrack] = {}
+        audio: dict[int, ReadAudio] = {}
         for number, path in enumerate(files, 1):
             try:
                 for named, each in self.sound_tracks(number, path):
                     recording = len(prints) + 1
                     tracks[recording], prints[recording] = named, each
+                    opener = partial(nullcontext, path)
+                    audio[recording] = partial(excerpt_in_time, opener, SAMPLE_RATE, named.place)
             except Refusal as refusal:
                 self.stderr.write(clean(f"{path}: {refusal} [{refusal.code}]"))
-        return MemoryIndex(prints), tracks
+        return MemoryIndex(prints, audio), tracks
 
     def sound_tracks(self, number: int, path: Path) -> Iterator[tuple[MatchedTrack, Fingerprint]]:
         info = parts.with_chapters(probe(path), path, Surroundings(path.parent).cue_sheets.of(path))
