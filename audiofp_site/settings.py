@@ -57,6 +57,8 @@ ALLOWED_NETWORKS = env.networks("ALLOWED_NETWORKS")
 STREAMS_PER_PERSON = env.number("STREAMS_PER_PERSON", 20)
 STREAM_KEEP = timedelta(hours=env.number("STREAM_KEEP_HOURS", 48, least=0))
 STREAM_KEEP_BYTES = env.number("STREAM_KEEP_MB", 4096, least=0) * 2**20
+LOOK_BACK = timedelta(days=env.number("LOOK_BACK_DAYS", 90, least=0))
+LOOK_BACK_BYTES = env.number("LOOK_BACK_MB", 10240, least=0) * 2**20
 
 # Patience
 HEARTBEAT_TIMEOUT_S = env.number("HEARTBEAT_TIMEOUT_S", 30)

@@ -21,6 +21,7 @@ from search.exchange import jobs as exchange_jobs
 from search.indexing import drop_outdated_recordings, index_track, rebuild_steps
 from search.searches.jobs import SEARCHES
 from search.streams import audio_archive, repeats
+from search.streams.look_back import keeping
 from search.webhooks import deliveries
 
 logger = logging.getLogger(__name__)
@@ -64,7 +65,7 @@ def recover() -> None:
 def sweep() -> None:
     """The one periodic job."""
     _each(drop_outdated_recordings, recover, searches.sweep, exchange_jobs.sweep, deliveries.prune)
-    _each(analysis_jobs.sweep, audio_archive.prune)
+    _each(analysis_jobs.sweep, audio_archive.prune, keeping.prune)
     _one_at_a_time(_slow_chores, index.maintain)
 
 

@@ -1,5 +1,6 @@
 from search.models.analyses import Analysis
 from search.models.exchanges import Exchange
+from search.models.look_back import KeptPeaks, LookBack
 from search.models.metrics import Cluster, SearchTally
 from search.models.recordings import Overlap, Recording
 from search.models.repeats import Hearing, Repeat, Stretch
@@ -15,6 +16,8 @@ __all__ = [
     "Exchange",
     "Hearing",
     "KeptAudio",
+    "KeptPeaks",
+    "LookBack",
     "Outage",
     "Overlap",
     "Play",

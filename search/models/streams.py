@@ -102,6 +102,7 @@ class Play(models.Model):
     tempo = models.FloatField(default=1)
     pitch = models.FloatField(default=1)
     confidence = models.FloatField()
+    found_later = models.BooleanField(default=False)  # by `search.streams.look_back`
 
     objects = PlayQuerySet.as_manager()
 

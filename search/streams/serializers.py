@@ -47,12 +47,13 @@ class PlaySerializer(serializers.ModelSerializer[Play]):
     duration = serializers.FloatField(source="duration_s")
     track_start = serializers.FloatField(source="track_start_s")
     track_end = serializers.FloatField(source="track_end_s")
+    found_later = serializers.BooleanField(help_text="It aired before its track was added.")
 
     class Meta:
         model = Play
         fields = read_only_fields = [
             *("id", "stream", "track", "started_at", "ended_at", "duration"),
-            *("track_start", "track_end", "tempo", "pitch", "confidence"),
+            *("track_start", "track_end", "tempo", "pitch", "confidence", "found_later"),
         ]
 
 

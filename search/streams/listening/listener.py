@@ -2,7 +2,9 @@
 
 import logging
 import time
+from contextlib import suppress
 
+from django.db import Error as DatabaseError
 from django.db.models import QuerySet
 
 from library import storage
@@ -15,6 +17,7 @@ from search.streams.listening.play_tracker import PlayTracker
 from search.streams.listening.recording import Keeper, Recorder
 from search.streams.listening.searching import Stretch
 from search.streams.listening.stream_store import StreamStore
+from search.streams.look_back import keeping
 from search.streams.receiving.clock import Sound
 from search.streams.receiving.receiver import FINISHED, Receiver
 
@@ -88,6 +91,9 @@ class Listener:
         """Open plays stay open, for the next listener to go on with."""
         self.receiver.stop()
         self._recorder.flush()
+        if self._stretch:
+            with suppress(DatabaseError):  # It is away, or the stream has been deleted.
+                keeping.keep(self.store.stream, self._stretch.take_peaks(0))
 
     def _hear(self, sound: Sound) -> None:
         if sound.after_gap and self._stretch:
@@ -151,9 +157,9 @@ class Listener:
         self._recorder.flush()
         if stretch:
             stretch.finish(AUTO)
-            self._tell(stretch)
+            self._tell(stretch, least_kept_s=0)
 
-    def _tell(self, stretch: Stretch) -> None:
+    def _tell(self, stretch: Stretch, least_kept_s: float = keeping.ROW_S) -> None:
         airings, stream = stretch.airings(), self.store.stream
         was_behind = stream.is_behind
         # A recording that comes faster than it plays is ahead, however long it waits.
@@ -161,6 +167,7 @@ class Listener:
         with self.store.writing():
             has_ended = self._tracker.update(airings, stretch.heard_until)
             self.store.note_heard(stretch.heard_until)
+            keeping.keep(stream, stretch.take_peaks(least_kept_s))
             stream.station_title, stream.behind_s = self.receiver.title, round(behind_s, 1)
         if has_ended:
             self._recorder.flush()  # so that it can be heard at once

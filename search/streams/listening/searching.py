@@ -9,7 +9,7 @@ from django.db.models import QuerySet
 from library.models import Collection
 from search import index
 from search.engine.occurrences import Scan
-from search.engine.occurrences.windows import HOP_S, Windows
+from search.engine.occurrences.windows import HOP_S
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.passes import Pass
 from search.engine.types import Index
@@ -17,6 +17,7 @@ from search.models import Recording
 from search.streams.audio_archive import RATE
 from search.streams.listening.airings import Airing, Source, airings
 from search.streams.listening.play_tracker import REVISED_S
+from search.streams.look_back.keeping import GatheringWindows, Heard
 from search.streams.receiving.clock import Sound
 
 # Far fewer than for a file, since a process holds these for each of many streams.
@@ -29,7 +30,8 @@ TRIES = 3600 / HOP_S
 class Stretch:
     def __init__(self, collections: QuerySet[Collection] | None) -> None:
         self._collections = collections
-        self._scan = Scan(Windows(HELD_WINDOWS, PREPARED_WINDOWS), with_edits=False)
+        self._windows = GatheringWindows(HELD_WINDOWS, PREPARED_WINDOWS)
+        self._scan = Scan(self._windows, with_edits=False)
         self._resampler = soxr.ResampleStream(RATE, SAMPLE_RATE, 1, quality="MQ")
         self._received_s = self._origin = 0.0
         self._reader: Index | None = None
@@ -59,6 +61,10 @@ class Stretch:
         self._reader = None  # The next window sees the tracks that have been added since.
         self._name({match.recording for match in matches})
         return airings(matches, self._sources, self._origin)
+
+    def take_peaks(self, least_s: float) -> Heard | None:
+        """Those that have not been taken yet, once they cover so long."""
+        return self._windows.take(self._origin, least_s)
 
     def _index(self) -> Index:
         self._reader = self._reader or index.reader(self._collections)
