@@ -7,6 +7,7 @@ from library.api.albums import AlbumViewSet
 from library.api.collections import CollectionViewSet
 from library.api.errors import UnknownRoute
 from library.api.tracks import TrackViewSet
+from library.uploads import api as uploads
 from search.api import StatisticsView
 from search.duplicates.api import DuplicatesView
 from search.exchange.api import ExportViewSet, ImportViewSet
@@ -38,6 +39,9 @@ urlpatterns = [
     path("search/", SearchView.as_view(), name="search"),
     *router.urls,
     path("tracks/<int:pk>/duplicates/", DuplicatesView.as_view(), name="track-duplicates"),
+    path("uploads/plan/", uploads.PlanView.as_view(), name="upload-plan"),
+    path("uploads/sidecars/", uploads.SidecarView.as_view(), name="sidecars"),
+    path("uploads/unused-sheets/", uploads.UnusedSheetsView.as_view(), name="unused-sheets"),
     path("statistics/", StatisticsView.as_view(), name="statistics"),
     path("schema/", SpectacularJSONAPIView.as_view(), name="schema"),
     path("docs/", TemplateView.as_view(template_name="api/docs.html"), name="docs"),

@@ -5,8 +5,10 @@ from typing import Any
 from django import forms
 
 from library import access
+from library.details import covers
+from library.errors import Refusal
 from library.models import Collection, Track, User
-from library.models.tracks import DETAILS, LABEL_CHARACTERS, MOST_LABELS
+from library.models.tracks import DETAILS, LABEL_CHARACTERS, MOST_LABELS, validate_date
 
 
 class EditForm(forms.BaseForm):
@@ -48,6 +50,31 @@ class LabelsField(forms.CharField):
 
 class LabelsForm(forms.Form):
     labels = LabelsField()
+
+
+class AlbumForm(forms.Form):
+    album = forms.CharField(max_length=300)
+    album_artist = forms.CharField(
+        max_length=300, required=False, help_text="If empty, it follows from the tracks’ artists."
+    )
+    date = forms.CharField(
+        required=False, validators=[validate_date], help_text="If empty, each track keeps its own."
+    )
+
+
+class CoverForm(forms.Form):
+    picture = forms.FileField(widget=forms.FileInput({"accept": "image/*"}), required=False)
+    reset = forms.BooleanField(label="Use the files’ own covers again", required=False)
+
+    def clean(self) -> None:
+        file = self.cleaned_data.get("picture")
+        if bool(file) == self.cleaned_data["reset"]:
+            self.add_error("picture", "Either choose a picture, or tick the box.")
+        elif file:
+            try:
+                self.cleaned_data["picture"] = covers.read_picture(file)
+            except Refusal as refusal:
+                self.add_error("picture", refusal.message)
 
 
 class DestinationForm(forms.Form):

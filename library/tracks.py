@@ -10,6 +10,8 @@ from django.db import DatabaseError, IntegrityError, connection, transaction
 from django.db.models import Exists, OuterRef, QuerySet
 
 from library import albums, storage
+from library.albums import grouping
+from library.details import covers
 from library.errors import Refusal
 from library.media.tags.values import SEPARATOR, isrcs_in
 from library.models import Collection, Label, PassedFile, Track, User
@@ -25,8 +27,10 @@ BATCH = 500
 UNFINISHED = (Track.Status.QUEUED, Track.Status.INDEXING)
 
 
-def add_upload(file: File, collection: Collection, user: User | None) -> tuple[Track, bool]:
-    """The track, and whether it is new. Only a worker ever decodes the file."""
+def add_upload(
+    file: File, collection: Collection, user: User | None, **fields: Any
+) -> tuple[Track, bool]:
+    """The track, and whether it is new. Only a new one gets `fields`. A worker decodes the file."""
     if not file.size:
         raise Refusal("empty_file", "The file is empty.")
     storage.check_size(file.size)
@@ -34,12 +38,13 @@ def add_upload(file: File, collection: Collection, user: User | None) -> tuple[T
     for chunk in file.chunks():
         digest.update(chunk)
     same_bytes = collection.tracks.filter(sha256=digest.hexdigest())
+    filename = clean((file.name or "").replace("\\", "/").rpartition("/")[2], 300) or "upload"
     track = Track(
         collection=collection,
         added_by=user,
-        filename=clean((file.name or "").replace("\\", "/").rpartition("/")[2], 300) or "upload",
         size_bytes=file.size,
         sha256=digest.hexdigest(),
+        **{"filename": filename} | fields,
     )
     track.take_tags()
     try:
@@ -122,6 +127,27 @@ def _update(track: Track, labels: list[str] | None, fields: dict[str, Any]) -> N
     current.save(update_fields=list(fields))
     if labels is not None:
         current.labels.set(_labels(labels))
+
+
+def set_album(tracks: Tracks, album: str, album_artist: str = "", date: str = "") -> None:
+    """Tracks from different folders are one album only if they name one artist, so they get one."""
+    batches = _batches(tracks)
+    if not album_artist:
+        rows = (row for batch in batches for row in batch.values_list(*grouping.Entry._fields))
+        album_artist = grouping.artist_of([grouping.Entry(*row) for row in rows])
+    fields = {"album": album, "album_artist": album_artist} | ({"date": date} if date else {})
+    for batch in batches:
+        for track in batch.only("pk"):
+            _update(track, None, dict(fields))
+        albums.regroup(batch)
+
+
+def set_cover(tracks: Tracks, picture: bytes | None) -> None:
+    """With None, each goes back to the cover of its file or folder."""
+    for batch in _batches(tracks):
+        for track_id in list(batch.values_list("pk", flat=True)):
+            covers.choose(track_id, picture)
+        albums.regroup(batch)
 
 
 def _date_and_year(track: Track, fields: dict[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from django_q.tasks import async_task
 from library import albums, playback
 from library.details import refreshing
 from library.ingest import watching
+from library.uploads import folders as uploaded_folders
 from library.work import budget, queue
 from library.work.locks import locked
 from library.work.runner import JobKind
@@ -65,7 +66,7 @@ def recover() -> None:
 def sweep() -> None:
     """The one periodic job."""
     _each(drop_outdated_recordings, recover, searches.sweep, exchange_jobs.sweep, deliveries.prune)
-    _each(analysis_jobs.sweep, audio_archive.prune, keeping.prune)
+    _each(analysis_jobs.sweep, audio_archive.prune, keeping.prune, uploaded_folders.sweep)
     _one_at_a_time(_slow_chores, index.maintain)
 
 

@@ -25,6 +25,8 @@ class Entry(NamedTuple):
     date: str
     year: int | None
     path: str
+    upload_batch: str
+    upload_folder: str
     filename: str
     duration_s: float | None
     cover: str
@@ -35,6 +37,12 @@ class Entry(NamedTuple):
     @property
     def when(self) -> str:
         return self.date or (f"{self.year:04}" if self.year else "")
+
+    @property
+    def where(self) -> str:
+        """Its path, on disk or in an uploaded folder. Empty for a file that was uploaded alone."""
+        uploaded = self.upload_batch and f"{self.upload_batch}{self.upload_folder}/{self.filename}"
+        return self.path or uploaded
 
     @property
     def place(self) -> tuple[int, int] | None:
@@ -60,7 +68,7 @@ def group(entries: Iterable[Entry]) -> list[Group]:
     albums: list[Group] = []
     for credited_parts in _by(parts, lambda part: fold(artist_of(part))):
         joined: list[Group] = []
-        for part in sorted(credited_parts, key=lambda part: (date_of(part), part[0].path)):
+        for part in sorted(credited_parts, key=lambda part: (date_of(part), part[0].where)):
             fitting = (album for album in reversed(joined[-ALBUMS_COMPARED:]) if _fit(album, part))
             if album := next(fitting, None):
                 album += part
@@ -97,15 +105,15 @@ def date_of(album: Group) -> str:
 
 
 def _home(entry: Entry) -> str:
-    """The file's folder, less any disc's name. All uploads share one."""
-    parent, _, folder = entry.path.rpartition("/")[0].rpartition("/")
+    """The file's folder, less any disc's name. Files that were uploaded alone share one."""
+    parent, _, folder = entry.where.rpartition("/")[0].rpartition("/")
     return f"{parent}/{split_disc(folder).rest}".rstrip("/")
 
 
 def _by_album_artist(folder: Group) -> list[Group]:
     named = {fold(entry.album_artist) for entry in folder} - {""}
-    # A track that lacks the tag goes with the rest. Uploads have no folder to say so.
-    if len(named) < 2 and folder[0].path:
+    # A track that lacks the tag goes with the rest. Lone uploads have no folder to say so.
+    if len(named) < 2 and folder[0].where:
         return [folder]
     return _by(folder, lambda entry: fold(entry.album_artist or _if_named(entry.artist, named)))
 
@@ -152,7 +160,7 @@ def _fit(album: Group, part: Group) -> bool:
 def _order(entry: Entry) -> tuple[Any, ...]:
     disc = entry.disc_number or split_disc(entry.album).number or 1
     number = entry.track_number
-    return disc, number is None, number, natural(entry.path or entry.filename), entry.pk
+    return disc, number is None, number, natural(entry.where or entry.filename), entry.pk
 
 
 def _commonest(names: Iterable[str]) -> str:

@@ -38,6 +38,18 @@ class CollectionField(serializers.PrimaryKeyRelatedField):
         return access.visible_collections(self.context["request"].user)
 
 
+class PathField(serializers.CharField):
+    def __init__(self, **kwargs: Any) -> None:
+        help_text = "Its path in your folder, such as `Roads/CD1/01.flac`. Only a label."
+        super().__init__(help_text=help_text, trim_whitespace=False, **kwargs)
+
+
+class BatchField(serializers.CharField):
+    def __init__(self) -> None:
+        help_text = "Any word of yours, the same for a whole folder. It keeps namesakes apart."
+        super().__init__(help_text=help_text, default="", allow_blank=True, max_length=100)
+
+
 class LabelsField(serializers.ListField):
     # The forms part labels at commas, and would split one that held any.
     child = serializers.RegexField(
@@ -125,6 +137,12 @@ class TrackSerializer(serializers.ModelSerializer[Track]):
 class UploadSerializer(serializers.Serializer):
     file = serializers.FileField(allow_empty_file=True, help_text="Audio or video.")
     collection = CollectionField(required=False, help_text="By default, the shared one.")
+    path = PathField(default="", allow_blank=True)
+    batch = BatchField()
+
+
+class CoverSerializer(serializers.Serializer):
+    file = serializers.FileField(help_text="JPEG, PNG, WebP, GIF or BMP.")
 
 
 class WaveformSerializer(serializers.Serializer):

@@ -12,10 +12,17 @@ from rest_framework.response import Response
 from library import access, playback, tracks
 from library.api.filters import TrackFilter
 from library.api.policies import caller
-from library.api.serializers import TrackSerializer, UploadSerializer, WaveformSerializer
+from library.api.serializers import (
+    CoverSerializer,
+    TrackSerializer,
+    UploadSerializer,
+    WaveformSerializer,
+)
+from library.details import covers
 from library.errors import Refusal
 from library.ingest.registering import default_collection
-from library.models import Collection, Track
+from library.models import Collection, Track, User
+from library.uploads import folders, paths
 
 RANGE = OpenApiParameter("Range", location=OpenApiParameter.HEADER, description="`bytes=0-1023`")
 MEDIA = {
@@ -34,6 +41,13 @@ def or_error(response: HttpResponseBase) -> HttpResponseBase:
             {"error": refusal.as_json()}, response.status_code, headers=dict(response.headers)
         )
     return response
+
+
+def writable_collection(user: User, chosen: Collection | None) -> Collection:
+    collection = chosen or default_collection(user)
+    if not access.writable_collections(user).contains(collection):
+        raise exceptions.PermissionDenied("A viewer may not add tracks to this collection.")
+    return collection
 
 
 @extend_schema_view(
@@ -59,9 +73,13 @@ class TrackViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.Ge
         form = UploadSerializer(data=request.data, context={"request": request})
         form.is_valid(raise_exception=True)
         user = caller(request)
-        collection = form.validated_data.get("collection") or default_collection(user)
-        self._check_writable(collection)
-        track, is_new = tracks.add_upload(form.validated_data["file"], collection, user)
+        asked = form.validated_data
+        collection = writable_collection(user, asked.get("collection"))
+        if asked["path"]:
+            place = paths.place_of(asked["path"], asked["batch"], collection, user)
+            track, is_new = folders.add_track(asked["file"], collection, user, place)
+        else:
+            track, is_new = tracks.add_upload(asked["file"], collection, user)
         return self._answer(track, 202 if is_new else 200)
 
     def partial_update(self, request: Request, pk: int) -> Response:
@@ -70,7 +88,7 @@ class TrackViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.Ge
         form = self.get_serializer(track, data=request.data, partial=True)
         form.is_valid(raise_exception=True)
         if "collection" in form.validated_data:
-            self._check_writable(form.validated_data["collection"])
+            writable_collection(caller(request), form.validated_data["collection"])
         tracks.update(track, **form.validated_data)
         return self._answer(track)
 
@@ -118,8 +136,26 @@ class TrackViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.Ge
     @extend_schema(responses={(200, "image/jpeg"): OpenApiTypes.BINARY})
     @action(detail=True)
     def cover(self, request: Request, pk: int) -> HttpResponseBase:
-        """The picture from the file's tags, or from its folder."""
+        """The picture that someone chose, or else the one from the file's tags or folder."""
         return or_error(playback.serve_cover(request, self.get_object()))
+
+    @extend_schema(request={"multipart/form-data": CoverSerializer})
+    @cover.mapping.post
+    def set_cover(self, request: Request, pk: int) -> Response:
+        """Choose the track's cover. It stays when the file is read again."""
+        track = self._editable_track()
+        form = CoverSerializer(data=request.data)
+        form.is_valid(raise_exception=True)
+        tracks.set_cover([track], covers.read_picture(form.validated_data["file"]))
+        return self._answer(track)
+
+    @extend_schema(responses={200: TrackSerializer})
+    @cover.mapping.delete
+    def reset_cover(self, request: Request, pk: int) -> Response:
+        """Drop a chosen cover. The file's own comes back within a minute."""
+        track = self._editable_track()
+        tracks.set_cover([track], None)
+        return self._answer(track)
 
     @extend_schema(responses=WaveformSerializer)
     @action(detail=True)
@@ -139,10 +175,6 @@ class TrackViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.Ge
                 "may change this track."
             )
         return track
-
-    def _check_writable(self, collection: Collection) -> None:
-        if not access.writable_collections(caller(self.request)).contains(collection):
-            raise exceptions.PermissionDenied("A viewer may not add tracks to this collection.")
 
     def _answer(self, track: Track, status: int = 200) -> Response:
         return Response(self.get_serializer(self.get_queryset().get(pk=track.pk)).data, status)

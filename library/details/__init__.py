@@ -13,16 +13,26 @@ from library.media.probe import MediaInfo, probe
 from library.media.tags import Tags
 from library.media.tags.values import date_in
 from library.models import Track
+from library.storage.trees import DiskTree, Tree
 from library.text import clean
+from library.uploads.tree import UploadTree
+
+
+def _tree_and_path(track: Track) -> tuple[Tree, PurePath] | None:
+    """Where the track's file lies, unless it was uploaded without its folder."""
+    if track.location:
+        return DiskTree(track.watched), track.location
+    return (UploadTree(track.upload_batch), track.upload_path) if track.upload_path else None
 
 
 def describe(track: Track, file: BinaryIO) -> MediaInfo:
     """Probe the track's open file, and fill the gaps. Sets `track.surroundings`, unsaved."""
     stem = PurePath(track.filename).stem
-    if (path := track.location) is None:
+    if (place := _tree_and_path(track)) is None:
         info = parts.with_chapters(probe(file, settings.LEGACY_CODE_PAGE), file, [])
         return replace(info, tags=_filled(info.tags, stem, None))
-    around = Surroundings(path.parent, watched=track.watched)
+    tree, path = place
+    around = Surroundings(path.parent, tree)
     track.surroundings = around.stamp(path)
     info = probe(file, settings.LEGACY_CODE_PAGE, around.neighbours(path))
     info = parts.with_chapters(info, file, around.cue_sheets.of(path))
@@ -41,13 +51,15 @@ def _filled(tags: Tags, stem: str, around: Surroundings | None) -> Tags:
         return tags
     discs = [split_disc(tags["album"]), around.disc if around else Disc("")]
     if place := place_in(stem):
-        discs.append(place.disc)
+        # A side counts as a disc, which does not go with a number that the tags count through.
+        if "track_number" not in tags or not place.disc.name.startswith("Side"):
+            discs.append(place.disc)
         # Beside a tagged title, a number may be part of it: "99 Luftballons".
         if tags.get("title", "").casefold() != stem.casefold() or stem.startswith("0"):
             tags.setdefault("track_number", place.track)
     for disc in discs:
         if disc.number is not None:
             tags.setdefault("disc_number", disc.number)
-        if disc.is_set and disc.number == tags.get("disc_number"):
-            tags.setdefault("disc_name", f"Set {disc.number}")
+        if disc.name and disc.number == tags.get("disc_number"):
+            tags.setdefault("disc_name", disc.name)
     return tags

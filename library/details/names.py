@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from library.media.tags.values import side_number
 from library.text import fold
 
 NUMBER_WORDS = {"one": 1, "two": 2, "three": 3, "four": 4, "i": 1, "ii": 2, "iii": 3, "iv": 4}
@@ -20,6 +21,8 @@ TRACK_NAMES = [
         r"(?!\d)",
         # 2-03 Title, but not the date 05-08-77
         rf"^(?P<disc>\d\d?)[-.](?P<track>\d\d){END}(?![-.]\d)",
+        # B2 Title, from a record
+        r"^(?-i:(?P<side>[A-H]))(?P<track>0?[1-9])(?:$|[ ._-])",
         # 03 Title, (03) Title
         rf"^[(\[]?(?P<track>\d{{1,3}}){END}(?![-.]\d)",
         # Track 03, gd77-05-08t03
@@ -33,7 +36,7 @@ TRACK_NAMES = [
 class Disc(NamedTuple):
     rest: str
     number: int | None = None
-    is_set: bool = False
+    name: str = ""  # unless it is a plain disc
 
 
 class Place(NamedTuple):
@@ -46,7 +49,8 @@ def split_disc(name: str) -> Disc:
     if not (found := DISC.search(name)):
         return Disc(name)
     number = int(found[3]) if found[3].isdecimal() else NUMBER_WORDS.get(fold(found[3]))
-    return Disc(name[: found.start()].rstrip(" ._-–,:(["), number, bool(found[2]))
+    rest = name[: found.start()].rstrip(" ._-–,:([")
+    return Disc(rest, number, f"Set {number}" if found[2] else "")
 
 
 def place_in(stem: str) -> Place | None:
@@ -54,10 +58,16 @@ def place_in(stem: str) -> Place | None:
     for pattern in TRACK_NAMES:
         if found := pattern.search(stem):
             parts = found.groupdict()
-            disc = int(parts["disc"]) if "disc" in parts else None
-            is_set = parts.get("kind", "").lower().startswith("s")
-            return Place(int(parts["track"] or parts["other"]), Disc("", disc, is_set))
+            return Place(int(parts["track"] or parts["other"]), _disc_in(parts))
     return None
+
+
+def _disc_in(parts: dict[str, str]) -> Disc:
+    if side := parts.get("side"):
+        return Disc("", side_number(side), f"Side {side}")
+    number = int(parts["disc"]) if "disc" in parts else None
+    is_set = parts.get("kind", "").lower().startswith("s")
+    return Disc("", number, f"Set {number}" if is_set else "")
 
 
 def natural(name: str) -> list[str | int]:

@@ -4,7 +4,7 @@ import enum
 import os
 import re
 from collections.abc import Iterable
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from django.conf import settings
 from pathspec import GitIgnoreSpec
@@ -46,12 +46,16 @@ class Rules:
         except (ValueError, re.error) as error:
             raise Refusal("bad_pattern", f"A pattern to leave out is not valid. {error}") from error
 
-    def reason(self, path: Path, top: Path, is_folder: bool) -> Reason | None:
+    def reason(self, path: PurePath, top: PurePath, is_folder: bool) -> Reason | None:
+        """The disk is consulted only for a `Path`."""
         if self._spec.patterns:
             relative = fold(path.relative_to(top).as_posix()) + ("/" if is_folder else "")
             if (is_left_out := self._spec.check_file(relative).include) is not None:
                 return Reason.PATTERN if is_left_out else None
-        if SYSTEM_NAME.fullmatch(path.name) or (is_folder and _is_system_folder(path)):
+        is_folder_on_disk = is_folder and isinstance(path, Path)
+        if SYSTEM_NAME.fullmatch(path.name) or (
+            is_folder_on_disk and _is_system_folder(Path(path))
+        ):
             return Reason.SYSTEM
         is_title = TITLE.match(path.name) or (is_folder and FOLDER_TITLE.match(path.name))
         return Reason.HIDDEN if path.name.startswith(".") and not is_title else None

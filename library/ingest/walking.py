@@ -6,7 +6,7 @@ import stat
 from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import islice
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from library.errors import Refusal
@@ -19,6 +19,8 @@ MEDIA_SUFFIXES = frozenset(
     " .mxf .oga .ogg .ogv .opus .ra .rf64 .rm .shn .spx .tak .ts .tta .vob .w64 .wav .weba"
     " .webm .wma .wmv .wv".split()
 )
+SHEET_SUFFIX = ".cue"
+SIGNATURE_BYTES = 1024
 UNFINISHED_SUFFIXES = frozenset({".crdownload", ".download", ".part", ".partial", ".tmp"})
 # How far to look for audio in a folder that is left out.
 MOST_FOLDERS_PEEKED = 2000
@@ -55,11 +57,13 @@ def walk(
     rules: Rules,
     *,
     watched: bool = False,
+    on_sheet: Callable[[Path], None] = lambda _: None,
 ) -> Iterator[Found]:
     """Every media file below `top`. Links are followed, in a watched folder only within the roots.
 
     Each folder is entered once, and by its own name rather than a link's where it has both.
     `on_left_out` is told of each folder that the rules leave out.
+    `on_sheet` is told of each cue sheet.
     """
     folders = deque([top])
     entered = set(top.parents)  # A link to a folder above is a loop too.
@@ -94,6 +98,8 @@ def walk(
                 continue
             if stat.S_ISDIR(status.st_mode):
                 (folders.append if entry.is_symlink() else folders.appendleft)(path)
+            elif path.suffix.lower() == SHEET_SUFFIX:
+                on_sheet(path)
             elif stat.S_ISREG(status.st_mode) and is_media(path):
                 yield Found.at(path, status)
 
@@ -115,14 +121,20 @@ def holds_media(folder: Path) -> bool:
 
 
 def is_media(path: Path) -> bool:
+    def first_bytes() -> bytes:
+        with disk.open_file(path) as file:
+            return file.read(SIGNATURE_BYTES)
+
+    try:
+        return looks_like_media(path, first_bytes)
+    except (Refusal, OSError):
+        return False
+
+
+def looks_like_media(path: PurePath, first_bytes: Callable[[], bytes]) -> bool:
     """A media file's name earns a try, and an error if it is broken. Else the content decides."""
     suffix = path.suffix.lower()
     if suffix in MEDIA_SUFFIXES or suffix in UNFINISHED_SUFFIXES:
         return suffix in MEDIA_SUFFIXES
-    if path.name.startswith("."):  # rsync calls a file ".01 Song.mp3.Xa3dQ1" while it copies it.
-        return False
-    try:
-        with disk.open_file(path) as file:
-            return bool(MEDIA_SIGNATURE.match(file.read(1024)))
-    except (Refusal, OSError):
-        return False
+    # rsync calls a file ".01 Song.mp3.Xa3dQ1" while it copies it.
+    return not path.name.startswith(".") and bool(MEDIA_SIGNATURE.match(first_bytes()))

@@ -15,7 +15,10 @@ from library.ingest import registering
 from library.ingest.ignoring import Reason, Rules
 from library.ingest.walking import Found, holds_media, walk
 from library.models import Track, WatchedFolder
+from library.parts import BAD_SHEET
+from library.parts.warnings import unused_sheets
 from library.storage import disk
+from library.storage.trees import DiskTree
 from library.text import clean
 from library.tracks import in_batches
 from library.work import queue
@@ -60,9 +63,10 @@ def _scanning(folder: WatchedFolder) -> Steps:
             problems.append(clean(f"{path}: It holds audio, but is left out because {reason}."))
 
     inventory = registering.Inventory(folder.collection)
+    sheets: list[Path] = []
     try:
         check_folder(folder.path)
-        files = list(walk(top, note, note_left_out, Rules(), watched=True))
+        files = list(walk(top, note, note_left_out, Rules(), watched=True, on_sheet=sheets.append))
     except Refusal as refusal:
         note(top, refusal)
         files = []
@@ -86,6 +90,10 @@ def _scanning(folder: WatchedFolder) -> Steps:
     refreshing.note_changes(
         registering.tracks_of(folder.collection), (found.path for found in files)
     )
+    folders = [found.path.parent for found in files] if sheets else []
+    for path, code, message in unused_sheets(DiskTree(watched=True), folders, sheets):
+        if code == BAD_SHEET:  # A second sheet for one file is no problem.
+            problems.append(clean(f"{path}: {message}"))
     if missing := _flag_missing(folder, top, {disk.encode_path(found.path) for found in files}):
         problems.insert(0, f"Files missing: {missing:,}. Their tracks are kept.")
     _report(folder, problems)

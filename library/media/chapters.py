@@ -1,11 +1,14 @@
 """The chapters that a file itself holds: a cue sheet in its tags, or its container's own list."""
 
+import html
+import re
 import struct
 from collections.abc import Iterator
 from typing import NamedTuple, TypedDict
 
 from av.container import InputContainer
 
+from library.media import matroska
 from library.media.clock import origin_s
 from library.media.code_pages import guess_code_page
 from library.media.container import MATROSKA, MP4, find_parts, open_container, try_open
@@ -20,6 +23,9 @@ FLAC_CUE_SHEET, FLAC_LAST_BLOCK, FLAC_DATA_TRACK = 5, 0x80, 0x80
 FLAC_FIRST_TRACK_AT = 396
 FLAC_TRACK = struct.Struct(">QB12xB13xB")  # first sample, number, flags, count of indexes
 FLAC_INDEX = struct.Struct(">QB3x")  # samples into the track, number
+OVERDRIVE_MARKER = re.compile(rb"(?is)<Marker>(.{0,2000}?)</Marker>")
+OVERDRIVE_NAME = re.compile(rb"(?is)<Name>(.*)</Name>")
+OVERDRIVE_TIME = re.compile(rb"(?i)<Time>\s*(?:(\d{1,3}):)?(\d{1,5}):(\d\d?(?:\.\d+)?)\s*</Time>")
 
 
 class Chapter(TypedDict):
@@ -65,7 +71,9 @@ def read_inside(source: Source, code_page: str = "") -> Inside:
             # Ogg keeps tags on the stream.
             found = [*(sound.metadata for sound in container.streams.audio[:1]), container.metadata]
             tags = {key.lower(): _bytes(value) for each in found for key, value in each.items()}
-            marks = _flac_marks(part, container, tags) or _container_marks(container)
+            marks = _flac_marks(part, container, tags) or _container_marks(part, container)
+    if len(marks) < 2:
+        marks = _overdrive_marks(tags.get("overdrive mediamarkers", b"")) or marks
     page = guess_code_page(b"\n".join(text for mark in marks for text in mark[1:]), code_page)
     by_start = {start_s: names for start_s, *names in reversed(marks)}
     chapters = (
@@ -82,7 +90,7 @@ def _bytes(text: str) -> bytes:
     return text.encode(errors="surrogateescape")
 
 
-def _container_marks(container: InputContainer) -> list[Mark]:
+def _container_marks(part: ByteRange, container: InputContainer) -> list[Mark]:
     marks = []
     # Elsewhere, chapters already count from the first sound.
     zero_s = origin_s(container) if container.format.name in (MATROSKA, MP4) else 0
@@ -91,6 +99,22 @@ def _container_marks(container: InputContainer) -> list[Mark]:
         start_s = float(each["start"] * (each["time_base"] or 0)) - zero_s
         artist = tags.get("artist") or tags.get("performer", b"")
         marks.append((max(start_s, 0), tags.get("title", b""), artist))
+    inner = []
+    for start_s, title in matroska.inner_chapters(part) if marks else ():
+        start_s = max(start_s - zero_s, 0)
+        _, _, artist = max((mark for mark in marks if mark[0] <= start_s), default=marks[0])
+        inner.append((start_s, title, artist))
+    return [*inner, *marks][:MOST_CHAPTERS]  # Of two that start together, the first names the part.
+
+
+def _overdrive_marks(text: bytes) -> list[Mark]:
+    """A library's audiobooks list chapters as XML, which is often too ill-formed for a parser."""
+    marks = []
+    for marker in OVERDRIVE_MARKER.findall(text)[:MOST_CHAPTERS]:
+        if time := OVERDRIVE_TIME.search(marker):
+            hours, minutes, seconds = (float(part or 0) for part in time.groups())
+            name = b"".join(OVERDRIVE_NAME.findall(marker)).decode(errors="surrogateescape")
+            marks.append((3600 * hours + 60 * minutes + seconds, _bytes(html.unescape(name)), b""))
     return marks
 
 

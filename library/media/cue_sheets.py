@@ -3,6 +3,7 @@
 import codecs
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from library.errors import Refusal
 from library.media.code_pages import guess_code_page
@@ -18,8 +19,10 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 LINE_END = re.compile(r"[\r\n\u2028\u2029]\n?")
-COMMAND = re.compile(r"(?i)(?:REM\s+(?=DATE|GENRE|DISCNUMBER))?([a-z]+)\b\s*(.*)")
-FILE_TYPE = re.compile(r"""(?i)(?:\s+|(?<=["”]))(WAVE?|MP3|AIFF|FLAC|BINARY|MOTOROLA)$""")
+COMMAND = re.compile(r"(?i)(?:REM\s+(?=DATE|GENRE|DISCNUMBER|RECORDED_BY))?([a-z_]+)\b\s*(.*)")
+FILE_TYPE = re.compile(
+    r"""(?i)(?:\s+|(?<=["”]))(WAVE?|MP[34]|AIFF?|FLAC|OGG|OPUS|AAC|M4A|APE|BINARY|MOTOROLA)$"""
+)
 QUOTED = re.compile(r"""["“„](.*)["”“][^"]*|'(.*)'|"(.*)""")
 # Minutes, seconds and frames. People also write hours, leave the frames out or give a fraction.
 INDEX = re.compile(
@@ -28,7 +31,8 @@ INDEX = re.compile(
     (?: :(?P<frames>\d\d?) | [.,](?P<fraction>\d{1,9}) )? (?:\s.*|;.*)?""",
     re.VERBOSE,
 )
-NAMES = {"TITLE", "PERFORMER", "DATE", "GENRE", "DISCNUMBER"}
+NAMES = {"TITLE", "PERFORMER", "DATE", "GENRE", "DISCNUMBER", "RECORDED_BY"}
+HOUR_S = 3600
 
 
 @dataclass
@@ -38,6 +42,7 @@ class Entry:
     is_audio: bool = True
     file: str = ""
     start_s: float | None = None
+    clock_s: int | None = None  # the start, if its three numbers are hours, minutes and seconds
     is_pregap: bool = False  # only INDEX 00 has been seen
     names: dict[str, str] = field(default_factory=dict)
 
@@ -56,13 +61,17 @@ def parse(data: bytes, code_page: str = "") -> Sheet:
     """Raises `Refusal` for a sheet that cannot be used. `code_page` settles a doubtful guess."""
     if len(data) > MAX_SHEET_BYTES:
         raise unusable("it is far too large for a cue sheet")
-    sheet, file = Sheet(), ""
+    sheet, file, names_sources = Sheet(), "", False
     for line, text in enumerate(LINE_END.split(_decoded(data, code_page)), 1):
         if not (found := COMMAND.fullmatch(clean(text.replace("\ufeff", "")))):
             continue
         command, rest = found[1].upper(), found[2]
         if command == "FILE":
-            file = _unquoted(FILE_TYPE.sub("", rest))
+            # A DJ program names the recording, and then within each track the song that it played.
+            if file and len(sheet.entries) == 1 and sheet.entries[0].start_s is None:
+                names_sources = True
+            if not names_sources:
+                file = _unquoted(FILE_TYPE.sub("", rest))
         elif command == "TRACK" and (number := re.match(r"\d{1,4}\b", rest)):
             is_data = re.search(r"(?i)MODE|CDI", rest)
             sheet.entries.append(Entry(int(number[0]), line, is_audio=not is_data))
@@ -72,6 +81,8 @@ def parse(data: bytes, code_page: str = "") -> Sheet:
             owner = sheet.entries[-1] if sheet.entries else sheet
             owner.names[command.lower()] = clean(_unquoted(rest), MAX_TAG_CHARACTERS)
     sheet.entries = [entry for entry in sheet.entries if entry.is_audio]
+    if sheet.names.get("recorded_by", "").lower().startswith("rekordbox"):
+        sheet.entries = _as_rekordbox_means_them(sheet.entries)
     _check(sheet)
     return sheet
 
@@ -107,8 +118,22 @@ def _place(entry: Entry, file: str, text: str, line: int) -> None:
     if entry.start_s is None or (entry.is_pregap and index):
         # Some programs count hundredths, which must not run over into the next second.
         fraction = min(frames / FRAMES_PER_S, 0.99) + float(f"0.{found['fraction'] or 0}")
-        entry.start_s = 3600 * hours + 60 * minutes + seconds + fraction
+        entry.start_s = HOUR_S * hours + 60 * minutes + seconds + fraction
+        is_clock = found["frames"] and not found["hours"] and frames < 60
+        entry.clock_s = HOUR_S * minutes + 60 * seconds + frames if is_clock else None
         entry.file, entry.line, entry.is_pregap = file, line, index == 0
+
+
+def _as_rekordbox_means_them(entries: list[Entry]) -> list[Entry]:
+    """It writes hours, minutes and seconds, and two decks may start in the same second."""
+    starts_s = [entry.clock_s for entry in entries if entry.clock_s is not None]
+    # A sheet that someone has converted to frames would seem to have songs of hours.
+    if len(starts_s) < len(entries) or any(b - a >= HOUR_S for a, b in pairwise(starts_s)):
+        return entries
+    by_start = dict(zip(starts_s, entries, strict=True))
+    for start_s, entry in by_start.items():
+        entry.start_s = start_s
+    return [by_start[start_s] for start_s in sorted(by_start)]
 
 
 def _check(sheet: Sheet) -> None:

@@ -1,5 +1,5 @@
 from library.models.albums import Album
-from library.models.folders import PassedFile, WatchedFolder
+from library.models.folders import PassedFile, Sidecar, WatchedFolder
 from library.models.people import Collection, Identity, Invitation, Membership, Role, Token, User
 from library.models.tracks import Label, Track
 
@@ -12,6 +12,7 @@ __all__ = [
     "Membership",
     "PassedFile",
     "Role",
+    "Sidecar",
     "Token",
     "Track",
     "User",

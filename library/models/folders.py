@@ -36,3 +36,21 @@ class PassedFile(models.Model):
 
     def __str__(self) -> str:
         return self.path
+
+
+class Sidecar(models.Model):
+    """A picture or a cue sheet of an uploaded folder: see `library.uploads`."""
+
+    batch = models.CharField(max_length=32)
+    folder = models.TextField()
+    name = models.CharField(max_length=300)
+    data = models.BinaryField()  # A picture is scaled down first.
+    added_at = models.DateTimeField(auto_now_add=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["batch", "folder", "name"], name="each_sidecar_once")
+        ]
+
+    def __str__(self) -> str:
+        return self.name

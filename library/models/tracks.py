@@ -1,6 +1,6 @@
 import re
 from collections.abc import Mapping
-from pathlib import Path, PurePath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any, BinaryIO, cast
 
 from django.core.exceptions import ValidationError
@@ -30,7 +30,7 @@ PRINTED_ISRC = re.compile(r"[a-z]{2}-\w{3}-\d{2}-\d{5}")
 ALBUM_TITLE = Coalesce("in_album__title", "album")
 ALBUM_ORDER = ("in_album_id", "album_position", "disc_number", "track_number")
 # What an album is made from.
-ALBUM_FIELDS = {*DETAILS, "collection", "path", "filename", "cover"}
+ALBUM_FIELDS = {*DETAILS, "collection", "path", "upload_folder", "filename", "cover"}
 
 
 def validate_date(text: str) -> None:
@@ -124,6 +124,9 @@ class Track(models.Model):
     filename = models.CharField(max_length=300, editable=False)
     file = models.FileField(max_length=200, blank=True, editable=False)
     path = models.TextField(blank=True, editable=False, db_index=True)
+    # For an upload that came with its folder: see `library.uploads`. Neither is a place on disk.
+    upload_batch = models.CharField(max_length=32, blank=True, editable=False)
+    upload_folder = models.TextField(blank=True, editable=False)
     size_bytes = models.BigIntegerField(default=0, editable=False)
     modified_ns = models.BigIntegerField(default=0, editable=False)
     sha256 = models.CharField(max_length=64, editable=False)
@@ -152,6 +155,7 @@ class Track(models.Model):
     conversion_claim = models.CharField(max_length=300, blank=True, editable=False)
     conversion_heartbeat_at = models.DateTimeField(null=True, editable=False)
     cover = models.FileField(max_length=200, blank=True, editable=False)
+    cover_is_chosen = models.BooleanField(default=False, editable=False)  # by a person
     waveform = models.BinaryField(default=b"")
     # `library.media` has the shapes of these three: Chapter, SoundTrack and SoundFormat.
     chapters = models.JSONField(default=list, editable=False)
@@ -184,6 +188,7 @@ class Track(models.Model):
             # These two spare the pages of artists and of folders from reading whole rows.
             models.Index(fields=["collection", "artist"], name="by_artist"),
             models.Index(fields=["collection", "path"], name="by_folder"),
+            models.Index(fields=["upload_batch", "upload_folder"], name="by_upload_folder"),
         ]
         constraints = [
             models.UniqueConstraint(fields=["sha256", "collection"], name="same_bytes_once")
@@ -209,6 +214,11 @@ class Track(models.Model):
     def location(self) -> Path | None:
         """Where the file lies, unless it is an upload."""
         return disk.decode_path(self.path) if self.path else None
+
+    @property
+    def upload_path(self) -> PurePosixPath | None:
+        """Where the file lay in the folder that was uploaded, which is the root's one entry."""
+        return PurePosixPath(self.upload_folder, self.filename) if self.upload_batch else None
 
     @property
     def disc_name(self) -> str:

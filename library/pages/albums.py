@@ -71,9 +71,11 @@ def album(request: Request, pk: int) -> HttpResponse:
     shown = get_object_or_404(access.visible_albums(request.user), pk=pk)
     tracks = shown.tracks_in_order()
     page = Paginator(tracks.defer("waveform"), TRACKS_A_PAGE).get_page(request.GET.get("page"))
+    editable = tracks.filter(pk__in=access.editable_tracks(request.user))
     context = {
         "album": shown,
         "page": page,
+        "editable": editable.values_list("pk", flat=True)[:TRACKS_A_PAGE],
         "has_discs": len({track.disc_number or 1 for track in page} - {1}) > 0,
         "has_audio": any(track.has_audio for track in page),
         "artists": _names(shown.artist),

@@ -14,7 +14,7 @@ from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.http import require_POST
 
 from library import access, tracks
-from library.forms import DestinationForm, LabelsForm
+from library.forms import AlbumForm, CoverForm, DestinationForm, LabelsForm
 from library.models import User
 from library.models.tracks import TrackQuerySet
 from library.pages.listing import FilterForm
@@ -25,6 +25,8 @@ ACTIONS = {
     "move": ("Move", "Moved"),
     "label": ("Label", "Labelled"),
     "unlabel": ("Take labels off", "Took labels off"),
+    "album": ("Set the album of", "Set the album of"),
+    "cover": ("Set the cover of", "Set the cover of"),
     "delete": ("Delete", "Deleted"),
     "reindex": ("Re-index", "Queued"),
     "cancel": ("Stop indexing", "Stopped indexing"),
@@ -77,7 +79,7 @@ def bulk(request: Request) -> HttpResponse:
         messages.error(request, "Select at least one track that you may change.")
         return redirect(back)
 
-    form = _form_for(action, request.user, request.POST if confirmed else None)
+    form = _form_for(action, request, request.POST if confirmed else None)
     verb, done = ACTIONS[action]
     if form.is_valid():
         with refusals_as_messages(request):
@@ -97,9 +99,13 @@ def bulk(request: Request) -> HttpResponse:
     return render(request, "library/confirm.html", context)
 
 
-def _form_for(action: str, user: User, data: QueryDict | None) -> forms.Form:
+def _form_for(action: str, request: Request, data: QueryDict | None) -> forms.Form:
+    if action == "album":
+        return AlbumForm(data)
+    if action == "cover":
+        return CoverForm(data, data and request.FILES)
     if action == "move":
-        return DestinationForm(user, data)
+        return DestinationForm(request.user, data)
     return LabelsForm(data) if action in ("label", "unlabel") else forms.Form(data)
 
 
@@ -111,6 +117,10 @@ def _apply(action: str, chosen: TrackQuerySet, answers: dict[str, Any]) -> None:
             tracks.add_labels(chosen, answers["labels"])
         case "unlabel":
             tracks.remove_labels(chosen, answers["labels"])
+        case "album":
+            tracks.set_album(chosen, **answers)
+        case "cover":
+            tracks.set_cover(chosen, answers["picture"])
         case "delete":
             tracks.delete(chosen)
         case "reindex":

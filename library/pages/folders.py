@@ -11,6 +11,7 @@ from django.shortcuts import render
 from library import access
 from library.details.names import natural
 from library.models import Track
+from library.models.tracks import TrackQuerySet
 from library.pages.albums import TILES_A_PAGE
 from library.pages.listing import tracks_on
 from library.pages.requests import Request
@@ -18,6 +19,8 @@ from library.storage import disk
 from library.text import clean
 
 TRACKS_TRIED_FOR_A_COVER = 5
+# Two uploaded folders may have one name, so their batch follows it. No name holds this character.
+BEFORE_BATCH = "\0"
 
 
 class Folder(NamedTuple):
@@ -27,23 +30,19 @@ class Folder(NamedTuple):
 
     @property
     def name(self) -> str:
-        return clean(disk.decode_path(self.path).name)
+        return clean(disk.decode_path(self.path).name.partition(BEFORE_BATCH)[0])
 
 
 def folders(request: Request) -> HttpResponse:
-    """Paths start at the folder that holds all of this person's tracks, and show nothing above."""
-    tracks = access.visible_tracks(request.user).exclude(path="").order_by()
-    ids = dict(tracks.values_list("pk", "path"))
-    top = os.path.commonprefix(list(ids.values())).rpartition("/")[0] + "/"  # noqa: RUF071
+    ids = _paths(access.visible_tracks(request.user).order_by())
     steps = [step for step in request.GET.get("path", "").split("/") if step]
     here = "".join(f"{step}/" for step in steps)
-    prefix = top + here
 
     inner: dict[str, list[int]] = defaultdict(list)
     files = {}
     for pk, path in ids.items():
-        if path.startswith(prefix):
-            name, is_deeper, _ = path[len(prefix) :].partition("/")
+        if path.startswith(here):
+            name, is_deeper, _ = path[len(here) :].partition("/")
             if is_deeper:
                 inner[name].append(pk)
             else:
@@ -69,3 +68,17 @@ def folders(request: Request) -> HttpResponse:
         "tracks": tracks_on(pk for pk in page if isinstance(pk, int)),
     }
     return render(request, "library/folders.html", context)
+
+
+def _paths(tracks: TrackQuerySet) -> dict[int, str]:
+    """Files on disk start at the folder that holds them all, so that nothing above it shows."""
+    on_disk = dict(tracks.exclude(path="").values_list("pk", "path"))
+    top = os.path.commonprefix(list(on_disk.values())).rpartition("/")[0] + "/"  # noqa: RUF071
+    paths = {pk: path.removeprefix(top) for pk, path in on_disk.items()}
+    uploads = tracks.filter(path="").exclude(upload_folder__in=["", "/"])
+    for pk, batch, folder, name in uploads.values_list(
+        "pk", "upload_batch", "upload_folder", "filename"
+    ):
+        first, _, rest = f"{folder[1:]}/{name}".partition("/")
+        paths[pk] = disk.encode_path(f"{first}{BEFORE_BATCH}{batch}/{rest}")
+    return paths

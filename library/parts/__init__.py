@@ -24,16 +24,19 @@ FIELDS = ("chapters", "sound_format", "warnings")
 def with_chapters(info: MediaInfo, file: Source, beside: list[Beside]) -> MediaInfo:
     """A sheet beside the file comes first, since that is the one that people correct."""
     inside = read_inside(file, settings.LEGACY_CODE_PAGE)
-    problem = ""
+    problems: list[str] = []
     for name, sheet, entries in _sheets(beside, inside.cue_sheet):
         if isinstance(sheet, Refusal):
-            problem = problem or sheet_problem(name, sheet)
+            problems.append(sheet_problem(name, sheet))
         elif len(entries) > 1 or len(inside.chapters) < 2:
             chapters, tags = from_entries(sheet, entries), _tags(sheet, entries) | info.tags
-            return replace(info, chapters=chapters, tags=tags, sheet_problem=problem)
+            return replace(info, chapters=chapters, tags=tags, sheet_problem=" ".join(problems))
+        else:
+            reason = "it lists one song, and the file has chapters of its own"
+            problems.append(sheet_problem(name, cue_sheets.unusable(reason)))
     # Many encoders mark a whole file as its one chapter.
     chapters = list(inside.chapters) if len(inside.chapters) > 1 else []
-    return replace(info, chapters=chapters, sheet_problem=problem)
+    return replace(info, chapters=chapters, sheet_problem=" ".join(problems))
 
 
 def sheet_problem(name: str, refusal: Refusal) -> str:

@@ -1,12 +1,13 @@
-"""Which of a folder's cue sheets speaks of which file.
+"""Which cue sheet describes which file.
 
 A sheet often names the WAV file that was ripped, long after that was compressed or renamed.
 """
 
+import os
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
-from pathlib import Path, PurePath, PureWindowsPath
+from pathlib import PurePath, PureWindowsPath
 from typing import NamedTuple
 
 from django.conf import settings
@@ -15,66 +16,54 @@ from library.errors import Refusal
 from library.media import cue_sheets
 from library.media.cue_sheets import Entry, Sheet
 from library.storage import disk
+from library.storage.trees import Tree, Version
 
 MOST_SHEETS = 1000
 
 
 class Beside(NamedTuple):
-    path: Path
-    version: tuple[int, int]  # size and time
+    path: PurePath
+    version: Version | None
     sheet: Sheet | Refusal
     entries: list[Entry]  # those that lie in the file
 
 
 class CueSheets:
-    """Those of one folder."""
+    """Those that describe the media of one folder. They may lie in it, above it or below it."""
 
     def __init__(
-        self, folder: Path, names: Sequence[str], media: Sequence[str], watched: bool
+        self, tree: Tree, folder: PurePath, sheets: Sequence[PurePath], media: Sequence[str]
     ) -> None:
-        self._paths, self._watched = [folder / name for name in names[:MOST_SHEETS]], watched
-        versions = tuple((path, _version(path)) for path in self._paths)
-        self._assigned = _assign(versions, tuple(media), watched) if names else {}
+        self.nearby = sheets[:MOST_SHEETS]
+        versions = tuple((path, tree.version(path)) for path in self.nearby)
+        self.by_file = _assign(tree, folder, versions, tuple(media)) if sheets else {}
 
-    def of(self, file: Path) -> list[Beside]:
+    def of(self, file: PurePath) -> list[Beside]:
         """The likeliest first."""
-        return self._assigned.get(file.name, [])
-
-    def strays(self) -> list[tuple[Path, Refusal]]:
-        """The sheets that speak of none of the files, each with what is wrong."""
-        used = {beside.path for found in self._assigned.values() for beside in found}
-        unused = (path for path in self._paths if path not in used)
-        return [(path, _why_stray(_read(path, self._watched))) for path in unused]
+        return self.by_file.get(file.name, [])
 
 
-def _version(path: Path) -> tuple[int, int]:
+def read(tree: Tree, path: PurePath) -> Sheet | Refusal:
     try:
-        status = path.stat()
-    except OSError:
-        return 0, 0
-    return status.st_size, status.st_mtime_ns
-
-
-def _read(path: Path, watched: bool) -> Sheet | Refusal:
-    try:
-        with disk.open_file(path, watched=watched) as file:
+        with tree.open(path) as file:
             data = file.read(cue_sheets.MAX_SHEET_BYTES + 1)
-        return cue_sheets.parse(data, settings.LEGACY_CODE_PAGE)
+        return _parsed(data, settings.LEGACY_CODE_PAGE)
     except Refusal as refusal:
         return refusal
     except OSError as error:
         return disk.unreadable(error)
 
 
-def _why_stray(sheet: Sheet | Refusal) -> Refusal:
-    if isinstance(sheet, Refusal):
-        return sheet
-    return cue_sheets.unusable(f"its audio, “{sheet.files[0]}”, is not in its folder")
+# Every folder below a sheet asks for it, and guessing its code page is slow.
+_parsed = lru_cache(maxsize=64)(cue_sheets.parse)
 
 
 @lru_cache(maxsize=4)
 def _assign(
-    versions: tuple[tuple[Path, tuple[int, int]], ...], media: tuple[str, ...], watched: bool
+    tree: Tree,
+    folder: PurePath,
+    versions: tuple[tuple[PurePath, Version | None], ...],
+    media: tuple[str, ...],
 ) -> dict[str, list[Beside]]:
     """Kept while the sheets stay as they are, or each file of a folder would read them all."""
     stem_of = {_key(name): _key(PurePath(name).stem) for name in media}
@@ -82,24 +71,31 @@ def _assign(
     by_stem: dict[str, list[str]] = {}
     for name in media:
         by_stem.setdefault(stem_of[_key(name)], []).append(name)
-    only_stem = next(iter(by_stem)) if len(by_stem) == len(versions) == 1 else None
+    own = {path for path, _ in versions if path.is_relative_to(folder)}
+    only_stem = next(iter(by_stem)) if len(by_stem) == len(own) == 1 else None
     ranked: list[tuple[int, str, Beside]] = []
     for path, version in versions:
-        sheet = _read(path, watched)
+        sheet = read(tree, path)
         files = [""] if isinstance(sheet, Refusal) else sheet.files
         entries = [] if isinstance(sheet, Refusal) else sheet.entries
         for file in files:
             named = PureWindowsPath(file)
+            named_folder = PurePath(os.path.normpath(path.parent / named.parent.as_posix()))
+            is_here = _key(str(named_folder)) == _key(str(folder))
+            # A folder that is not there is from the machine on which the disc was ripped.
+            is_elsewhere = not named.anchor and named.parent.name and tree.names(named_folder)
+            if not is_here and (path not in own or is_elsewhere):
+                continue
             # The surest first. The sheet's own name may be "Roads.cue" or "Roads.wav.cue".
             stems = [stem_of.get(_key(named.name)), _key(named.stem)]
-            if len(files) == 1:
+            if len(files) == 1 and path in own:
                 stems[1:] = [_key(path.stem), stems[1], _key(PurePath(path.stem).stem), only_stem]
             beside = Beside(path, version, sheet, [each for each in entries if each.file == file])
             for doubt, stem in enumerate(stems):
                 if stem in by_stem:
                     ranked += [(doubt, name, beside) for name in by_stem[stem]]
                     break
-    assigned: dict[str, dict[Path, Beside]] = {}
+    assigned: dict[str, dict[PurePath, Beside]] = {}
     for _, name, beside in sorted(ranked, key=lambda each: (each[0], -_named(each[2]))):
         assigned.setdefault(name, {}).setdefault(beside.path, beside)
     return {name: list(found.values()) for name, found in assigned.items()}

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from django.conf import settings
-from django.core.files.base import ContentFile
 from django.db import Error as DatabaseError
 from django.db import transaction
 from django.utils import timezone
 
-from library import albums, details, parts, storage
+from library import albums, details, parts
+from library.details import covers, refreshing
 from library.errors import Refusal
 from library.media.browsers import confirmed_type
 from library.media.decode import decode
@@ -42,8 +42,14 @@ MOST_SOUND_TRACKS = 32
 def index_track(track_id: int) -> bool:
     """Index the track if it is waiting, and say whether it was."""
     was_waiting = INDEXING.run(_index, pk=track_id)
-    if was_waiting and Track.objects.filter(pk=track_id, status=Track.Status.FAILED).exists():
-        drop_outdated_recordings()
+    if was_waiting and (track := Track.objects.filter(pk=track_id).defer("waveform").first()):
+        if track.status == Track.Status.FAILED:
+            drop_outdated_recordings()
+        if track.upload_batch:
+            # The first of a folder were read before the rest arrived. The last one sees to them.
+            beside = refreshing.uploaded_beside(track)
+            if not beside.filter(status=Track.Status.QUEUED).exists():
+                refreshing.refresh_soon(beside)
     return was_waiting
 
 
@@ -140,36 +146,28 @@ def _followed(
 
 def _publish(claimed: Track, reading: Reading) -> Track:
     info, prints = reading.info, reading.prints[0]
-    cover = storage.save("covers", ContentFile(info.cover), ".jpg") if info.cover else ""
-    try:
-        with transaction.atomic():
-            # Read again under a lock: someone may have edited the track meanwhile.
-            track = retagging.rightful_track(INDEXING.lease.lock(claimed), prints)
-            if track.indexed_at is None:  # Its file has changed.
-                duplicates.forget([track])
-            for place, each in reading.prints.items():
-                index.store(track, each, place)
-            storage.remove_on_commit([str(track.cover)])
-            track.take_tags(info.tags)
-            track.surroundings, track.details_due_at = claimed.surroundings, None
-            track.cover = cover
-            track.waveform = reading.waveform
-            track.sound_tracks = reading.sound_tracks
-            track.warn(SOUND_LOST, str(reading.losses))
-            track.duration_s = prints.duration_s
-            parts.take(track, info)
-            track.has_video = info.has_video
-            track.playable_type = confirmed_type(
-                info.playable_type, info.duration_s, prints.duration_s
-            )
-            track.status = Track.Status.READY
-            track.progress = 1
-            track.claim = ""
-            track.missing = False
-            track.indexed_at = track.heartbeat_at = timezone.now()
-            track.save()
-            announce_track(track)
-    except BaseException:
-        storage.remove([cover])
-        raise
+    with covers.stored(info.cover) as cover, transaction.atomic():
+        # Read again under a lock: someone may have edited the track meanwhile.
+        track = retagging.rightful_track(INDEXING.lease.lock(claimed), prints)
+        if track.indexed_at is None:  # Its file has changed.
+            duplicates.forget([track])
+        for place, each in reading.prints.items():
+            index.store(track, each, place)
+        track.take_tags(info.tags)
+        track.surroundings, track.details_due_at = claimed.surroundings, None
+        covers.take(track, cover)
+        track.waveform = reading.waveform
+        track.sound_tracks = reading.sound_tracks
+        track.warn(SOUND_LOST, str(reading.losses))
+        track.duration_s = prints.duration_s
+        parts.take(track, info)
+        track.has_video = info.has_video
+        track.playable_type = confirmed_type(info.playable_type, info.duration_s, prints.duration_s)
+        track.status = Track.Status.READY
+        track.progress = 1
+        track.claim = ""
+        track.missing = False
+        track.indexed_at = track.heartbeat_at = timezone.now()
+        track.save()
+        announce_track(track)
     return track

@@ -51,6 +51,7 @@ def find(
     on_problem: Callable[[Path, Refusal], None],
     on_left_out: Callable[[Path, Reason], None],
     rules: Rules,
+    on_sheet: Callable[[Path], None] = lambda _: None,
 ) -> list[Found]:
     """The media in the folders, and every file that is named outright, once each."""
     files: dict[Path, Found] = {}
@@ -61,7 +62,7 @@ def find(
             on_problem(path, disk.unreadable(error))
             continue
         if stat.S_ISDIR(status.st_mode):
-            walked = walking.walk(path.resolve(), on_problem, on_left_out, rules)
+            walked = walking.walk(path.resolve(), on_problem, on_left_out, rules, on_sheet=on_sheet)
             files |= {found.path: found for found in walked}
         else:
             # A link keeps its own name, which may say more than its target's.

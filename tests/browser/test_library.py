@@ -13,7 +13,7 @@ from tests.browser.visiting import (
     press_and_hear,
 )
 from tests.library.media.files import encode
-from tests.library.shelves import song
+from tests.library.shelves import picture, song
 
 HTML = "<img src=x onerror=alert(1)>"
 
@@ -23,12 +23,16 @@ def test_a_dropped_folder_is_uploaded_until_ready_and_deleted_in_bulk(page, tmp_
     audio.write(folder / "Tape one.flac", audio.music(710, 6))
     audio.write(folder / "side b" / f"Tape {HTML}.ogg", audio.music(711, 6))
     (folder / "Tape broken.mp3").write_text("These are only words.")
-    (folder / "cover.jpg").write_text("A picture.")
+    (folder / "notes.txt").write_text("Not audio.")
+    (folder / "Lost.cue").write_text('FILE "lost.wav" WAVE\nTRACK 01 AUDIO\nINDEX 01 00:00:00')
+    picture(folder / "cover.jpg", "red")
     page.goto("/library/add/")
 
     drop(page, folder)
 
     expect_heading(page, "2 of 3 ready, 1 failed")
+    expect(page.get_by_text("“lost.wav”, is not where it says")).to_be_visible()
+    expect(page.get_by_text("Passed over 1 in the folder")).to_be_visible()
     with page.expect_response("**/reindex/"):
         button(page, "Retry Tape broken.mp3").click()
     expect(button(page, "Retry Tape broken.mp3")).to_be_visible()
@@ -37,6 +41,7 @@ def test_a_dropped_folder_is_uploaded_until_ready_and_deleted_in_bulk(page, tmp_
     link(page, "Open the library").click()
     page.get_by_role("searchbox").fill("TAPE")
     expect(page.locator("#totals")).to_contain_text("3 tracks")
+    expect(page.locator("main img.cover")).to_have_count(1)
     button(page, f"Play Tape {HTML}").click()
     expect(page.get_by_role("region", name="Player")).to_contain_text(HTML)
     page.get_by_label("Select this page").check()

@@ -101,12 +101,41 @@ def test_a_bad_sheet_is_reported_and_its_correction_is_taken_up(add, tmp_path, s
         ({"a.cue": "b.wv", "b.cue": "a.wv"}, ["a.wv", "b.wv"], ["b.cue", "a.cue"]),
         ({"a.cue": "a.wav", "b.cue": "a.wav"}, ["a.wv", "b.wv"], ["a.cue", "b.cue"]),
         ({"x.cue": "a.flac"}, ["a.flac", "a.mp3"], ["x.cue", "x.cue"]),
+        ({"x.cue": "cd 1\\a.wav"}, ["CD 1/a.flac", "CD 2/a.flac"], ["x.cue", None]),
+        ({"x.cue": "CD1/a.flac"}, ["CD1/a.flac", "a.flac"], ["x.cue", None]),
+        ({"Cue/x.cue": "../a.flac"}, ["a.flac", "b.flac"], ["x.cue", None]),
+        ({"x.cue": "a.flac"}, ["a.flac", "other/a.flac"], ["x.cue", None]),
     ],
 )
 def test_which_sheet_speaks_of_which_file(tmp_path, sheets, media, expected):
     for name, text in (
         {name: sheet(file) for name, file in sheets.items()} | dict.fromkeys(media, "")
     ).items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(text)
-    found = [Surroundings(tmp_path).cue_sheets.of(tmp_path / name) for name in media]
+    found = [
+        Surroundings(path.parent).cue_sheets.of(path) for path in map(tmp_path.joinpath, media)
+    ]
     assert [each[0].path.name if each else None for each in found] == expected
+
+
+def test_each_sheet_that_is_passed_over_says_why(add, tmp_path, shared):
+    path = add(sheet("image.flac")).location
+    (tmp_path / "image.wav.cue").write_text(sheet())
+    (tmp_path / "logs").mkdir()
+    (tmp_path / "logs/far.cue").write_text(sheet())
+    found = warnings_for([path], shared, [tmp_path / "logs/far.cue"])
+    assert [(path.name, code) for path, code, _ in found] == [
+        ("far.cue", "bad_cue_sheet"),
+        ("image.wav.cue", "spare_cue_sheet"),
+    ]
+
+
+def test_a_rescan_mends_what_an_earlier_release_misread_and_keeps_edits(add, shared, monkeypatch):
+    monkeypatch.setattr("library.details.surroundings.READING_VERSION", 1)
+    track = add(sheet())
+    monkeypatch.undo()
+    garbled = {"artist": "North Choir; North Choir North"}
+    Track.objects.update(**garbled, title="My own", tags=track.tags | garbled)
+    folders.refresh([Found.at(track.location, track.location.stat())], shared)
+    assert str(Track.objects.get()) == "North Choir – My own"

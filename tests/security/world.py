@@ -108,6 +108,7 @@ class World:
                 "file": ContentFile(self.exported, "some.afp"),
                 "collection": self.arguments["collection"],
             },
+            "sidecar": lambda: {"path": "a.cue", **self.form("upload")},
             "upload": lambda: {
                 "file": clip_of(1, seconds=1),
                 "collection": self.arguments["collection"],

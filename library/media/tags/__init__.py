@@ -22,9 +22,12 @@ VARIOUS_ARTISTS = "Various Artists"
 # What tinytag, FFmpeg, APE and WAV call each field, the most fitting name first.
 NAMES = {
     "title": ("title", "inam"),
-    "artist": ("artist", "author", "iart"),
-    "album": ("album", "iprd"),
-    "album_artist": ("albumartist", "album_artist", "album artist"),
+    "artist": ("artist", "artists", "author", "iart"),
+    "album": ("album", "album/title", "iprd"),
+    "album_artist": (
+        *("albumartist", "album_artist", "album artist", "album/artist"),
+        *("albumartists", "album_artists"),
+    ),
     "performer": ("performer",),
     "compilation": ("compilation", "tcmp", "tcp", "iscompilation"),
     "disc_number": ("disc", "discnumber"),
@@ -32,7 +35,7 @@ NAMES = {
     "track_number": ("track", "tracknumber", "part_number", "iprt", "itrk"),
     "date": (
         *("date", "year", "icrd", "wm/year", "tdrc", "tyer", "date_recorded", "date_released"),
-        *("tdrl", "originaldate", "tdor"),
+        *("tdrl", "originaldate", "tdor", "originalyear", "tory"),
     ),
     "genre": ("genre", "ignr"),
     "composer": ("composer", "imus"),
@@ -88,7 +91,9 @@ def _blocks(
     # Of bare MPEG audio, the decoder has only read the ID3v1 tag again.
     is_id3v1 = id3v1 and media.peek(0, 1) == b"\xff"
     decoders = blocks.from_mapping({} if is_id3v1 else metadata)
-    return [blocks.native(media), *added, info, decoders, id3v1]
+    # tinytag drops a track number such as "A1".
+    numbers = blocks.from_mapping({"track": leading.get("track", "")})
+    return [blocks.native(media), *added, numbers, info, decoders, id3v1]
 
 
 def _as_bytes(metadata: Mapping[str, str]) -> Block:
@@ -104,6 +109,8 @@ def _values(block: Block, field: str, names: tuple[str, ...]) -> list[str]:
     """Only those that can be used, so that a useless one hides nothing in another block."""
     for name in names:
         found = [text[: 4 * MAX_TAG_CHARACTERS] for text in block.get(name, [])[:MOST_VALUES]]
+        if name.endswith("artists"):  # tinytag leaves the values of a custom ID3 frame in one.
+            found = [artist for text in found for artist in text.split("\0")]
         found = [text for text in found if clean(text)]
         if field == "date":
             # ID3v2.3 keeps the day and the month in a frame of their own.
@@ -116,7 +123,9 @@ def _values(block: Block, field: str, names: tuple[str, ...]) -> list[str]:
             found = sorted(filter(None, map(values.date_in, dates)), key=len, reverse=True)
         elif field == "isrc":
             found = [code for text in found for code in values.isrcs_in(text)]
-        elif field.endswith("_number"):
+        elif field == "track_number":
+            found = [text.strip() for text in found if values.position_in(text.strip())]
+        elif field == "disc_number":
             found = [text.strip() for text in found if values.number_in(text.strip()) is not None]
         if found:
             return found
@@ -171,8 +180,10 @@ class _Nearby:
 
 def _as_fields(texts: dict[str, list[str]]) -> Tags:
     tags: Tags = {field: values.joined(found) for field, found in texts.items()}
-    for field in tags.keys() & {"disc_number", "track_number"}:
-        tags[field] = values.number_in(texts[field][0])
+    if "disc_number" in tags:
+        tags["disc_number"] = values.number_in(texts["disc_number"][0])
+    if "track_number" in tags:
+        tags |= values.position_in(texts["track_number"][0], tags.get("disc_number"))
     if "date" in tags:
         tags["date"] = texts["date"][0]
     performer = tags.pop("performer", "")

@@ -37,6 +37,17 @@ KEEP_BYTES = codecs.CodecInfo(
 codecs.register(lambda name: KEEP_BYTES if name == KEEP_BYTES.name else None)
 
 
+def _keep_artists_apart() -> None:
+    """tinytag adds the names in Picard's ARTISTS to the artist, and has no option against it."""
+    for parser in TinyTag.__subclasses__():
+        for fields in vars(parser).values():
+            for name in ("artists", "WM/ARTISTS", "author") if isinstance(fields, dict) else ():
+                fields.pop(name, None)
+
+
+_keep_artists_apart()
+
+
 def from_mapping(metadata: Mapping[str, str]) -> Block:
     return {key.lower(): [value] for key, value in metadata.items()}
 

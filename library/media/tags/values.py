@@ -10,10 +10,13 @@ from library.media.limits import MAX_TAG_CHARACTERS
 
 SEPARATOR = "; "
 LARGEST_NUMBER = 9999
+SIDES_OF_A_RECORD, MOST_RECORDS = 2, 100
 # Control characters, and the marks that make what follows them read backwards.
 UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufeff]")
 YEAR = r"(?<![0-9])([12][0-9]{3})"
 MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+SIDE_AND_TRACK = re.compile(r"(?ai)([a-z])(\1)?[ .-]?(?:([0-9]{1,2})[a-z]?)?(?:/.*)?")
+DISC_AND_TRACK = re.compile(r"(?i)(?:cd ?)?([0-9]{1,2})[-.]([0-9]{1,3})(?:/.*)?")
 ISRC = re.compile(r"[A-Z]{2}[A-Z0-9]{3}[0-9]{7}")
 
 
@@ -41,6 +44,28 @@ def number_in(text: str) -> int | None:
     """The 3 of "03" or "3/12"."""
     found = re.match(r"[0-9]{1,9}\b", text)
     return int(found[0]) if found and int(found[0]) <= LARGEST_NUMBER else None
+
+
+def position_in(text: str, disc: int | None = None) -> dict[str, int | str]:
+    """The fields that a track number gives: "3/12", "2-03", or a record's "B1". Else nothing.
+
+    A side counts as a disc, so that B1 follows A5. `disc` is what the disc's own tag says.
+    """
+    if found := SIDE_AND_TRACK.fullmatch(text):
+        letter, is_doubled = found[1].upper(), bool(found[2])
+        side = side_number(letter) + is_doubled  # A single's sides may be A and AA.
+        # In some boxes each record starts again at A.
+        if disc and side <= SIDES_OF_A_RECORD:
+            side += SIDES_OF_A_RECORD * (min(disc, MOST_RECORDS) - 1)
+        name = f"Side {letter * (1 + is_doubled)}"
+        return {"disc_number": side, "disc_name": name, "track_number": int(found[3] or 1)}
+    if (found := DISC_AND_TRACK.fullmatch(text)) and disc in (None, int(found[1])):
+        return {"disc_number": int(found[1]), "track_number": int(found[2])}
+    return {} if (number := number_in(text)) is None else {"track_number": number}
+
+
+def side_number(letter: str) -> int:
+    return ord(letter.upper()) - ord("A") + 1
 
 
 def isrcs_in(text: str) -> list[str]:

@@ -66,7 +66,9 @@ class Command(BaseCommand):
             logging.disable(logging.WARNING)  # The log would repeat what is reported here.
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop as tidily as Ctrl-C.
         self.tally: Counter[str] = Counter()
-        files = folders.find(paths, self.report, self.left_out, Rules(options["ignore"]))
+        sheets: list[Path] = []
+        rules = Rules(options["ignore"])
+        files = folders.find(paths, self.report, self.left_out, rules, sheets.append)
         if files:
             collection = destination(options["collection"], self.stdout.write)
             known, to_do = folders.plan(files, collection)
@@ -74,10 +76,11 @@ class Command(BaseCommand):
                 self.report(found.path, outcome)
             self.work(to_do, collection, workers, quiet=verbosity == 0)
             folders.refresh(files, collection)
-            for path, code, message in warnings_for([found.path for found in files], collection):
+            media = [found.path for found in files]
+            for path, code, message in warnings_for(media, collection, sheets):
                 self.stderr.write(clean(f"{path}: {message} [{code}]"))
             if not options["skip_duplicates"]:
-                catch_up(workers, (found.path for found in files), quiet=verbosity == 0)
+                catch_up(workers, media, quiet=verbosity == 0)
 
         counts = [(self.tally[name], name) for name in (*Outcome, "failed")]
         counts.append((self.report_missing(folders.flag_missing(paths, files)), "missing"))

@@ -137,3 +137,58 @@ def test_flacs_own_block_starts_a_song_after_its_pregap():
     data = encode("flac", "flac", sound=passage(0, 1), tags={"CUE_TRACK02_TITLE": "Two"})
     data = data[:42] + b"\5" + len(block).to_bytes(3) + block + data[42:]
     assert rows(read_inside(io.BytesIO(data)).chapters) == [(1, "", "", 0), (2, "Two", "", 0.5)]
+
+
+def dj_sheet(*times, program="rekordbox-dj"):
+    text = f'REM DATE 2024-05-05 09:36 PM\nREM RECORDED_BY "{program}"\nFILE "mix.wav" WAVE\n'
+    for number, time in enumerate(times, 1):
+        text += f'\tTRACK {number:02} AUDIO\n\t\tFILE "C:/{number}.mp3" WAVE\n\t\tINDEX 01 {time}\n'
+    return text.encode()
+
+
+@pytest.mark.parametrize(
+    ("data", "starts_s"),
+    [
+        (dj_sheet("00:00:00", "00:04:12", "01:02:03"), [0, 252, 3723]),
+        (dj_sheet("00:00:00", "00:00:00", "00:00:15"), [0, 15]),
+        (dj_sheet("00:00:00", "04:12:00"), [0, 252]),
+        (dj_sheet("00:00:00", "00:04:15", program="other"), [0, 4.2]),
+    ],
+    ids=["clock times", "two decks at once", "converted to frames", "another program"],
+)
+def test_a_dj_programs_sheet(data, starts_s):
+    assert [song[3] for song in songs(data)] == starts_s and parse(data).files == ["mix.wav"]
+
+
+def test_overdrives_markers():
+    marker = "<Marker><Name>{}</Name><Time>{}</Time></Marker>".format
+    text = marker("Q & A", "0:00.000") + marker("Zoë&apos;s", "75:01.5") + marker("", "2:00:00.000")
+    data = id3((b"TXXX", f"\3OverDrive MediaMarkers\0<Markers>{text}</Markers>".encode()))
+    found = read_inside(io.BytesIO(data + encode("mp3", "libmp3lame", sound=passage(0, 0.2))))
+    assert rows(found.chapters) == [
+        (1, "Q & A", "", 0),
+        (2, "Zoë's", "", 4501.5),
+        (3, "", "", 7200),
+    ]
+
+
+def test_matroskas_chapters_within_chapters():
+    def element(name, *parts):
+        body = b"".join(parts)
+        return bytes.fromhex(name) + (1 << 56 | len(body)).to_bytes(8) + body
+
+    def atom(title, start_s, *more):
+        start, name = element("91", (start_s * 10**9).to_bytes(8)), element("85", title.encode())
+        return element("B6", element("73C4", title.encode()[:8]), start, element("80", name), *more)
+
+    hidden = atom("Hidden", 2, element("98", b"\1"))
+    works = (
+        atom("Sonata", 0, atom("Allegro", 0), atom("Adagio", 1), hidden),
+        atom("Suite", 3, atom("Dances", 4, atom("Gigue", 4))),
+    )
+    data = encode("matroska", "flac", sound=passage(0, 5), options={"live": "1"})
+    cluster = bytes.fromhex("1F43B675")
+    data = data.replace(cluster, element("1043A770", element("45B9", *works)) + cluster, 1)
+    assert [(each["title"], each["start"]) for each in read_inside(io.BytesIO(data)).chapters] == [
+        *[("Allegro", 0), ("Adagio", 1), ("Suite", 3), ("Gigue", 4)]
+    ]

@@ -161,3 +161,40 @@ def test_damaged_tags_cost_only_the_tags():
     assert tags_of(whole) == {"title": "Song", "artist": "Ann", "date": "1977"}
     for place in [*range(10, 40, 2), *range(len(whole) - 70, len(whole) - 8, 2)]:
         assert probe(io.BytesIO(whole[:place] + b"\xff" + whole[place + 1 :])).duration_s
+
+
+@pytest.mark.parametrize("names", ["Ann Ash\0Bo Birch", "Ann Ash/Bo Birch"])
+def test_picards_list_of_artists_does_not_join_the_credit(names):
+    credit, listed = "A. Ash & Bo", {"ARTISTS": names.replace("\0", "; ")}
+    for data in (
+        v2(TXXX=f"ARTISTS\0{names}", TPE1=credit) + mp3(),
+        sound("flac", "flac", listed | {"ARTIST": credit}),
+        sound("asf", "wmav2", {"WM/ARTISTS": listed["ARTISTS"], "artist": credit}),
+    ):
+        assert tags_of(data)["artist"] == credit
+
+
+def test_the_list_of_artists_stands_in_for_a_missing_credit():
+    assert tags_of(v2(TXXX="ARTISTS\0Ann Ash\0Bo Birch") + mp3())["artist"] == "Ann Ash; Bo Birch"
+
+
+@pytest.mark.parametrize(
+    ("tags", "expected"),
+    [
+        ({"track": "A2"}, (1, "Side A", 2)),
+        ({"track": "b-03/12", "disc": "1"}, (2, "Side B", 3)),
+        ({"track": "AA"}, (2, "Side AA", 1)),
+        ({"track": "D1", "disc": "2"}, (4, "Side D", 1)),
+        ({"track": "A1", "disc": "2"}, (3, "Side A", 1)),
+        ({"track": "2-05"}, (2, None, 5)),
+        ({"track": "3 of 12"}, (None, None, 3)),
+        ({"track": "bonus"}, (None, None, None)),
+    ],
+    ids=str,
+)
+def test_a_track_number_may_name_a_side_or_a_disc(tags, expected):
+    frames = {{"track": "TRCK", "disc": "TPOS"}[name]: text for name, text in tags.items()}
+    for data in (sound("flac", "flac", tags), v2(**frames) + mp3(), sound("wv", "wavpack", tags)):
+        assert (
+            tuple(map(tags_of(data).get, ("disc_number", "disc_name", "track_number"))) == expected
+        )

@@ -17,14 +17,20 @@ export function onDrop(handle) {
   });
 }
 
-/** Every file under a dropped folder. One that cannot be read comes as null. */
-export async function* filesIn(folder) {
-  const reader = folder.createReader();
-  const nextBatch = () => new Promise((resolve) => reader.readEntries(resolve, () => resolve([])));
-  for (let batch = await nextBatch(); batch.length; batch = await nextBatch()) {
-    for (const entry of batch) {
-      if (entry.isDirectory) yield* filesIn(entry);
-      else yield await new Promise((resolve) => entry.file(resolve, () => resolve(null)));
+/** Every file under a dropped entry, as {file, path}. What cannot be read comes with no file. */
+export async function* filesIn(entry) {
+  const path = entry.fullPath.slice(1);
+  try {
+    if (entry.isFile) {
+      yield { file: await new Promise((resolve, reject) => entry.file(resolve, reject)), path };
+      return;
     }
+    const reader = entry.createReader();
+    const nextBatch = () => new Promise((resolve, reject) => reader.readEntries(resolve, reject));
+    for (let batch = await nextBatch(); batch.length; batch = await nextBatch()) {
+      for (const inner of batch) yield* filesIn(inner);
+    }
+  } catch {
+    yield { path };
   }
 }

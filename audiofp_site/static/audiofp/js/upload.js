@@ -1,18 +1,19 @@
 // The queue of uploads: a few files at a time go up, and each is followed until it is indexed.
 import { filesIn, onDrop } from "./drop.js";
 import { send, sleep } from "./http.js";
+import { plan } from "./upload-plan.js";
 
 const AT_ONCE = 2;
 const POLL_MS = 1000;
 const POLLED_AT_ONCE = 50;
-// What lies beside the music in a folder.
-const NOT_MEDIA = /^\.|\.(jpe?g|png|gif|bmp|webp|tiff?|pdf|txt|nfo|log|cue|m3u8?|pls|lrc|srt|md5|ffp|sfv|st5|db|ini)$/i;
+const MOST_PASSED_OVER_NAMED = 200;
 const STATES = {
   waiting: { words: "Waiting to upload", action: "Cancel" },
   uploading: { words: "Uploading", action: "Cancel", hasProgress: true },
   queued: { words: "Waiting to be indexed", action: "Cancel" },
   indexing: { words: "Indexing", action: "Cancel", hasProgress: true },
   ready: { words: "Ready", tone: "good" },
+  kept: { words: "Kept with the tracks", tone: "good" },
   failed: { action: "Retry", tone: "bad" },
 };
 
@@ -28,11 +29,10 @@ const inState = (...states) => uploads.filter((upload) => states.includes(upload
 const urlFor = (name, id) => form.dataset[name].replace(/\/0\/(?!.*\/0\/)/, `/${id}/`);
 
 class Upload {
-  constructor(file) {
-    this.file = file;
-    this.collection = form.elements.collection.value;
+  constructor({ file, path, use }, fields) {
+    Object.assign(this, { file, fields, isSidecar: use === "sidecar" });
     this.row = document.getElementById("upload-row").content.firstElementChild.cloneNode(true);
-    this.row.querySelector("a").textContent = file.name;
+    this.row.querySelector("a").textContent = path;
     this.row.querySelector("progress").setAttribute("aria-label", `Progress of ${file.name}`);
     this.row.querySelector("button").onclick = () => (this.state === "failed" ? this.retry() : this.cancel());
     queue.querySelector("ul").append(this.row);
@@ -56,14 +56,15 @@ class Upload {
     this.trackId = track.id;
     this.row.querySelector("a").href = urlFor("page", track.id);
     const known = this.wasKnown && track.status === "ready" ? "Already in this collection" : undefined;
-    this.show(track.status, { progress: track.progress, words: known ?? track.error?.message });
+    const warned = track.status === "ready" && track.warnings.length ? `Ready. ${track.warnings[0].message}` : undefined;
+    this.show(track.status, { progress: track.progress, words: known ?? warned ?? track.error?.message });
     poll();
   }
 
   async start() {
     const maxBytes = Number(form.dataset.maxBytes);
     const body = new FormData();
-    body.set("collection", this.collection);
+    for (const [name, value] of Object.entries(this.fields)) body.set(name, value);
     body.set("file", this.file);
     this.sending = new AbortController();
     this.show("uploading");
@@ -72,7 +73,7 @@ class Upload {
         throw new Error(`The file is larger than the limit of ${(maxBytes / 2 ** 20).toLocaleString("en")} MB.`);
       }
       const onProgress = (progress) => this.show("uploading", { progress });
-      const answer = await send("POST", form.dataset.tracks, { body, onProgress, signal: this.sending.signal });
+      const answer = await send("POST", form.dataset[this.isSidecar ? "sidecars" : "tracks"], { body, onProgress, signal: this.sending.signal });
       // A file that joins its imported fingerprints also gets 200, and is then indexed.
       this.wasKnown = answer.status === 200 && answer.data.status === "ready";
       return answer;
@@ -94,27 +95,61 @@ class Upload {
 
   async attempt(request) {
     try {
-      this.showTrack((await request()).data);
+      const { data } = await request();
+      if (this.isSidecar) this.show("kept");
+      else this.showTrack(data);
     } catch (error) {
       this.show("failed", { words: error.message });
     }
   }
 }
 
-function add(file, { fromFolder = false } = {}) {
+/** The files of one pick or drop, each as {file, path}. */
+async function add(items) {
   queue.hidden = false;
-  if (!file || (fromFolder && NOT_MEDIA.test(file.name))) {
-    passedOver += 1;
-    const textContent = `Passed over ${passedOver} in the folder: not audio or video, or not readable.`;
-    Object.assign(queue.querySelector("[data-passed-over]"), { textContent, hidden: false });
-  } else {
-    uploads.push(new Upload(file));
+  const batch = { collection: form.elements.collection.value, batch: crypto.getRandomValues(new Uint32Array(2)).join("") };
+  try {
+    await plan(form.dataset.plan, items);
+  } catch (error) {
+    return notify(`Nothing was uploaded. ${error.message}`);
+  }
+  const isLoose = ({ path }) => !path.includes("/");
+  // Loose files count as a folder only if a cover or a cue sheet came with them.
+  const hasLooseSidecar = items.some((item) => isLoose(item) && item.use === "sidecar");
+  items.sort((one, other) => one.path.localeCompare(other.path, "en", { numeric: true }));
+  for (const item of items) {
+    if (item.use === "none" && !(isLoose(item) && item.file)) passOver(item);
+    else uploads.push(new Upload(item, isLoose(item) && !hasLooseSidecar ? { collection: batch.collection } : { ...batch, path: item.path }));
+  }
+  startMore();
+}
+
+function passOver({ path, reason }) {
+  const list = queue.querySelector("[data-passed-over]");
+  passedOver += 1;
+  list.hidden = false;
+  list.querySelector("summary").textContent = `Passed over ${passedOver.toLocaleString("en")} in the folder`;
+  if (passedOver <= MOST_PASSED_OVER_NAMED) list.querySelector("ul").append(line(`${path}: ${reason}`));
+}
+
+const line = (textContent, className = "") => Object.assign(document.createElement("li"), { textContent, className });
+const notify = (text) => queue.querySelector("[data-notices]").append(line(text, "notice"));
+
+/** Only when all of a folder is there can the server tell which cue sheets have no audio. */
+async function checkSheets() {
+  const sheets = inState("kept").filter(({ file, isChecked }) => !isChecked && /\.cue$/i.test(file.name));
+  const byFolder = new Map(sheets.map(({ fields }) => [`${fields.batch} ${fields.path.split("/").slice(0, -1)[0]}`, fields]));
+  for (const sheet of sheets) sheet.isChecked = true;
+  for (const fields of byFolder.values()) {
+    const answer = await send("GET", `${form.dataset.unusedSheets}?${new URLSearchParams(fields)}`).catch(() => null);
+    for (const { path, message } of answer?.data ?? []) notify(`${path}: ${message}`);
   }
 }
 
 function startMore() {
   const free = Math.max(AT_ONCE - inState("uploading").length, 0);
   for (const upload of inState("waiting").slice(0, free)) upload.start();
+  if (!inState("waiting", "uploading").length) checkSheets();
 }
 
 async function poll() {
@@ -143,8 +178,9 @@ async function poll() {
 function summarise() {
   summaryTimer = null;
   const [ready, failed] = [inState("ready").length, inState("failed").length];
+  const trackCount = uploads.filter(({ isSidecar }) => !isSidecar).length;
   const summary = queue.querySelector("[data-summary]");
-  const text = `${ready} of ${uploads.length} ready${failed ? `, ${failed} failed` : ""}`;
+  const text = `${ready} of ${trackCount} ready${failed ? `, ${failed} failed` : ""}`;
   // Writing the same words again would have a screen reader say them again.
   if (summary.textContent !== text) summary.textContent = text;
   queue.querySelector("[data-cancel-all]").hidden = !inState("waiting", "uploading").length;
@@ -153,19 +189,19 @@ function summarise() {
 if (form) {
   for (const input of form.querySelectorAll("[type=file]")) {
     input.addEventListener("change", () => {
-      for (const file of input.files) add(file, { fromFolder: input.webkitdirectory });
+      add([...input.files].map((file) => ({ file, path: file.webkitRelativePath || file.name })));
       input.value = "";
-      startMore();
     });
   }
   onDrop(async ({ items }) => {
     // The items can be read only until the first await.
     const dropped = [...items].filter(({ kind }) => kind === "file");
+    const found = [];
     for (const [entry, file] of dropped.map((item) => [item.webkitGetAsEntry(), item.getAsFile()])) {
-      if (!entry?.isDirectory) add(file);
-      else for await (const inner of filesIn(entry)) add(inner, { fromFolder: true });
-      startMore();
+      if (!entry?.isDirectory) found.push({ file, path: file.name });
+      else for await (const inner of filesIn(entry)) found.push(inner);
     }
+    add(found);
   });
   queue.querySelector("[data-cancel-all]").addEventListener("click", () => {
     for (const upload of inState("waiting", "uploading")) upload.cancel();
