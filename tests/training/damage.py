@@ -195,8 +195,28 @@ def noise(rng, material, size):
     return one_of(rng, [*kinds, not_music])(rng, size)
 
 
+def crowd(rng, audio, material):
+    """One seat in a hall: reverberation, a din, some near voices, and an overloaded microphone."""
+    audio = room(rng, audio, longest_s=4, shortest_s=0.5)
+    size = len(audio)
+    audio = mix(audio, noise(rng, material, size), rng.uniform(0, 18))
+    for count in rng.choice([1, 1, 1, 8], rng.integers(4)):
+        audio = mix(audio, talk(rng, material, count, size), rng.uniform(0, 15))
+    audio = filtered(audio, lambda hz: 4 * np.interp(np.log(hz), range(4, 10), rng.normal(size=6)))
+    return np.tanh(audio / rms(audio) * log_uniform(rng, 0.1, 1.5))
+
+
+def unsteady(rng, audio):
+    """Two clocks never quite agree, and a hand that holds a microphone moves."""
+    hand = wander(rng, len(audio), 1 + len(audio) // RATE) * log_uniform(rng, 1e-5, 1e-3)
+    return at_speeds(audio, 1 + rng.normal(0, 6e-5) + hand * (rng.random() < 0.5))
+
+
 def damage(rng, audio, material, mix_name):
     """The audio after some kinds of damage, and their names. Long clips fare worst."""
+    if mix_name == "tapes" and rng.random() < 0.7:
+        audio = crowd(rng, audio, material)
+        return (0.1 * audio / rms(audio)).astype(np.float32), {"room", "noise", "distortion"}
     size, kinds, hard = len(audio), set(), mix_name == "hard"
     hardship_db = 4 * np.log(size / RATE / 5) + 3 * hard
     chance = rng.choice([0.1, 0.6, 1, 1.3], p=[0.08, 0.25, 0.42, 0.25]) + 0.2 * hard

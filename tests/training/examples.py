@@ -1,17 +1,12 @@
 """Search with randomly damaged clips, and keep each clip with its right and wrong nominees.
 
-    python -m tests.training.examples WORK --music FOLDER... --voices FOLDER...
-        --effects FOLDER... [--seed N] [--count N] [--mix NAME]
-
 A clip gives its true place, and the best places in other tracks: what a search would offer had the
 clip come from outside the library. Other places in its own track, other pieces on its backing and
 other takes of its words stand for relatives.
 """
 
-import argparse
 import pickle
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +19,14 @@ from search.engine.memory import MemoryIndex
 from search.engine.query import Query
 from search.engine.types import Place
 from tests.training import damage as harm
-from tests.training import material
 from tests.training.damage import RATE, excerpt, log_uniform, one_of
 
 LATER_PASSES = [passes.SKETCH, passes.WARPED, passes.DRIFTED]
 KIND_SHARES = {"music": 0.68, "talk": 0.16, "short": 0.16}
 # The last two are short sounds alone: their items have that word in their family's name.
 SHORT_MIXES = {"words": "-word-", "tones": "tone-"}
-MIXES = ("usual", "hard", "loudspeakers", *SHORT_MIXES)
+MIXES = ("usual", "hard", "loudspeakers", "tapes", *SHORT_MIXES)
+KIND_OF_MIX = {"loudspeakers": "music", "tapes": "tape"}
 NO_DEADLINE = np.inf
 EASY_SCORE, CHANCE_SCORE = 15, 3.5
 
@@ -49,17 +44,18 @@ def random_warp(rng, seconds):
     """People seldom change the speed of a short sound."""
     if rng.random() > np.interp(seconds, [1, 8], [0.06, 0.35]):
         return 1, 1
-    change, other = 1 + rng.uniform(-0.12, 0.12, 2)
+    change, other = 1 + rng.uniform(-1, 1, 2) * rng.choice([0.12, 0.28], p=[0.75, 0.25])
     drift = 1 + rng.uniform(-0.012, 0.012)
     warps = [(change, change), (drift, drift), (change, 1), (1, change), (change, other)]
     return warps[rng.choice(5, p=[0.4, 0.25, 0.15, 0.15, 0.05])]
 
 
 def relative(rng, sounds, item, audio, start):
-    """Another piece on the item's backing, or another take of its words. None for the rest."""
+    """The item's backing, alone or in another piece, or another take of its words. Or None."""
     if item.backing is not None:
         lead = excerpt(rng, one_of(rng, sounds.music), len(audio))[::-1]
-        return harm.mix(item.backing[start : start + len(audio)], lead, rng.uniform(-6, 6))
+        backing = item.backing[start : start + len(audio)]
+        return harm.mix(backing, lead, rng.uniform(-6, 6)) if rng.random() < 0.7 else backing
     if item.kind == "talk" or "-word-" in item.family:
         tune = harm.wander(rng, len(audio), 2 + len(audio) // 1200) * log_uniform(rng, 0.01, 0.05)
         stress = 10 ** (harm.wander(rng, len(audio), 2 + len(audio) // 800) / 10)
@@ -71,12 +67,13 @@ def relative(rng, sounds, item, audio, start):
 def make_clip(rng, sounds, by_kind, mix):
     hard = mix != "usual"
     kind = rng.choice(list(KIND_SHARES), p=list(KIND_SHARES.values()))
-    kind = "short" if mix in SHORT_MIXES else "music" if mix == "loudspeakers" else kind
+    kind = "short" if mix in SHORT_MIXES else KIND_OF_MIX.get(mix, kind)
     lengths_s = [(0.7, 2.5), (2.5, 6), (6, 12), (12, 40)]
     seconds = log_uniform(
         rng,
         *lengths_s[rng.choice(4, p=[0.15, 0.67, 0.17, 0.01] if hard else [0.17, 0.58, 0.2, 0.05])],
     )
+    seconds = log_uniform(rng, 3, 12) if kind == "tape" else seconds
     if rng.random() < 0.02:
         audio = harm.not_music(rng, int(seconds * RATE)).astype(np.float32)
         return Clip(0.1 * audio / harm.rms(audio), audio, audio, None, None, set())
@@ -85,7 +82,7 @@ def make_clip(rng, sounds, by_kind, mix):
     start = rng.integers(len(item.audio) - size + 1)
     # A bell at another speed is another bell.
     tempo, pitch = (1, 1) if "tone-" in item.family else random_warp(rng, size / RATE)
-    cut = item.audio[start : start + size]
+    cut = (item.audio if item.performance is None else item.performance)[start : start + size]
     other = (
         relative(rng, sounds, item, cut, start)
         if rng.random() < (0.5 if mix == "words" else 0.35)
@@ -106,7 +103,8 @@ def make_clip(rng, sounds, by_kind, mix):
     ends = excerpt(rng, around, before), excerpt(rng, around, after)
     whole = [np.concatenate([ends[0], v, ends[1]]).astype(np.float32) for v in versions]
     wavers = size > 3 * RATE and rng.random() < 0.08
-    audio, kinds = harm.damage(rng, harm.wow(rng, whole[-1]) if wavers else whole[-1], sounds, mix)
+    waver = harm.wow if wavers else harm.unsteady if rng.random() < 0.4 else None
+    audio, kinds = harm.damage(rng, waver(rng, whole[-1]) if waver else whole[-1], sounds, mix)
     middle = start + (len(audio) // p.HOP_SAMPLES * p.HOP_SAMPLES / 2 - before) * tempo
     place = Place(source, middle / p.HOP_SAMPLES, tempo, pitch)
     return Clip(audio, whole[-1], whole[0], place, neighbour, kinds)
@@ -116,7 +114,8 @@ class Examples:
     def __init__(self, sounds):
         self.sounds = sounds
         numbers = range(len(sounds.items))
-        self.by_kind = {k: [n for n in numbers if sounds.items[n].kind == k] for k in KIND_SHARES}
+        kinds = (*KIND_SHARES, "tape")
+        self.by_kind = {k: [n for n in numbers if sounds.items[n].kind == k] for k in kinds}
         for mix, mark in SHORT_MIXES.items():
             self.by_kind[mix] = [n for n in numbers if mark in sounds.items[n].family]
         self.index = self.index_of(numbers)
@@ -150,7 +149,7 @@ class Examples:
             return self.score(clean, place) / max(true_score, 1)
 
         strangers, elsewhere = [], []
-        for how in (passes.DENSE, LATER_PASSES[rng.choice(3, p=[0.4, 0.5, 0.1])]):
+        for how in (passes.DENSE, LATER_PASSES[rng.choice(3, p=[0.6, 0.35, 0.05])]):
             places = how.nominate(query, index, NO_DEADLINE).places
             others = [each for each in places if each.recording not in (source, clip.neighbour)]
             best = {c.place.recording: c for c in shortlist(query, index, others, 4)[::-1]}
@@ -160,6 +159,7 @@ class Examples:
             ]
         elsewhere = shortlist(query, index, elsewhere, 12)[::5]
         strangers = [c for c in strangers if not self.sounds.was_borrowed(c.place.recording)]
+        strangers = [c for c in strangers if not self.is_tape_of(source, c.place.recording)]
         nominees = [
             ("stranger", likeness(c.place) if c.score > CHANCE_SCORE else 0, c.place)
             for c in strangers
@@ -188,6 +188,12 @@ class Examples:
             "harmonies": harmonies,
         }
 
+    def is_tape_of(self, one, other):
+        """A tape and its clean track are one performance, so neither is a wrong match."""
+        items = [self.sounds.items[number] for number in (one, other) if number is not None]
+        is_kin = len(items) == 2 and items[0].family == items[1].family
+        return is_kin and any(item.kind == "tape" for item in items)
+
     def score(self, query, place):
         (candidate,) = shortlist(query, self.index, [place], 1)
         if query.duration_s > 8:
@@ -203,18 +209,11 @@ class Examples:
         return [harmony._replace(stored=harmony.stored.copy()) for harmony in found]
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("work", type=Path)
-    for folders in ("--music", "--voices", "--effects"):
-        parser.add_argument(folders, type=Path, nargs="+", required=True)
-    parser.add_argument("--seed", type=int, default=100)
-    parser.add_argument("--count", type=int, default=5000)
-    parser.add_argument("--mix", choices=MIXES, default="usual")
-    args = parser.parse_args()
-    examples = Examples(material.load(args.work, args.music, args.voices, args.effects))
-    with (args.work / f"examples-{args.seed}.pickle").open("wb") as out:
-        for number in range(args.count):
-            pickle.dump(
-                examples.of_one_clip(np.random.default_rng([args.seed, number]), args.mix), out
-            )
+def write(work, examples, mix, seed, count):
+    """Into a file that appears only when it is whole, so that a stopped run can go on."""
+    path = work / f"examples-{mix}-{seed}.pickle"
+    if not path.exists():
+        rngs = (np.random.default_rng([seed, MIXES.index(mix), n]) for n in range(count))
+        data = pickle.dumps([examples.of_one_clip(rng, mix) for rng in rngs])
+        path.with_suffix(".part").write_bytes(data)
+        path.with_suffix(".part").rename(path)

@@ -1,4 +1,4 @@
-"""What the judge learns from: music, talk, short sounds, and pieces that share a backing."""
+"""What the judge learns from: music, audience tapes, talk, short sounds and shared backings."""
 
 import pickle
 import subprocess
@@ -14,19 +14,21 @@ from library.media.decode import decode
 from search.engine.fingerprint import fingerprint
 from search.engine.types import Fingerprint
 from tests.audio import music as generated_music
-from tests.training.damage import RATE, excerpt, log_uniform, mix, one_of, rms, room, warp
+from tests.training.damage import RATE, crowd, excerpt, log_uniform, mix, one_of, rms, room, warp
 
 SYNTHETIC_VOICES = ("en-us+m1", "en-gb+m3", "en-us+f2", "de+m2", "es+f4", "fr+m7", "en+klatt2")
-TALK_S = 30
+TALK_S = TAPE_S = 30
+SUFFIXES = (".ogg", ".opus", ".wav")
 SHORT_S = (0.4, 2.5)
 
 
 class Item(NamedTuple):
-    kind: str  # music, talk or short
+    kind: str  # music, tape, talk or short
     family: str  # items made of the same audio are held out together
     audio: np.ndarray
     fingerprint: Fingerprint
     backing: np.ndarray | None = None  # what it would share with another piece on its backing
+    performance: np.ndarray | None = None  # of a tape: what was played
 
 
 @dataclass
@@ -56,7 +58,7 @@ def read(path):
 
 
 def sounds(folders):
-    paths = (p for f in folders for p in sorted(f.rglob("*")) if p.suffix in (".ogg", ".wav"))
+    paths = (p for f in folders for p in sorted(f.rglob("*")) if p.suffix in SUFFIXES)
     read_files = ((path.stem, read(path)) for path in paths if path.is_file())
     return [(name, audio) for name, audio in read_files if len(audio) > SHORT_S[0] * RATE]
 
@@ -68,8 +70,8 @@ def item(kind, family, audio, backing=None):
 
 def music_items(rng, tracks):
     for name, audio in tracks:
-        # "celtic" and "celtic_fast" are one family.
-        family = name.split("-", 2)[-1][:5]
+        # In a corpus, "game-01-celtic" and "game-02-celtic_fast" are one family.
+        family = name.split("-", 2)[-1][:5] if name.count("-") > 1 else name
         yield item("music", family, audio)
         # Far beyond the speeds that a search tries, it is new music.
         speed = one_of(rng, [rng.uniform(0.6, 0.8), rng.uniform(1.25, 1.6)])
@@ -93,6 +95,22 @@ def ambient_items(rng, items):
             speed = rng.uniform(0.35, 0.55)
             slowed = warp(excerpt(rng, each.audio, 22 * RATE), speed, speed)
             yield item("music", each.family, room(rng, slowed, shortest_s=1.5, longest_s=6))
+
+
+def tape_items(rng, items, noises):
+    """Recordings from the audience, at another speed than the library's clean copy.
+
+    Their voices and noises run backwards, so that no clip shares them.
+    """
+    voices = [each.audio[::-1] for each in items if each.kind == "talk"]
+    backwards = Material([], [noise[::-1] for noise in noises])
+    backwards.music = backwards.voices = voices
+    for each in items:
+        if each.kind == "music" and len(each.audio) > 55 * RATE:
+            speed = one_of(rng, [rng.uniform(0.8, 0.9), rng.uniform(1.1, 1.22)])
+            played = warp(excerpt(rng, each.audio, int(speed * TAPE_S * RATE)), speed, speed)
+            tape = item("tape", each.family, crowd(rng, played, backwards))
+            yield tape._replace(performance=(0.1 * played / rms(played)).astype(np.float32))
 
 
 def talk_items(rng, name, lines):
@@ -151,7 +169,8 @@ def build(music, voices, effects):
     items += [item("short", f"tone-{number}", signal_tone(rng)) for number in range(120)]
     items += list(ambient_items(rng, items))
     items += [item("short", f"tone-beeps-{number}", beeps(rng)) for number in range(150)]
-    return (items, [audio for _, audio in noises if len(audio) > 2 * RATE])
+    effects = [audio for _, audio in noises if len(audio) > 2 * RATE]
+    return [*items, *tape_items(rng, items, effects)], effects
 
 
 def load(work, *folders):
