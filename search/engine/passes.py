@@ -1,13 +1,16 @@
 """The ways to nominate, cheapest first. A search goes on only while nothing is confirmed."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from search.engine.nominate import Pass
-from search.engine.nominate.by_chroma import LARGEST_SCANNED_S, ChromaScan
+from search.engine.nominate.by_chroma import LARGEST_SCANNED_S, SHORTEST_FOR_CHROMA_S, ChromaScan
 from search.engine.nominate.by_pairs import PairVotes
 from search.engine.nominate.by_sketch import LARGEST_SKETCHED_S, SketchScan
 from search.engine.nominate.by_triples import TripleVotes
+from search.engine.parameters import FRAME_S
 from search.engine.query import Query
 
 
@@ -15,9 +18,6 @@ def _factors(step: float, most: float) -> list[float]:
     """1 - most to 1 + most, without 1, nearest first."""
     return [1 + sign * n * step for n in range(1, round(most / step) + 1) for sign in (1, -1)]
 
-
-LONG_CLIP_S = 15
-SKETCHED_SHARE = 0.8  # if the sketch scan hears this much of a clip, DENSE adds next to nothing
 
 SPARSE = PairVotes(
     ranks=15,
@@ -47,9 +47,37 @@ DRIFTED = PairVotes(
 SKETCH = SketchScan()
 CHROMA = (ChromaScan((1.0,)), ChromaScan(tuple(_factors(0.02, 0.12))))
 
-QUICK = (SPARSE, DENSE, WARPED)
-LANDMARK = (*QUICK, DRIFTED, SKETCH)
-AUTO = (*QUICK, DRIFTED, CHROMA[0], SKETCH, CHROMA[1])
+LONG_CLIP_S = 15
+# The sketch scan hears only the middle of a clip. If that is most of it, DENSE adds nothing.
+MOSTLY_SKETCHED_S = SKETCH.most_frames * FRAME_S / 0.8
+
+
+class Stage(NamedTuple):
+    """A pass, and when it is worth its time."""
+
+    name: str
+    how: Pass
+    shortest_clip_s: float = 0
+    largest_library_s: float = math.inf
+    is_quick: bool = False  # cheap enough for a caller who will soon ask again
+    stands_in_for: Pass | None = None  # where that pass does not run, this one takes any clip
+
+
+# A pass that stands twice runs once, if either row allows it.
+STAGES = (
+    Stage("sparse", SPARSE, is_quick=True),
+    Stage("dense", DENSE, MOSTLY_SKETCHED_S, is_quick=True, stands_in_for=SKETCH),
+    Stage("warped", WARPED, is_quick=True),
+    Stage("drifted", DRIFTED, LONG_CLIP_S),
+    Stage("chroma", CHROMA[0], SHORTEST_FOR_CHROMA_S, LARGEST_SCANNED_S),
+    Stage("chroma", CHROMA[0], LONG_CLIP_S),
+    Stage("sketch", SKETCH, 0, LARGEST_SKETCHED_S),
+    Stage("chroma at other speeds", CHROMA[1], SHORTEST_FOR_CHROMA_S, LARGEST_SCANNED_S),
+)
+
+AUTO = tuple(dict.fromkeys(stage.how for stage in STAGES))
+QUICK = tuple(stage.how for stage in STAGES if stage.is_quick)
+LANDMARK = tuple(how for how in AUTO if how not in CHROMA)
 BY_METHOD: dict[str, tuple[Pass, ...]] = {
     "auto": AUTO,
     "landmark": LANDMARK,
@@ -57,15 +85,13 @@ BY_METHOD: dict[str, tuple[Pass, ...]] = {
 }
 
 
+def plan(passes: Sequence[Pass], clip_s: float, library_s: float) -> list[Pass]:
+    """Those of `passes` that are worth their time. One that the table lacks always is."""
+    affordable = [s for s in STAGES if s.how in passes and library_s <= s.largest_library_s]
+    running = [stage.how for stage in affordable if clip_s >= stage.shortest_clip_s]
+    running += [s.how for s in affordable if s.stands_in_for not in (None, *running)]
+    return [how for how in passes if how in running or how not in AUTO]
+
+
 def in_order(passes: Sequence[Pass], query: Query, library_s: float = 0) -> list[Pass]:
-    """Those that are worth their time, for this clip and a library of this size."""
-    is_long, is_scanned = query.duration_s >= LONG_CLIP_S, library_s <= LARGEST_SCANNED_S
-    is_sketched = SKETCH in passes and library_s <= LARGEST_SKETCHED_S
-    is_worth: dict[Pass, bool] = {
-        DRIFTED: is_long,
-        DENSE: not is_sketched or SKETCHED_SHARE * query.frames > SKETCH.most_frames,
-        SKETCH: is_sketched,
-        CHROMA[0]: is_scanned or is_long,
-        CHROMA[1]: is_scanned,
-    }
-    return [how for how in passes if is_worth.get(how, True)]
+    return plan(passes, query.duration_s, library_s)

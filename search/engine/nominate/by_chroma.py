@@ -25,12 +25,10 @@ SAMPLED_WORDS, CLOSER_SHARE, FEWEST_CLOSER = 24, 0.002, 200
 class ChromaScan:
     speeds: tuple[float, ...]
     nominees: int = 4
-    alone: bool = False  # as the only method: for any length, and with no help from the peaks
+    alone: bool = False  # as the only method, with no help from the peaks
 
     def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
         """The best place in each of the best recordings."""
-        if not self.alone and query.duration_s < SHORTEST_FOR_CHROMA_S:
-            return Nomination()
         found, cut_short = [], False
         for speed in self.speeds:
             clip = chroma_bits(pitch_classes(query.magnitude, speed))
