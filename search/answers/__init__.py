@@ -1,6 +1,6 @@
 """From a file and any index to an answer. `search.identify` gives it the library's index."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -28,16 +28,23 @@ def answer_from(
     audio: Audio, reader: Index, naming: Naming, allowed: list[passes.Pass], every_occurrence: bool
 ) -> Answer:
     find = stereo.find_all if every_occurrence else stereo.find_clip
-    found, reason, cut_short = find(audio, reader, allowed)
-    tracks = naming([match.recording for match in found]) if found else {}
-    found = one_sound_track_each([match for match in found if match.recording in tracks], tracks)
-    matches = [_as_json(match, tracks[match.recording]) for match in found]
+    outcome = find(audio, reader, allowed)
+    heard = [match.recording for match in (*outcome.matches, *outcome.related)]
+    tracks = naming(heard) if heard else {}
+    matches, related = (_named(each, tracks) for each in (outcome.matches, outcome.related))
+    matched = {match["track"]["id"] for match in matches}
     return {
         "duration": round(audio.duration_s(), 3),
         "matches": _playable_first(matches),
-        "reason": None if matches else reason or "unknown",
-        "cut_short": cut_short,
+        "related": [match for match in related if match["track"]["id"] not in matched],
+        "reason": None if matches else outcome.reason or "unknown",
+        "cut_short": outcome.cut_short,
     }
+
+
+def _named(found: Sequence[Match], tracks: dict[int, MatchedTrack]) -> list[dict[str, Any]]:
+    kept = one_sound_track_each([match for match in found if match.recording in tracks], tracks)
+    return [_as_json(match, tracks[match.recording]) for match in kept]
 
 
 def _playable_first(matches: list[dict[str, Any]]) -> list[dict[str, Any]]:

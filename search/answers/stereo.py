@@ -4,12 +4,15 @@ That is either a wiring fault or music that is wide on purpose, and a few second
 which. The track was mixed by what came before the passage too. So both mixes are tried.
 """
 
+import time
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
+from functools import partial
 from typing import Protocol
 
 from library.media.downmix import Mixer, plain_mean, rewired, to_mono, watched
-from search.engine.clips import Outcome, search_clip
+from search.engine import clips
+from search.engine.clips import Outcome
 from search.engine.judge import CERTAIN
 from search.engine.occurrences import find_occurrences
 from search.engine.passes import QUICK, SPARSE, Pass
@@ -35,6 +38,8 @@ class _ChannelsOppose(Exception):
 
 
 def find_clip(sound: Sound, index: Index, passes: Sequence[Pass]) -> Outcome:
+    """All the mixes that are tried share one time budget."""
+    search_clip = partial(clips.search_clip, deadline=time.monotonic() + clips.BUDGET_S)
     widest = 0.0
 
     def note(ratio: float) -> None:
@@ -46,7 +51,7 @@ def find_clip(sound: Sound, index: Index, passes: Sequence[Pass]) -> Outcome:
     try:
         plain = _run(search_clip, sound, watched(plain_mean, note), index, passes)
     except _ChannelsOppose:
-        return _find_in_both_mixes(sound, index, passes)
+        return _find_in_both_mixes(search_clip, sound, index, passes)
     if _sureness(plain) == CERTAIN or widest < WIDE_RATIO or SPARSE not in passes:
         return plain
     # Wide music looks alike either way round. The cheapest pass is enough for a miswired copy.
@@ -54,15 +59,18 @@ def find_clip(sound: Sound, index: Index, passes: Sequence[Pass]) -> Outcome:
     return other if _sureness(other) == CERTAIN else plain
 
 
-def _find_in_both_mixes(sound: Sound, index: Index, passes: Sequence[Pass]) -> Outcome:
+def _find_in_both_mixes(find: Find, sound: Sound, index: Index, passes: Sequence[Pass]) -> Outcome:
     """The quick passes come first, so that the right mix need not wait for the wrong one."""
     outcomes: list[Outcome] = []
     quick = tuple(how for how in passes if how in QUICK)
     for some in [quick, passes] if 0 < len(quick) < len(passes) else [passes]:
-        outcomes = [_run(search_clip, sound, mix, index, some) for mix in BOTH_MIXES] + outcomes
+        outcomes = [_run(find, sound, mix, index, some) for mix in BOTH_MIXES] + outcomes
         if _sureness(max(outcomes, key=_sureness)) == CERTAIN:
             break
-    return max(outcomes, key=lambda outcome: (_sureness(outcome), *_evidence(outcome)))
+    best = max(outcomes, key=lambda outcome: (_sureness(outcome), *_evidence(outcome)))
+    cut_short = any(each.cut_short for each in ([best] if _sureness(best) == CERTAIN else outcomes))
+    related = (match for outcome in outcomes for match in outcome.related)
+    return best._replace(cut_short=cut_short).with_related(related)
 
 
 def find_all(sound: Sound, index: Index, passes: Sequence[Pass]) -> Outcome:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from search.engine.judge import CERTAIN, LIKELY, POSSIBLE, SURE_LOG_ODDS, confidence
 from search.engine.matches import Match, run_pass
-from search.engine.passes import QUICK, WARPED, Pass, in_order
+from search.engine.passes import QUICK, WARPED, Pass, plan
 from search.engine.query import Query
 from search.engine.types import Index
 
@@ -27,10 +27,12 @@ def search(
     passes: Sequence[Pass],
     deadline: float,
     on_doubt: Callable[[Match], None] | None = None,
+    on_related: Callable[[Match], None] | None = None,
 ) -> Result:
     """The recordings in a clip. `deadline` is a value of `time.monotonic`.
 
-    If there are none, `on_doubt` is told what came nearest.
+    If there are none, `on_doubt` is told what came nearest. `on_related` is told each other
+    recording that is surely heard, but is perhaps not the one that the clip is from.
     """
     found, cut_short = escalate(query, index, passes, deadline)
     matches = accepted(found)
@@ -41,7 +43,20 @@ def search(
         known = {match.recording for match in matches}
         matches += [m for m in more.matches if m.recording not in known and m.confidence >= LIKELY]
         cut_short |= more.cut_short
+    if on_related:
+        for match in related(found, matches):
+            on_related(match)
     return Result(matches, cut_short)
+
+
+def related(found: list[Match], matches: list[Match]) -> list[Match]:
+    """What is surely heard, but was not accepted. Beside a match, it has even odds at best."""
+    named = {match.recording for match in matches}
+    return [
+        match._replace(log_odds=min(match.log_odds, 0) if matches else match.log_odds)
+        for match in found
+        if match.recording not in named and match.verdict.not_chance >= SURE_LOG_ODDS
+    ]
 
 
 def escalate(
@@ -54,7 +69,7 @@ def escalate(
     """Try pass after pass until a match is settled. Returns each recording's best, sure or not."""
     found: list[Match] = []
     cut_short = False
-    left = in_order(passes, query, index.seconds())
+    left = plan(passes, query.duration_s, index.seconds())
     while left:
         if time.monotonic() > deadline:
             return Result(_best_first(found), True)

@@ -27,17 +27,19 @@ def printed(answer: dict[str, Any], as_json: bool, every_occurrence: bool) -> st
         lines = [_match(match, every_occurrence or len(matches) > 1) for match in matches]
     else:
         lines = [": ".join(filter(None, ["no match", REASONS.get(answer["reason"])]))]
+    for match in answer.get("related", []):
+        lines.append(f"related: {_match(match, every_occurrence, 'perhaps another version')}")
     if answer.get("cut_short"):
         lines.append("the search's budget ran out, so something may have been missed")
     return "\n".join(clean(f"{answer['query']}: {line}") for line in lines)
 
 
-def _match(match: dict[str, Any], with_span: bool) -> str:
+def _match(match: dict[str, Any], with_span: bool, verdict: str = "") -> str:
     track = match["track"]
     name = " - ".join(filter(None, [track["artist"], track["title"]]))
     speed = speed_in_words(match["tempo"], match["pitch"])
     sound_track = sound_track_in_words(match.get("sound_track"))
-    notes = ", ".join(filter(None, [match["level"], speed, sound_track]))
+    notes = ", ".join(filter(None, [verdict or match["level"], speed, sound_track]))
     ending = f"({notes}){_on_album(track)}"
     if not with_span and match["query_start"] < 1:
         start_s = max(match["offset"], 0)

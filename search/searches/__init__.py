@@ -28,6 +28,7 @@ from search.webhooks.announcing import announce_search
 CLIP_FOLDER = "clips"
 LONGEST_WITHOUT_A_JOB_S = 300
 MOST_UNFINISHED_JOBS = 50
+LISTS = ("matches", "related")  # the keys of an answer that name tracks
 
 
 class _NeedsAJob(Exception):
@@ -155,25 +156,27 @@ def visible_answer(search: Search) -> dict[str, Any]:
 def visible_answers(user: User, searches: Iterable[Search]) -> list[dict[str, Any]]:
     """In one query: tracks under their present names, less those deleted or out of reach."""
     answers = [search.answer or {} for search in searches]
-    ids = {match["track"]["id"] for answer in answers for match in answer.get("matches", [])}
+    ids = {m["track"]["id"] for answer in answers for key in LISTS for m in answer.get(key, [])}
     rows = access.visible_tracks(user).filter(pk__in=ids)
     tracks = {track["id"]: track for track in as_named(rows)}
 
-    def visible(answer: dict[str, Any]) -> dict[str, Any]:
-        if not answer.get("matches"):
-            return answer
-        matches = [
+    def visible_matches(matches: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        return [
             {
                 **match,
                 "track": tracks[match["track"]["id"]],
                 **{key: match.get(key) for key in PARTS},
             }
-            for match in answer["matches"]
+            for match in matches
             if match["track"]["id"] in tracks
         ]
-        return answer | {"matches": matches, "reason": None if matches else "removed"}
 
-    return [visible(answer) for answer in answers]
+    def visible(answer: dict[str, Any]) -> dict[str, Any]:
+        lists = {key: visible_matches(answer.get(key, [])) for key in LISTS}
+        is_removed = answer.get("matches") and not lists["matches"]
+        return answer | lists | ({"reason": "removed"} if is_removed else {})
+
+    return [answer and visible(answer) for answer in answers]
 
 
 def sweep() -> None:

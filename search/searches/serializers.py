@@ -70,6 +70,9 @@ class AnswerSerializer(serializers.Serializer):
     query = serializers.CharField(help_text="The file's name.")
     duration = serializers.FloatField()
     matches = MatchSerializer(many=True)
+    related = MatchSerializer(
+        many=True, help_text="Tracks that are surely heard, but perhaps in another version."
+    )
     reason = serializers.ChoiceField(REASONS, allow_null=True, help_text="Why nothing matched.")
     cut_short = serializers.BooleanField(help_text="The search's budget ran out.")
     took_ms = serializers.FloatField()

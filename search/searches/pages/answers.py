@@ -25,6 +25,7 @@ def answer(request: Request, pk: int) -> HttpResponse:
     found = searches.visible_answer(search)
     shown = matches.shown(request.user, found)
     context = {"search": search, "answer": found, "matches": shown}
+    context["related"] = matches.shown(request.user, found, "related")
     chosen = access.visible_collections(request.user).filter(pk__in=search.collections or [])
     context["chosen"] = chosen.order_by("name")
     context["again_url"] = reverse("search", query={"collection": [each.pk for each in chosen]})
@@ -40,7 +41,8 @@ def answer(request: Request, pk: int) -> HttpResponse:
 
 def why(request: Request, pk: int, number: int) -> HttpResponse:
     search = _own(request, pk)
-    shown = matches.shown(request.user, searches.visible_answer(search))
+    found = searches.visible_answer(search)
+    shown = [each for key in searches.LISTS for each in matches.shown(request.user, found, key)]
     if search.every_occurrence or number >= len(shown):
         raise Http404
     context = {"search": search, "match": shown[number]}
@@ -89,8 +91,9 @@ def delete(request: Request, pk: int) -> HttpResponse:
 def history(request: Request) -> HttpResponse:
     paginator = Paginator(request.user.searches.all(), HISTORY_PAGE_SIZE)
     page = paginator.get_page(request.GET.get("page"))
-    shown = matches.shown_for_each(request.user, [search.answer or {} for search in page])
-    context = {"page": page, "entries": list(zip(page, shown, strict=True))}
+    answers = [search.answer or {} for search in page]
+    shown = (matches.shown_for_each(request.user, answers, key) for key in searches.LISTS)
+    context = {"page": page, "entries": list(zip(page, *shown, strict=True))}
     return render(request, "search/history.html", context)
 
 

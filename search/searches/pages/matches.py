@@ -15,6 +15,7 @@ LATE_START_S = 2.0
 class ShownMatch:
     track: Track
     found: dict[str, Any]
+    is_related: bool = False  # it is heard, but perhaps in another version
 
     @property
     def clip_start_s(self) -> float:
@@ -47,24 +48,30 @@ class ShownMatch:
 
     @property
     def confidence(self) -> str:
-        return LEVEL_WORDS[self.found["level"]]
+        return "Perhaps another version" if self.is_related else LEVEL_WORDS[self.found["level"]]
 
     @property
     def speed(self) -> str:
         return speed_in_words(self.found["tempo"], self.found["pitch"])
 
 
-def shown(user: User, answer: dict[str, Any]) -> list[ShownMatch]:
-    return shown_for_each(user, [answer])[0]
+def shown(user: User, answer: dict[str, Any], key: str = "matches") -> list[ShownMatch]:
+    return shown_for_each(user, [answer], key)[0]
 
 
-def shown_for_each(user: User, answers: list[dict[str, Any]]) -> list[list[ShownMatch]]:
-    """In one query, less the tracks that this person can no longer see."""
-    lists = [answer.get("matches", []) for answer in answers]
+def shown_for_each(
+    user: User, answers: list[dict[str, Any]], key: str = "matches"
+) -> list[list[ShownMatch]]:
+    """In one query, less the tracks that this person can no longer see. `key` may be "related"."""
+    lists = [answer.get(key, []) for answer in answers]
     ids = {match["track"]["id"] for found in lists for match in found}
     tracks = access.visible_tracks(user).in_bulk(ids)
     return [
-        [ShownMatch(tracks[pk], match) for match in found if (pk := match["track"]["id"]) in tracks]
+        [
+            ShownMatch(tracks[pk], match, key == "related")
+            for match in found
+            if (pk := match["track"]["id"]) in tracks
+        ]
         for found in lists
     ]
 

@@ -33,7 +33,7 @@ def test_an_answer_has_the_public_fields(make_track, clip):
         "sound_track": None,
     }
     expected = {"query": "a clip", "duration": 5.0, "reason": None, "cut_short": False}
-    assert answer == expected | {"matches": [match]}
+    assert answer == expected | {"matches": [match], "related": []}
 
 
 def test_a_long_file_keeps_its_duration_though_only_its_start_is_read(make_track, tmp_path):

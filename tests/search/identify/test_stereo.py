@@ -9,6 +9,7 @@ import soundfile
 from search.answers import answer_from, stereo
 from search.answers.audio import Audio
 from search.answers.matched_track import MatchedTrack
+from search.engine import clips
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
 from search.engine.passes import BY_METHOD
@@ -75,8 +76,23 @@ def test_an_unknown_inverted_clip_is_not_called_silent():
 
 
 def test_an_ordinary_unknown_clip_is_searched_once(monkeypatch):
-    searches, search_clip = [], stereo.search_clip
-    monkeypatch.setattr(stereo, "search_clip", lambda *a: searches.append(a) or search_clip(*a))
+    searches, search_clip = [], clips.search_clip
+    monkeypatch.setattr(
+        clips, "search_clip", lambda *a, **k: searches.append(a) or search_clip(*a, **k)
+    )
     ordinary = np.array([music(3, 30) + music(4, 30) / 2, music(3, 30) - music(4, 30) / 2])
     assert search(channels(), ordinary, 5)["reason"] == "unknown"
     assert len(searches) == 1
+
+
+def test_all_the_mixes_of_a_clip_share_one_time_budget(monkeypatch):
+    deadlines, search_clip = [], clips.search_clip
+
+    def noting(*arguments, deadline):
+        deadlines.append(deadline)
+        return search_clip(*arguments, deadline)
+
+    monkeypatch.setattr(clips, "search_clip", noting)
+    search(channels()[:, ::-1], inverted(channels()), 3)
+    assert len(deadlines) > 2
+    assert len(set(deadlines)) == 1
