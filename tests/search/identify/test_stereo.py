@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from search.answers import answer_from, stereo
+from search.answers import answer_from
 from search.answers.audio import Audio
 from search.answers.matched_track import MatchedTrack
 from search.engine import clips
