@@ -70,11 +70,12 @@ def make_user(shared):
 
 @pytest.fixture
 def make_track(shared, tmp_path_factory):
-    """Upload and index `audio.music(seed, seconds)` as song-SEED.wav."""
+    """Upload and index `audio.music(seed, seconds)` as song-SEED.wav, or else `samples`."""
 
-    def make(seed, seconds=20, collection=None, user=None, **fields):
+    def make(seed, seconds=20, collection=None, user=None, samples=None, **fields):
+        samples = audio.music(seed, seconds) if samples is None else samples
         path = tmp_path_factory.mktemp("upload") / f"song-{seed}.wav"
-        with audio.write(path, audio.music(seed, seconds)).open("rb") as file:
+        with audio.write(path, samples).open("rb") as file:
             track, _ = tracks.add_upload(File(file), collection or shared, user)
         index_track(track.pk)
         tracks.update(track, **fields)

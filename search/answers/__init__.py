@@ -1,15 +1,21 @@
 """From a file and any index to an answer. `search.identify` gives it the library's index."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 from search.answers import stereo
 from search.answers.audio import Audio
 from search.answers.matched_track import MatchedTrack, one_sound_track_each
+from search.answers.scope import Scope
 from search.engine import passes
+from search.engine.clips import Outcome
 from search.engine.judge import level_name
 from search.engine.matches import Match
+from search.engine.occurrences import find_everywhere, find_whole
+from search.engine.occurrences.copies import with_copies
+from search.engine.occurrences.versions import COMPILATION_RATIO
 from search.engine.types import Index
 
 METHODS = tuple(passes.BY_METHOD)
@@ -18,6 +24,12 @@ TRACK_FIELDS = (
     *("date", "genre", "composer", "publisher", "isrc", "reference", "missing", "has_audio"),
 )
 COPIES_SHARE = 0.7
+FINDERS: dict[Scope, Callable[[Audio, Index, list[passes.Pass]], Outcome]] = {
+    Scope.CLIP: stereo.find_clip,
+    Scope.ALL: stereo.find_all,
+    Scope.EVERYWHERE: partial(stereo.find_all, find=find_everywhere),
+    Scope.WHOLE: partial(stereo.find_all, find=find_whole),
+}
 
 Answer = dict[str, Any]
 # Recordings to what an answer says of them. One that has gone meanwhile is left out.
@@ -25,26 +37,43 @@ Naming = Callable[[list[int]], dict[int, MatchedTrack]]
 
 
 def answer_from(
-    audio: Audio, reader: Index, naming: Naming, allowed: list[passes.Pass], every_occurrence: bool
+    audio: Audio, reader: Index, naming: Naming, allowed: list[passes.Pass], scope: Scope
 ) -> Answer:
-    find = stereo.find_all if every_occurrence else stereo.find_clip
-    outcome = find(audio, reader, allowed)
+    outcome = FINDERS[scope](audio, reader, allowed)
     heard = [match.recording for match in (*outcome.matches, *outcome.related)]
     tracks = naming(heard) if heard else {}
-    matches, related = (_named(each, tracks) for each in (outcome.matches, outcome.related))
-    matched = {match["track"]["id"] for match in matches}
+    found, related = (_named(each, tracks, scope) for each in (outcome.matches, outcome.related))
+    if scope == Scope.ALL:
+        matches = [_occurrence(copies, tracks) for copies in with_copies(found, reader)]
+    else:
+        matches = [_as_json(match, tracks[match.recording]) for match in found]
+    matched = {tracks[match.recording].track["id"] for match in found}
+    others = (_as_json(match, tracks[match.recording]) for match in related)
     return {
         "duration": round(audio.duration_s(), 3),
-        "matches": _playable_first(matches),
-        "related": [match for match in related if match["track"]["id"] not in matched],
+        "matches": _playable_first(matches) if scope in (Scope.CLIP, Scope.WHOLE) else matches,
+        "related": [match for match in others if match["track"]["id"] not in matched],
         "reason": None if matches else outcome.reason or "unknown",
         "cut_short": outcome.cut_short,
     }
 
 
-def _named(found: Sequence[Match], tracks: dict[int, MatchedTrack]) -> list[dict[str, Any]]:
-    kept = one_sound_track_each([match for match in found if match.recording in tracks], tracks)
-    return [_as_json(match, tracks[match.recording]) for match in kept]
+def _named(found: Sequence[Match], tracks: dict[int, MatchedTrack], scope: Scope) -> list[Match]:
+    known = [match for match in found if match.recording in tracks]
+    return one_sound_track_each(known, tracks, at_each_place=scope == Scope.EVERYWHERE)
+
+
+def _occurrence(copies: list[Match], tracks: dict[int, MatchedTrack]) -> dict[str, Any]:
+    """Always under the same copy: one with a file, a song before an album image, then the first."""
+    shortest_s = min(tracks[match.recording].duration_s or 0 for match in copies)
+
+    def rank(match: Match) -> tuple[bool, bool, int]:
+        named = tracks[match.recording]
+        is_compilation = (named.duration_s or 0) > COMPILATION_RATIO * shortest_s
+        return not _has_file(named.track), is_compilation, named.track["id"]
+
+    first, *others = (_as_json(each, tracks[each.recording]) for each in sorted(copies, key=rank))
+    return first | {"copies": others}
 
 
 def _playable_first(matches: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -82,6 +111,9 @@ def _as_json(match: Match, named: MatchedTrack) -> dict[str, Any]:
         "query_end": round(match.end_s, 3),
         "track_start": round(max(0.0, match.track_s(match.start_s)), 3),
         "track_end": round(match.track_s(match.end_s), 3),
+        "track_duration": named.duration_s and round(named.duration_s, 3),
         "chapter": named.chapter_of(match),
+        "chapters": named.chapters_of(match),
         "sound_track": named.sound_track,
+        "copies": [],
     }

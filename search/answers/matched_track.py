@@ -8,9 +8,12 @@ from library.media.sound_tracks import SoundTrack
 from search.engine.matches import Match
 
 # A match's keys that answers stored by earlier releases lack.
-PARTS = ("chapter", "sound_track")
+LATER_KEYS: dict[str, Any] = dict.fromkeys(["chapter", "sound_track", "track_duration"])
+LATER_KEYS |= {"chapters": [], "copies": []}
 # A long match is named for where it begins, but not for the last moments of the song before.
 DECIDING_S = 10
+# A match that reaches no further than this into a chapter only touches it.
+TOUCH_S = 1.0
 # Of two sound tracks that fit alike, the one that a player starts with is named.
 MAIN_ADVANTAGE = 1.05
 
@@ -20,6 +23,7 @@ class MatchedTrack(NamedTuple):
     chapters: Sequence[Chapter] = ()
     sound_tracks: Sequence[SoundTrack] = ()
     place: int = 0  # among those
+    duration_s: float | None = None
 
     @property
     def sound_track(self) -> SoundTrack | None:
@@ -32,9 +36,24 @@ class MatchedTrack(NamedTuple):
             return None
         return {**begun[-1], "offset": round(match.offset_s - begun[-1]["start"], 3)}
 
+    def chapters_of(self, match: Match) -> list[Chapter]:
+        """Those that it runs across."""
+        start_s, end_s = match.track_s(match.start_s), match.track_s(match.end_s)
+        touch_s = min(TOUCH_S, (end_s - start_s) / 2)
+        begun = [each for each in self.chapters if each["start"] <= start_s + touch_s]
+        later = [each for each in self.chapters[len(begun) :] if each["start"] < end_s - touch_s]
+        return begun[-1:] + later
 
-def one_sound_track_each(matches: list[Match], names: dict[int, MatchedTrack]) -> list[Match]:
+
+def one_sound_track_each(
+    matches: list[Match], names: dict[int, MatchedTrack], at_each_place: bool = False
+) -> list[Match]:
     """A film's languages share its music. What is heard once is named once, by the best fit."""
+
+    def is_rival(match: Match, other: Match) -> bool:
+        is_elsewhere = at_each_place and abs(match.offset_s - other.offset_s) > match.duration_s / 2
+        is_together = match.shared_s(other) > match.duration_s / 2
+        return other.recording != match.recording and is_together and not is_elsewhere
 
     def evidence(match: Match) -> float:
         advantage = 1 if names[match.recording].place else MAIN_ADVANTAGE
@@ -43,7 +62,6 @@ def one_sound_track_each(matches: list[Match], names: dict[int, MatchedTrack]) -
     kept: dict[int, list[Match]] = {}
     for match in sorted(matches, key=evidence, reverse=True):
         better = kept.setdefault(names[match.recording].track["id"], [])
-        others = (other for other in better if other.recording != match.recording)
-        if not any(match.shared_s(other) > match.duration_s / 2 for other in others):
+        if not any(is_rival(match, other) for other in better):
             better.append(match)
     return [match for match in matches if match in kept[names[match.recording].track["id"]]]

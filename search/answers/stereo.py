@@ -73,16 +73,18 @@ def _find_in_both_mixes(find: Find, sound: Sound, index: Index, passes: Sequence
     return best._replace(cut_short=cut_short).with_related(related)
 
 
-def find_all(sound: Sound, index: Index, passes: Sequence[Pass]) -> Outcome:
+def find_all(
+    sound: Sound, index: Index, passes: Sequence[Pass], find: Find = find_occurrences
+) -> Outcome:
     widest = 0.0
 
     def note(ratio: float) -> None:
         nonlocal widest
         widest = max(widest, ratio)
 
-    outcomes = [_run(find_occurrences, sound, watched(to_mono, note), index, passes)]
+    outcomes = [_run(find, sound, watched(to_mono, note), index, passes)]
     if widest > OPPOSED_RATIO and sound.read_s <= LONGEST_READ_AGAIN_S:
-        outcomes += [_run(find_occurrences, sound, mix, index, passes) for mix in BOTH_MIXES]
+        outcomes += [_run(find, sound, mix, index, passes) for mix in BOTH_MIXES]
     return max(outcomes, key=_evidence)
 
 

@@ -42,7 +42,7 @@ def compare_steps() -> Steps:
 def compare(recording: Recording) -> None:
     ticks = np.array([[recording.pk], [0], [int(recording.duration_s / TICK_S) + 1]])
     (peaks,) = index.reader(None).peaks(*ticks)
-    shared = find_shared(peaks, index.reader(None, without=recording))
+    shared = find_shared(peaks, index.reader(None, without=[recording.track_id]))
     try:
         _record(recording, shared)
     except IntegrityError:

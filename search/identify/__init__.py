@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from django.conf import settings
@@ -16,6 +16,7 @@ from search import index
 from search.answers import TRACK_FIELDS, Answer, answer_from, evidence
 from search.answers.audio import Audio
 from search.answers.matched_track import MatchedTrack
+from search.answers.scope import Scope
 from search.engine import passes
 from search.engine.types import Index
 from search.models import Recording
@@ -31,18 +32,24 @@ def identify(
     progress: Callable[[float], None] | None = None,
     quick: bool = False,
     collections: list[int] | None = None,
+    everywhere: bool = False,
+    whole: bool = False,
+    exclude: Sequence[int] = (),
 ) -> Answer:
     """Search the collections of `user`, or the whole library for None. Raises `Refusal`.
 
     `progress` is told how many seconds have been read, and may raise to stop the search.
     A `quick` search leaves out the dear passes, for a caller who will ask again with more audio.
-    `collections` are ids, to which the search is narrowed.
+    `collections` are ids, to which the search is narrowed. `exclude` are ids of tracks.
+    `Scope` describes `every_occurrence`, `everywhere` and `whole`.
     """
     started = time.perf_counter()
     allowed = [how for how in passes.BY_METHOD[method] if not quick or how in passes.QUICK]
     audio = Audio(source, progress, settings.MAX_DURATION_S)
-    reader = _reader(user, collections)
-    answer = answer_from(audio, reader, _library_tracks, allowed, every_occurrence)
+    scope = Scope.of(every_occurrence, everywhere, whole)
+    answer = answer_from(
+        audio, _reader(user, collections, exclude), _library_tracks, allowed, scope
+    )
     return {"query": query, **answer, "took_ms": round((time.perf_counter() - started) * 1000)}
 
 
@@ -55,11 +62,13 @@ def explain(source: Source, found: dict[str, Any], user: User) -> dict[str, Any]
     return evidence.explain(source, found, _reader(user), recording.first() or 0)
 
 
-def _reader(user: User | None, chosen: list[int] | None = None) -> Index:
+def _reader(
+    user: User | None, chosen: list[int] | None = None, exclude: Sequence[int] = ()
+) -> Index:
     if chosen is None:
-        return index.reader(access.visible_collections(user) if user else None)
+        return index.reader(access.visible_collections(user) if user else None, without=exclude)
     visible = access.visible_collections(user) if user else Collection.objects.all()
-    return index.reader(visible.filter(pk__in=chosen))
+    return index.reader(visible.filter(pk__in=chosen), without=exclude)
 
 
 def _library_tracks(recordings: list[int]) -> dict[int, MatchedTrack]:
@@ -67,7 +76,7 @@ def _library_tracks(recordings: list[int]) -> dict[int, MatchedTrack]:
     ids = list(set(recordings))
     with connection.cursor() as cursor:
         rows = cursor.execute(
-            "SELECT r.id, r.sound_track, chapters, sound_tracks, in_album_id,"
+            "SELECT r.id, r.sound_track, r.duration_s, chapters, sound_tracks, in_album_id,"
             f" {', '.join(f't.{name}' for name in TRACK_FIELDS)}"
             " FROM search_recording r JOIN library_track t ON t.id = r.track_id"
             f" WHERE r.id IN ({', '.join(['%s'] * len(ids))})",
@@ -79,8 +88,9 @@ def _library_tracks(recordings: list[int]) -> dict[int, MatchedTrack]:
             json.loads(chapters),
             json.loads(listed),
             place,
+            duration_s,
         )
-        for pk, place, chapters, listed, album_id, *fields in rows
+        for pk, place, duration_s, chapters, listed, album_id, *fields in rows
     }
 
 

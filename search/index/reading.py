@@ -1,7 +1,7 @@
 """The index as one search sees it."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -20,7 +20,6 @@ from search.index.formats import bridging
 from search.index.rows import Damaged
 from search.index.segments import Directory
 from search.index.tables import PEAKS, query
-from search.models import Recording
 
 # Directories only estimate how common a hash is, and those that seem rare are often less so.
 READ_SHARE = 0.8
@@ -33,18 +32,18 @@ _directories = Directories()
 _bridge = bridging.Bridge(_directories)
 
 
-def reader(collections: QuerySet[Collection] | None, *, without: Recording | None = None) -> Index:
+def reader(collections: QuerySet[Collection] | None, *, without: Sequence[int] = ()) -> Index:
     """The recordings now in `collections`, or in the whole library if that is None.
 
-    `without` takes the other sound tracks of its file along.
+    `without` holds the ids of tracks to leave out.
     """
     catalogue, shown = visible(collections)
     reaches_all = _bridge.reaches_all(catalogue)
     if not reaches_all:
         reaches_all = bridging.rebuild_until_in_reach()
         catalogue, shown = visible(collections)
-    if without is not None:
-        shown &= catalogue.recordings["track_id"] != without.track_id
+    if without:
+        shown &= np.isin(catalogue.recordings["track_id"], without, invert=True)
     return DatabaseIndex(catalogue, shown, reaches_all)
 
 

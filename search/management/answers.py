@@ -5,13 +5,16 @@ from typing import Any
 
 from library.errors import Refusal
 from library.text import clean
+from search.answers import listings
 from search.wording import sound_track_in_words, speed_in_words
 
 REASONS = {
     "too_short": "the clip is too short",
     "too_plain": "the sound is too plain to tell from others like it",
     "silent": "the clip is silent",
+    "not_whole": "it shares sound with a track, but is no copy of all of one",
 }
+CUT_SHORT = "the search's budget ran out, so something may have been missed"
 
 
 def refused(query: str, refusal: Refusal) -> dict[str, Any]:
@@ -24,13 +27,14 @@ def printed(answer: dict[str, Any], as_json: bool, every_occurrence: bool) -> st
     if error := answer.get("error"):
         lines = [f"{error['message']} [{error['code']}]"]
     elif matches := answer["matches"]:
-        lines = [_match(match, every_occurrence or len(matches) > 1) for match in matches]
+        rows = listings.rows(answer) if every_occurrence else matches
+        lines = [_match(match, every_occurrence or len(matches) > 1) for match in rows]
     else:
         lines = [": ".join(filter(None, ["no match", REASONS.get(answer["reason"])]))]
     for match in answer.get("related", []):
         lines.append(f"related: {_match(match, every_occurrence, 'perhaps another version')}")
     if answer.get("cut_short"):
-        lines.append("the search's budget ran out, so something may have been missed")
+        lines.append(CUT_SHORT)
     return "\n".join(clean(f"{answer['query']}: {line}") for line in lines)
 
 
@@ -40,7 +44,7 @@ def _match(match: dict[str, Any], with_span: bool, verdict: str = "") -> str:
     speed = speed_in_words(match["tempo"], match["pitch"])
     sound_track = sound_track_in_words(match.get("sound_track"))
     notes = ", ".join(filter(None, [verdict or match["level"], speed, sound_track]))
-    ending = f"({notes}){_on_album(track)}"
+    ending = f"({notes}){_on_album(track)}{_copies(match)}"
     if not with_span and match["query_start"] < 1:
         start_s = max(match["offset"], 0)
         return f"{name} at {clock(start_s)}{_chapter(match, start_s)} {ending}"
@@ -53,6 +57,11 @@ def _on_album(track: dict[str, Any]) -> str:
     numbers = {word: track.get(f"{word}_number") for word in ("disc", "track")}
     place = "".join(f", {word} {number}" for word, number in numbers.items() if number is not None)
     return f" on {track['album']}{place}" if track.get("album") else ""
+
+
+def _copies(match: dict[str, Any]) -> str:
+    names = ", ".join(each["track"]["filename"] for each in match.get("copies", []))
+    return names and f", held as {match['track']['filename']} and as {names}"
 
 
 def _chapter(match: dict[str, Any], start_s: float) -> str:

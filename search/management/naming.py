@@ -1,11 +1,14 @@
-"""A collection as it is given on the command line."""
+"""A collection or a track as it is given on the command line."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 from django.core.management.base import CommandError
 
 from library.ingest.registering import default_collection
-from library.models import Collection
+from library.models import Collection, Track
+from library.storage import disk
+from library.text import clean
 
 
 def find_collection(name: str) -> Collection | None:
@@ -17,6 +20,17 @@ def find_collection(name: str) -> Collection | None:
     if named:
         return named[0]
     return Collection.objects.filter(pk=int(name)).first() if name.isdecimal() else None
+
+
+def find_tracks(name: str) -> list[Track]:
+    """By id, or else by the path of its file, its file name or its title. Several may share one."""
+    path = Path(name).parent.resolve() / Path(name).name
+    by_id = [{"pk": int(name)}] if name.isdecimal() else []
+    by_names = [{"filename": clean(name)}, {"title__iexact": clean(name)}]
+    for fields in [*by_id, {"path": disk.encode_path(path)}, *by_names]:
+        if tracks := list(Track.objects.filter(**fields).order_by("pk")):
+            return tracks
+    raise CommandError(f"No track has the id, path, file name or title “{clean(name)}”.")
 
 
 def destination(name: str | None, say: Callable[[str], None]) -> Collection:

@@ -1,7 +1,7 @@
 from django.db import models
 from django.utils import timezone
 
-from library.models import User
+from library.models import Track, User
 
 
 class Search(models.Model):
@@ -19,6 +19,11 @@ class Search(models.Model):
     query = models.CharField(max_length=300)
     method = models.CharField(max_length=10, default="auto")
     every_occurrence = models.BooleanField(default=False)
+    everywhere = models.BooleanField(default=False)
+    whole = models.BooleanField(default=False)
+    excluded = models.JSONField(null=True, blank=True)  # the ids of tracks that are left out
+    # Searched with in place of a clip.
+    track = models.ForeignKey(Track, models.SET_NULL, null=True, blank=True, related_name="+")
     # The ids that it is narrowed to. Not a relation: deleting a collection must not widen a job.
     collections = models.JSONField(null=True, blank=True)
     clip = models.FileField(max_length=200, blank=True)

@@ -1,6 +1,6 @@
 """What a person does with searches: run one, start a job, look back, and forget."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 from uuid import uuid4
 
@@ -16,9 +16,10 @@ from library.database import backlog
 from library.errors import Refusal
 from library.media.probe import probe
 from library.media.source import Source
-from library.models import User
+from library.models import Track, User
 from library.text import clean
-from search.answers.matched_track import PARTS
+from search.answers.matched_track import LATER_KEYS
+from search.answers.scope import Scope
 from search.identify import as_named, identify
 from search.metrics import tally
 from search.models import Search
@@ -44,20 +45,18 @@ def run_search(
     keep_clip: bool = False,
     remember: bool = True,
     collections: list[int] | None = None,
+    exclude: Sequence[int] = (),
 ) -> Search:
     """Search at once. A quick try goes into the history only if it is the answer."""
-    search = _new_search(user, file, method, collections)
+    search = _new_search(user, file, method, collections, Scope.CLIP, exclude)
     with tally.counting("clip", unless=(Refusal,) if quick else ()) as counted:
         with fair_share.turn(user):
             answer = searchers.run_on_file(
                 identify,
                 file,
-                query=search.query,
-                user=user,
-                method=method,
                 quick=quick,
                 progress=searchers.report_progress,
-                collections=collections,
+                **jobs.options_of(search),
             )
         is_final = not quick or any(match["level"] == "certain" for match in answer["matches"])
         counted.answer = answer if is_final else None
@@ -68,43 +67,52 @@ def run_search(
 
 
 def search_recording(
-    user: User, file: File, method: str = "auto", collections: list[int] | None = None
+    user: User,
+    file: File,
+    method: str = "auto",
+    collections: list[int] | None = None,
+    scope: Scope = Scope.ALL,
+    exclude: Sequence[int] = (),
 ) -> Search:
-    """Every occurrence: the finished search for a short recording, a queued job for a long one."""
-    search = _new_search(user, file, method, collections, every_occurrence=True)
+    """All of a recording: the finished search for a short one, a queued job for a long one."""
+    search = _new_search(user, file, method, collections, scope, exclude)
     try:
         with tally.counting("recording", unless=(_NeedsAJob,)) as counted, fair_share.turn(user):
             # The header may be silent or wrong about the length, so the decoding is watched too.
             _stop_if_long(stated_duration_s(file))
             search.answer = counted.answer = searchers.run_on_file(
-                identify,
-                file,
-                query=search.query,
-                user=user,
-                method=method,
-                every_occurrence=True,
-                collections=collections,
-                progress=_stop_if_long,
+                identify, file, progress=_stop_if_long, **jobs.options_of(search)
             )
     except _NeedsAJob:
-        return start_job(user, file, method, collections)
+        return start_job(user, file, method, collections, scope, exclude)
     add_to_history(search)
     return search
 
 
 def start_job(
-    user: User, file: File, method: str = "auto", collections: list[int] | None = None
+    user: User,
+    file: File | Track,
+    method: str = "auto",
+    collections: list[int] | None = None,
+    scope: Scope = Scope.ALL,
+    exclude: Sequence[int] = (),
 ) -> Search:
+    """With an upload, or with a track that `user` may see, which is then left out."""
     if user.searches.filter(status__in=jobs.UNFINISHED).count() >= MOST_UNFINISHED_JOBS:
         raise Refusal(
             "too_many_jobs",
             f"One person may have {MOST_UNFINISHED_JOBS} long recordings waiting. "
             "Let some finish, or cancel them.",
         )
-    job = _new_search(user, file, method, collections, every_occurrence=True)
-    stated_duration_s(file)  # What is not media is refused now, not after its wait.
+    job = _new_search(user, file, method, collections, scope, exclude)
     job.status, job.progress = Search.Status.QUEUED, 0
-    _save(job, file)
+    # What cannot be searched is refused now, not after its wait.
+    if isinstance(file, Track):
+        file.open().close()
+        _save(job, None)
+    else:
+        stated_duration_s(file)
+        _save(job, file)
     jobs.SEARCHES.wake(user=user)
     return job
 
@@ -156,20 +164,22 @@ def visible_answer(search: Search) -> dict[str, Any]:
 def visible_answers(user: User, searches: Iterable[Search]) -> list[dict[str, Any]]:
     """In one query: tracks under their present names, less those deleted or out of reach."""
     answers = [search.answer or {} for search in searches]
-    ids = {m["track"]["id"] for answer in answers for key in LISTS for m in answer.get(key, [])}
+    found = (match for answer in answers for key in LISTS for match in answer.get(key, []))
+    ids = {each["track"]["id"] for match in found for each in _with_copies(match)}
     rows = access.visible_tracks(user).filter(pk__in=ids)
     tracks = {track["id"]: track for track in as_named(rows)}
 
-    def visible_matches(matches: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        return [
-            {
-                **match,
-                "track": tracks[match["track"]["id"]],
-                **{key: match.get(key) for key in PARTS},
-            }
-            for match in matches
-            if match["track"]["id"] in tracks
+    def renamed(match: dict[str, Any]) -> list[dict[str, Any]]:
+        """If its track is gone, a copy takes its place."""
+        left = [
+            LATER_KEYS | each | {"track": tracks[each["track"]["id"]]}
+            for each in _with_copies(match)
+            if each["track"]["id"] in tracks
         ]
+        return [first | {"copies": left[1:]} for first in left[:1]]
+
+    def visible_matches(matches: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        return [each for match in matches for each in renamed(match)]
 
     def visible(answer: dict[str, Any]) -> dict[str, Any]:
         lists = {key: visible_matches(answer.get(key, [])) for key in LISTS}
@@ -187,6 +197,10 @@ def sweep() -> None:
     storage.remove_strays(CLIP_FOLDER, clips, expiry)
 
 
+def _with_copies(match: dict[str, Any]) -> list[dict[str, Any]]:
+    return [match, *match.get("copies", [])]
+
+
 def _probe_duration_s(source: Source) -> float:
     return probe(source).duration_s or 0
 
@@ -199,19 +213,26 @@ def _stop_if_long(seconds: float) -> None:
 
 def _new_search(
     user: User,
-    file: File,
+    file: File | Track,
     method: str,
     collections: list[int] | None,
-    every_occurrence: bool = False,
+    scope: Scope,
+    exclude: Sequence[int],
 ) -> Search:
-    file.seek(0)
+    if isinstance(file, Track):
+        track, name, exclude = file, file.filename, [*exclude, file.pk]
+    else:
+        track, name = None, file.name or ""
+        file.seek(0)
     return Search(
         user=user,
-        query=clean(file.name or "", 300) or "clip",
+        query=clean(name, 300) or "clip",
         method=method,
         collections=collections,
-        every_occurrence=every_occurrence,
+        excluded=sorted(set(exclude)) or None,
+        track=track,
         progress=1,
+        **scope.as_options(),
     )
 
 

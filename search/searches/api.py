@@ -1,10 +1,9 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.urls import reverse
-from django.utils.http import content_disposition_header
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import viewsets
@@ -16,14 +15,19 @@ from rest_framework.views import APIView
 from library.api.policies import caller
 from library.errors import Refusal
 from search import searches
+from search.answers import listings
+from search.answers.scope import Scope
+from search.downloads import FPS_PARAMETER, download
 from search.models import Search
-from search.searches import exports
 from search.searches.serializers import (
     AnswerSerializer,
     ClipSerializer,
+    OptionsSerializer,
     RecordingSerializer,
     SearchSerializer,
 )
+
+TEXT = {(200, "text/plain"): OpenApiTypes.STR}
 
 
 class SearchView(APIView):
@@ -36,18 +40,21 @@ class SearchView(APIView):
     def post(self, request: Request) -> Response:
         """Find a clip in your collections. The answer is 200, also when nothing matches.
 
-        With `all`, a recording of more than five minutes becomes a job, and the answer is 202.
+        With `all`, `everywhere` or `whole`, a recording of more than five minutes becomes a job,
+        and the answer is 202.
         """
         form = _read_form(ClipSerializer, request)
         user, file, method = caller(request), form["audio"], form["method"]
         self.query, chosen = file.name, form.get("collection")
-        if not form["all"]:
+        scope = Scope.of(form["all"], form["everywhere"], form["whole"])
+        exclude = form.get("exclude", ())
+        if scope == Scope.CLIP:
             search = searches.run_search(
-                user, file, method=method, collections=chosen, remember=False
+                user, file, method=method, collections=chosen, exclude=exclude, remember=False
             )
             searches.add_to_history_soon(search)
             return Response(search.answer)
-        search = searches.search_recording(user, file, method, chosen)
+        search = searches.search_recording(user, file, method, chosen, scope, exclude)
         return _accepted(search) if search.answer is None else Response(search.answer)
 
     def handle_exception(self, exc: Exception) -> Response:
@@ -75,10 +82,15 @@ class SearchViewSet(viewsets.GenericViewSet):
         request={"multipart/form-data": RecordingSerializer}, responses={202: SearchSerializer}
     )
     def create(self, request: Request) -> Response:
-        """Start a job that lists every occurrence in a recording of any length."""
+        """Start a job on a recording of any length, or on a track.
+
+        Without `everywhere` or `whole`, it lists every occurrence.
+        """
         form = _read_form(RecordingSerializer, request)
         user, chosen = caller(request), form.get("collection")
-        return _accepted(searches.start_job(user, form["audio"], form["method"], chosen))
+        scope = Scope.of(not form["whole"], form["everywhere"], form["whole"])
+        file, exclude = form.get("track") or form["audio"], form.get("exclude", ())
+        return _accepted(searches.start_job(user, file, form["method"], chosen, scope, exclude))
 
     def retrieve(self, request: Request, pk: int) -> Response:
         """A job's progress, and its answer once `status` is `done`."""
@@ -108,34 +120,48 @@ class SearchViewSet(viewsets.GenericViewSet):
     @action(detail=True)
     def csv(self, request: Request, pk: int) -> HttpResponse:
         """The matches for a spreadsheet."""
-        return self._export(exports.as_csv, "text/csv", "csv")
+        return self._download("csv")
 
-    @extend_schema(responses={(200, "text/plain"): OpenApiTypes.STR})
+    @extend_schema(responses=TEXT)
     @action(detail=True)
     def labels(self, request: Request, pk: int) -> HttpResponse:
         """The matches as an Audacity label track."""
-        return self._export(exports.as_audacity_labels, "text/plain", "txt")
+        return self._download("labels")
 
-    def _export(
-        self, write: Callable[[dict[str, Any]], str], media_type: str, suffix: str
-    ) -> HttpResponse:
+    @extend_schema(responses=TEXT)
+    @action(detail=True)
+    def cue(self, request: Request, pk: int) -> HttpResponse:
+        """The matches as a cue sheet."""
+        return self._download("cue")
+
+    @extend_schema(responses=TEXT)
+    @action(detail=True)
+    def chapters(self, request: Request, pk: int) -> HttpResponse:
+        """The matches as chapters, in FFmpeg's metadata format."""
+        return self._download("chapters")
+
+    @extend_schema(parameters=[FPS_PARAMETER], responses=TEXT)
+    @action(detail=True)
+    def edl(self, request: Request, pk: int) -> HttpResponse:
+        """The matches as a CMX 3600 edit decision list."""
+        return self._download("edl")
+
+    def _download(self, name: str) -> HttpResponse:
         search = self.get_object()
         if search.status != Search.Status.DONE:
             raise Refusal("not_finished", f"This search has no answer: it is {search.status}.")
-        name = f"{search.query.rsplit('.', 1)[0] or 'search'}.{suffix}"
-        return HttpResponse(
-            write(searches.visible_answer(search)),
-            content_type=f"{media_type}; charset=utf-8",
-            headers={"Content-Disposition": content_disposition_header(True, name)},
-        )
+        answer = searches.visible_answer(search)
+        found = listings.of_tracks([answer]) if search.everywhere else [listings.of_query(answer)]
+        return download(self.request, name, found, search.query.rsplit(".", 1)[0] or "search")
 
 
-def _read_form(form_class: type[RecordingSerializer], request: Request) -> dict[str, Any]:
+def _read_form(form_class: type[OptionsSerializer], request: Request) -> dict[str, Any]:
     """Options may come in the form or in the address."""
     fields = dict(request.data.items()) if isinstance(request.data, dict) else {}
     fields = request.query_params.dict() | fields
-    if chosen := request.POST.getlist("collection") + request.query_params.getlist("collection"):
-        fields["collection"] = chosen
+    for name in ("collection", "exclude"):
+        if values := request.POST.getlist(name) + request.query_params.getlist(name):
+            fields[name] = values
     form = form_class(data=fields, context={"request": request})
     form.is_valid(raise_exception=True)
     return form.validated_data

@@ -3,6 +3,8 @@ from typing import Any
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
+from library import access
+from library.api.filters import LARGEST_ID
 from library.api.serializers import (
     ChapterSerializer,
     CollectionField,
@@ -14,11 +16,11 @@ from search.answers import METHODS, TRACK_FIELDS
 from search.models import Search
 
 LEVELS = ("certain", "likely", "possible")
-REASONS = ("too_short", "too_plain", "silent", "unknown", "removed")
-MOST_COLLECTIONS = 500
+REASONS = ("too_short", "too_plain", "silent", "unknown", "not_whole", "removed")
+MOST_COLLECTIONS = MOST_EXCLUDED = 500
 
 
-class RecordingSerializer(serializers.Serializer):
+class OptionsSerializer(serializers.Serializer):
     audio = serializers.FileField(allow_empty_file=True, help_text="Audio or video.")
     method = serializers.ChoiceField(METHODS, default="auto")
     collection = serializers.ListField(
@@ -27,12 +29,53 @@ class RecordingSerializer(serializers.Serializer):
         max_length=MOST_COLLECTIONS,
         help_text="Search only this collection. May be repeated.",
     )
+    everywhere = serializers.BooleanField(
+        default=False, help_text="List every place in every track where it occurs."
+    )
+    whole = serializers.BooleanField(
+        default=False, help_text="Name only a track that it is a copy of, from end to end."
+    )
+    exclude = serializers.ListField(
+        child=serializers.IntegerField(min_value=1, max_value=LARGEST_ID),
+        required=False,
+        max_length=MOST_EXCLUDED,
+        help_text="Leave out the track with this id. May be repeated.",
+    )
+
+    def validate_exclude(self, ids: list[int]) -> list[int]:
+        return [track.pk for track in self.own_tracks(ids)]
+
+    def own_tracks(self, ids: list[int]) -> list[Track]:
+        tracks = list(access.visible_tracks(self.context["request"].user).filter(pk__in=ids))
+        if len(tracks) < len(set(ids)):
+            raise serializers.ValidationError("You have no such track.")
+        return tracks
 
     def validate_collection(self, chosen: list[Collection]) -> list[int]:
         return sorted({collection.pk for collection in chosen})
 
 
-class ClipSerializer(RecordingSerializer):
+class RecordingSerializer(OptionsSerializer):
+    audio = serializers.FileField(
+        required=False, allow_empty_file=True, help_text="Audio or video."
+    )
+    track = serializers.IntegerField(
+        min_value=1,
+        max_value=LARGEST_ID,
+        required=False,
+        help_text="In place of `audio`: search with this track, and leave it out.",
+    )
+
+    def validate_track(self, pk: int) -> Track:
+        return self.own_tracks([pk])[0]
+
+    def validate(self, form: dict[str, Any]) -> dict[str, Any]:
+        if ("audio" in form) == ("track" in form):
+            raise serializers.ValidationError({"audio": "Send either a file or a `track`."})
+        return form
+
+
+class ClipSerializer(OptionsSerializer):
     all = serializers.BooleanField(default=False, help_text="List every occurrence, in order.")
 
 
@@ -48,7 +91,7 @@ class MatchedChapterSerializer(ChapterSerializer):
     offset = serializers.FloatField(help_text="As the match's, but from the chapter's start.")
 
 
-class MatchSerializer(serializers.Serializer):
+class CopySerializer(serializers.Serializer):
     track = MatchedTrackSerializer()
     offset = serializers.FloatField(help_text="Where in the track the query's first instant falls.")
     confidence = serializers.FloatField(min_value=0, max_value=1)
@@ -60,8 +103,16 @@ class MatchSerializer(serializers.Serializer):
     query_end = serializers.FloatField()
     track_start = serializers.FloatField()
     track_end = serializers.FloatField()
+    track_duration = serializers.FloatField(allow_null=True)
     chapter = MatchedChapterSerializer(allow_null=True)
+    chapters = ChapterSerializer(many=True, help_text="All those that the match runs across.")
     sound_track = SoundTrackSerializer(allow_null=True)
+
+
+class MatchSerializer(CopySerializer):
+    copies = CopySerializer(
+        many=True, help_text="With `all`: the same occurrence in other copies of the recording."
+    )
 
 
 class AnswerSerializer(serializers.Serializer):
@@ -86,6 +137,9 @@ class SearchSerializer(serializers.ModelSerializer[Search]):
         allow_null=True,
         help_text="The ids of those that were chosen, or null for all of yours.",
     )
+    exclude = serializers.ListField(
+        source="excluded", child=serializers.IntegerField(), read_only=True, allow_null=True
+    )
     error = StoredErrorField()
     answer = serializers.SerializerMethodField()
 
@@ -93,6 +147,7 @@ class SearchSerializer(serializers.ModelSerializer[Search]):
         model = Search
         fields = read_only_fields = [
             *("id", "created_at", "query", "method", "all", "collections"),
+            *("everywhere", "whole", "exclude", "track"),
             *("status", "progress", "error", "answer"),
         ]
 

@@ -7,12 +7,12 @@ from library.ingest import registering
 from library.ingest.walking import Found
 from library.models import Track
 from library.parts.warnings import warnings_for
-from search import searches
+from search import formats, searches
+from search.answers import listings
 from search.identify import identify
 from search.indexing import folders, index_track
 from search.management.answers import printed
 from search.models import Search
-from search.searches import exports
 from tests.audio import cut, music, write
 
 
@@ -55,7 +55,7 @@ def test_the_answer_names_the_song_and_the_place_in_it(add, tmp_path, client, ad
             "offset": pytest.approx(offset, abs=0.02),
         }
     assert "0:02.0 into part 2, North Choir - =<Second>" in printed(answer, False, False)
-    assert '2,"\'=<Second>","North Choir",4.0' in exports.as_csv(answer)
+    assert '2,"\'=<Second>","North Choir",4.0' in formats.write("csv", [listings.of_query(answer)])
 
     client.force_login(administrator)
     search = Search.objects.create(user=administrator, query="clip", answer=answer)

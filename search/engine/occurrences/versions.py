@@ -10,17 +10,14 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from search.engine import parameters as p
 from search.engine.arrays import ranges
 from search.engine.confirm.alignment import best_run
 from search.engine.occurrences.echoes import is_echo
 from search.engine.occurrences.steps import Occurrence, Steps, between, mean_evidence
-from search.engine.occurrences.tracks import END_S, all_peaks, length_s
+from search.engine.occurrences.tracks import END_S, all_peaks, is_loud, length_s
 from search.engine.types import Index
 
 STRONG_RANKS = 16
-# A second that is 20 dB quieter than the track's usual is hiss, or the last of a fade.
-QUIET_LEVELS = round(2.3 / p.LEVEL_STEP)
 # Another encoding may move a peak along a held note.
 SAME_PEAK_S, SAME_PEAK_COLUMNS = 0.2, 1.0
 # What copies differ by, in votes for each strong peak. A clear vote is 1.
@@ -85,12 +82,7 @@ def _telling_span(one: Occurrence, other: Occurrence, length_of: Lengths) -> tup
 
 def _strong(occurrence: Occurrence) -> Steps:
     laid = occurrence.laid
-    _, second_of = np.unique(laid["track_s"].astype(int), return_inverse=True)
-    loudest = np.zeros(len(laid))
-    np.maximum.at(loudest, second_of, laid["level"])
-    loudness = loudest[second_of]
-    is_loud = loudness >= np.median(loudness) - QUIET_LEVELS
-    return laid[(laid["rank"] < STRONG_RANKS) & is_loud]
+    return laid[(laid["rank"] < STRONG_RANKS) & is_loud(laid["track_s"], laid["level"])]
 
 
 def _is_own(steps: Steps, others: Steps) -> NDArray[np.bool_]:

@@ -1,15 +1,29 @@
 from argparse import ArgumentParser
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.core.management.base import BaseCommand, CommandError
 
 from library.errors import Refusal
+from library.ingest.ignoring import Reason, Rules
+from library.ingest.walking import holds_media, walk
+from library.media.source import Source
 from library.text import clean
-from search.answers import METHODS
+from search.answers import Answer
+from search.answers.scope import Scope
 from search.identify import identify
-from search.management.answers import printed, refused
-from search.management.naming import find_collection
+from search.management.answers import refused
+from search.management.naming import find_collection, find_tracks
+from search.management.searching import STANDARD_INPUT, Printer, add_search_arguments, as_path
+
+
+class Question(NamedTuple):
+    name: str
+    open: Callable[[], AbstractContextManager[Source]]  # may raise `Refusal`
+    exclude: tuple[int, ...] = ()
 
 
 class Command(BaseCommand):
@@ -17,10 +31,11 @@ class Command(BaseCommand):
     requires_system_checks = []
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("files", metavar="FILE", nargs="+")
-        parser.add_argument("--json", action="store_true", help="print one answer a line")
-        parser.add_argument("--all", action="store_true", help="list every occurrence, in order")
-        parser.add_argument("--method", choices=METHODS, default="auto")
+        parser.add_argument(
+            "files", metavar="FILE", nargs="*", help="or a folder, or - for standard input"
+        )
+        add_search_arguments(parser)
+        repeated: dict[str, Any] = {"action": "append", "default": []}
         parser.add_argument(
             "--collection",
             action="append",
@@ -28,29 +43,86 @@ class Command(BaseCommand):
             metavar="NAME",
             help="search only this collection, given by name or id; may be repeated",
         )
+        parser.add_argument(
+            "--exclude",
+            metavar="TRACK",
+            help="leave out this track, given by id, path, file name or title; may be repeated",
+            **repeated,
+        )
+        parser.add_argument(
+            "--track",
+            metavar="TRACK",
+            help="search with this track of the library, and leave it out; may be repeated",
+            **repeated,
+        )
 
-    def handle(self, *, files: list[str], method: str, **options: Any) -> None:
-        collections = [self.collection_id(name) for name in options["collection"] or ()] or None
+    def handle(self, *, files: list[str], **options: Any) -> None:
+        if not files and not options["track"]:
+            raise CommandError("Give a file, a folder, - for standard input, or --track.")
+        if files.count(STANDARD_INPUT) > 1:
+            raise CommandError("Standard input can be read only once.")
+        printer = Printer(self, options)
+        questions = [question for name in files for question in self.questions(name)]
+        questions += [
+            Question(track.filename, track.open, (track.pk,))
+            for name in options["track"]
+            for track in find_tracks(name)
+        ]
         failed = 0
-        for name in files:
-            try:
-                answer = identify(
-                    Path(name),
-                    query=name,
-                    user=None,
-                    method=method,
-                    every_occurrence=options["all"],
-                    collections=collections,
-                )
-            except Refusal as refusal:
-                answer = refused(name, refusal)
-                failed += 1
-            self.stdout.write(printed(answer, options["json"], options["all"]))
-            self.stdout.flush()
+        for answer in self.answers(questions, printer.scope, options):
+            printer.add(answer)
+            failed += "error" in answer
+        printer.finish()
         if failed:
-            raise CommandError(f"{failed:,} of {len(files):,} could not be searched.")
+            raise CommandError(f"{failed:,} of {len(questions):,} could not be searched.")
+
+    def questions(self, name: str) -> list[Question]:
+        """For a folder, one for each media file below it."""
+        if name == STANDARD_INPUT or not Path(name).is_dir():
+            return [Question(name, partial(as_path, name))]
+        top, problems = Path(name).resolve(), dict[Path, Refusal]()
+        paths = [found.path for found in walk(top, problems.__setitem__, self.left_out, Rules())]
+        if not paths and not problems:
+            problems[top] = Refusal("no_media", "This folder holds no audio or video.")
+        return [
+            Question(
+                str(name / path.relative_to(top)),
+                partial(_refuse, problems[path])
+                if path in problems
+                else partial(as_path, str(path)),
+            )
+            for path in sorted([*paths, *problems])
+        ]
+
+    def left_out(self, folder: Path, reason: Reason) -> None:
+        if holds_media(folder):
+            self.stderr.write(clean(f"passed over, since {reason}: {folder}"))
+
+    def answers(
+        self, questions: list[Question], scope: Scope, options: dict[str, Any]
+    ) -> Iterator[Answer]:
+        collections = [self.collection_id(name) for name in options["collection"] or ()] or None
+        exclude = [track.pk for name in options["exclude"] for track in find_tracks(name)]
+        for question in questions:
+            try:
+                with question.open() as source:
+                    yield identify(
+                        source,
+                        query=question.name,
+                        user=None,
+                        method=options["method"],
+                        collections=collections,
+                        exclude=[*exclude, *question.exclude],
+                        **scope.as_options(),
+                    )
+            except Refusal as refusal:
+                yield refused(question.name, refusal)
 
     def collection_id(self, name: str) -> int:
         if collection := find_collection(name):
             return collection.pk
         raise CommandError(f"No collection is called “{name}”.")
+
+
+def _refuse(refusal: Refusal) -> AbstractContextManager[Source]:
+    raise refusal

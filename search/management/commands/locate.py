@@ -17,7 +17,7 @@ from library.media.excerpts import excerpt_in_time
 from library.media.probe import probe
 from library.media.sound_tracks import list_sound_tracks
 from library.text import clean
-from search.answers import METHODS, answer_from
+from search.answers import answer_from
 from search.answers.audio import Audio
 from search.answers.matched_track import MatchedTrack
 from search.engine.fingerprint import fingerprint
@@ -25,7 +25,8 @@ from search.engine.memory import MemoryIndex, ReadAudio
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.passes import BY_METHOD
 from search.engine.types import Fingerprint
-from search.management.answers import printed, refused
+from search.management.answers import refused
+from search.management.searching import Printer, add_search_arguments, as_path
 
 
 class Command(BaseCommand):
@@ -33,39 +34,49 @@ class Command(BaseCommand):
     requires_system_checks = []
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("clip", metavar="CLIP")
+        parser.add_argument("clip", metavar="CLIP", help="a file, or - for standard input")
         parser.add_argument("files", metavar="FILE", nargs="+", type=Path)
-        parser.add_argument("--json", action="store_true", help="print the answer as JSON")
-        parser.add_argument("--all", action="store_true", help="list every occurrence in CLIP")
-        parser.add_argument("--method", choices=METHODS, default="auto")
+        add_search_arguments(parser)
+        parser.add_argument(
+            "--exclude",
+            action="append",
+            default=[],
+            type=Path,
+            metavar="FILE",
+            help="leave out this one of the files, such as CLIP itself; may be repeated",
+        )
 
     def handle(self, *, clip: str, files: list[Path], method: str, **options: Any) -> None:
+        printer = Printer(self, options)
+        numbered = _without(files, options["exclude"])
         try:
-            probe(Path(clip))  # before the long part
-            index, tracks = self.read(files)
-            started = time.perf_counter()
-            passes = list(BY_METHOD[method])
-            audio = Audio(Path(clip), max_duration_s=settings.MAX_DURATION_S)
-            found = answer_from(audio, index, lambda _: tracks, passes, options["all"])
+            with as_path(clip) as path:
+                probe(path)  # before the long part
+                index, tracks = self.read(numbered)
+                started = time.perf_counter()
+                passes = list(BY_METHOD[method])
+                audio = Audio(path, max_duration_s=settings.MAX_DURATION_S)
+                found = answer_from(audio, index, lambda _: tracks, passes, printer.scope)
         except Refusal as refusal:
             if options["json"]:
-                self.stdout.write(printed(refused(clip, refusal), True, False))
+                printer.add(refused(clip, refusal))
             raise CommandError(clean(f"{clip}: {refusal} [{refusal.code}]")) from refusal
-        answer = {"query": clip, **found, "took_ms": round((time.perf_counter() - started) * 1000)}
-        self.stdout.write(printed(answer, options["json"], options["all"]))
-        if failed := len(files) - len({named.track["id"] for named in tracks.values()}):
-            raise CommandError(f"{failed:,} of {len(files):,} files could not be read.")
+        took_ms = round((time.perf_counter() - started) * 1000)
+        printer.add({"query": clip, **found, "took_ms": took_ms})
+        printer.finish()
+        if failed := len(numbered) - len({named.track["id"] for named in tracks.values()}):
+            raise CommandError(f"{failed:,} of {len(numbered):,} files could not be read.")
 
-    def read(self, files: list[Path]) -> tuple[MemoryIndex, dict[int, MatchedTrack]]:
-        """A file's id is its place on the command line, from 1."""
+    def read(self, files: dict[int, Path]) -> tuple[MemoryIndex, dict[int, MatchedTrack]]:
         prints: dict[int, Fingerprint] = {}
         tracks: dict[int, MatchedTrack] = {}
         audio: dict[int, ReadAudio] = {}
-        for number, path in enumerate(files, 1):
+        for number, path in files.items():
             try:
                 for named, each in self.sound_tracks(number, path):
                     recording = len(prints) + 1
-                    tracks[recording], prints[recording] = named, each
+                    tracks[recording] = named._replace(duration_s=each.duration_s)
+                    prints[recording] = each
                     opener = partial(nullcontext, path)
                     audio[recording] = partial(excerpt_in_time, opener, SAMPLE_RATE, named.place)
             except Refusal as refusal:
@@ -91,3 +102,13 @@ class Command(BaseCommand):
                 self.stderr.write(
                     clean(f"{path}, sound track {listed[place]['number']}: {refusal}")
                 )
+
+
+def _without(files: list[Path], excluded: list[Path]) -> dict[int, Path]:
+    """By id, which is a file's place on the command line, from 1."""
+    given, unwanted = ({path.resolve() for path in paths} for paths in (files, excluded))
+    if strangers := unwanted - given:
+        raise CommandError(
+            clean(f"--exclude names {min(strangers)}, which is not one of the files.")
+        )
+    return {n: path for n, path in enumerate(files, 1) if path.resolve() not in unwanted}

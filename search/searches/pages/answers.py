@@ -1,5 +1,7 @@
 """A person's own searches: each answer, what can be done with it, and the history."""
 
+from contextlib import ExitStack
+
 from django.contrib import messages
 from django.core.files import File
 from django.core.paginator import Paginator
@@ -12,10 +14,12 @@ from library import access, playback
 from library.errors import Refusal
 from library.pages.requests import Request, refusals_as_messages
 from search import searches
+from search.answers import listings
+from search.answers.scope import Scope
 from search.engine.clips import CLIP_LIMIT_S
 from search.models import Search
 from search.searches import fair_share, jobs, searchers
-from search.searches.pages import clips, drawing, matches
+from search.searches.pages import asking, clips, drawing, matches
 
 HISTORY_PAGE_SIZE = 30
 
@@ -23,19 +27,22 @@ HISTORY_PAGE_SIZE = 30
 def answer(request: Request, pk: int) -> HttpResponse:
     search = _own(request, pk)
     found = searches.visible_answer(search)
-    shown = matches.shown(request.user, found)
+    rows = listings.rows(found) if search.every_occurrence else found.get("matches", [])
+    shown = matches.shown(request.user, {"matches": rows})
     context = {"search": search, "answer": found, "matches": shown}
     context["related"] = matches.shown(request.user, found, "related")
     chosen = access.visible_collections(request.user).filter(pk__in=search.collections or [])
     context["chosen"] = chosen.order_by("name")
     context["again_url"] = reverse("search", query={"collection": [each.pk for each in chosen]})
-    if search.every_occurrence:
+    context["excluded"] = access.visible_tracks(request.user).filter(pk__in=search.excluded or [])
+    if search.every_occurrence or search.status != Search.Status.DONE:
+        context["matched_tracks"] = list(dict.fromkeys(match.track for match in shown))
         context["running"] = search.status in jobs.UNFINISHED
         context["rows"] = drawing.timeline(shown, found.get("duration", 0))
         context["can_play_recording"] = bool(shown and _playable_type(search))
         return render(request, "search/timeline.html", context)
     context["runs_across_tracks"] = matches.run_across_tracks(shown)
-    context["is_long"] = found.get("duration", 0) > CLIP_LIMIT_S
+    context["is_long"] = found.get("duration", 0) > CLIP_LIMIT_S and not search.whole
     return render(request, "search/answer.html", context)
 
 
@@ -68,10 +75,15 @@ def clip(request: Request, pk: int) -> HttpResponseBase:
 
 @require_POST
 def scan(request: Request, pk: int) -> HttpResponse:
-    search = _own(request, pk)
-    with refusals_as_messages(request), clips.opened(search) as kept:
-        file = File(kept, name=search.query)
-        search = searches.start_job(request.user, file, collections=search.collections)
+    """Search again with the same clip or track, for more or with some tracks left out."""
+    search, tracks = _own(request, pk), access.visible_tracks(request.user)
+    with refusals_as_messages(request), ExitStack() as stack:
+        scope = asking.chosen_scope(request) or Scope.ALL
+        ticked = asking.ticked_ids(request, "exclude", tracks, "You have no such track.")
+        track = tracks.filter(pk=search.track_id or 0).first()
+        file = track or File(stack.enter_context(clips.opened(search)), name=search.query)
+        exclude = [*(search.excluded or []), *ticked]
+        search = searches.start_job(request.user, file, "auto", search.collections, scope, exclude)
     return redirect("answer", search.pk)
 
 

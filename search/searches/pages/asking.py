@@ -1,9 +1,12 @@
 """The front page: a clip from a file, or from the microphone as it comes in."""
 
+from typing import Any
+
 from django.core.files import File
+from django.db.models import QuerySet
 from django.db.models.functions import Lower
 from django.http import HttpResponse, JsonResponse
-from django.shortcuts import redirect, render
+from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
@@ -12,13 +15,15 @@ from library.errors import Refusal
 from library.models import User
 from library.pages.requests import Request, refusals_as_messages
 from search import searches
+from search.answers.scope import Scope
 from search.models import Search
 
 
 def front_page(request: Request) -> HttpResponse:
     if request.method == "POST":
         with refusals_as_messages(request):
-            search = _search_file(request.user, _posted_audio(request), _chosen(request))
+            file, scope = _posted_audio(request), chosen_scope(request)
+            search = _search_file(request.user, file, _chosen(request), scope)
             return redirect("answer", search.pk)
         return redirect(reverse("search", query={"collection": request.POST.getlist("collection")}))
     tracks = access.visible_tracks(request.user)
@@ -48,6 +53,31 @@ def listen(request: Request) -> HttpResponse:
     return JsonResponse({"url": reverse("answer", args=[search.pk]) if search.pk else None})
 
 
+@require_POST
+def search_with_track(request: Request, pk: int) -> HttpResponse:
+    track = get_object_or_404(access.visible_tracks(request.user), pk=pk)
+    with refusals_as_messages(request):
+        scope = chosen_scope(request) or Scope.EVERYWHERE
+        return redirect("answer", searches.start_job(request.user, track, scope=scope).pk)
+    return redirect(track)
+
+
+def chosen_scope(request: Request) -> Scope | None:
+    """One of those that need a job, or None to leave the choice to the site."""
+    if not (chosen := request.POST.get("scope")):
+        return None
+    if chosen not in (Scope.ALL, Scope.EVERYWHERE, Scope.WHOLE):
+        raise Refusal("invalid", "There is no such kind of search.")
+    return Scope(chosen)
+
+
+def ticked_ids(request: Request, name: str, among: QuerySet[Any], otherwise: str) -> list[int]:
+    ticked = set(request.POST.getlist(name))
+    if ticked and not ticked <= set(map(str, among.values_list("pk", flat=True))):
+        raise Refusal("not_found", otherwise)
+    return sorted(map(int, ticked))
+
+
 def _posted_audio(request: Request) -> File:
     if files := request.FILES.getlist("audio"):
         return files[0]
@@ -56,16 +86,14 @@ def _posted_audio(request: Request) -> File:
 
 def _chosen(request: Request) -> list[int] | None:
     """The ids of the ticked collections. None is ticked to search them all."""
-    if not (ticked := set(request.POST.getlist("collection"))):
-        return None
-    visible = access.visible_collections(request.user).values_list("pk", flat=True)
-    if not ticked <= set(map(str, visible)):
-        raise Refusal("not_found", "You have no such collection.")
-    return sorted(map(int, ticked))
+    visible = access.visible_collections(request.user)
+    return ticked_ids(request, "collection", visible, "You have no such collection.") or None
 
 
-def _search_file(user: User, file: File, collections: list[int] | None) -> Search:
+def _search_file(
+    user: User, file: File, collections: list[int] | None, scope: Scope | None
+) -> Search:
     """What is longer than a song is taken for a mix or a broadcast, and gets a timeline."""
-    if searches.stated_duration_s(file) > searches.LONGEST_WITHOUT_A_JOB_S:
-        return searches.start_job(user, file, collections=collections)
+    if scope or searches.stated_duration_s(file) > searches.LONGEST_WITHOUT_A_JOB_S:
+        return searches.start_job(user, file, collections=collections, scope=scope or Scope.ALL)
     return searches.run_search(user, file, keep_clip=True, collections=collections)

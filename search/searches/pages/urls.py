@@ -5,6 +5,7 @@ from search.searches.pages import answers, asking
 urlpatterns = [
     path("", asking.front_page, name="search"),
     path("listen/", asking.listen, name="listen"),
+    path("tracks/<int:pk>/search/", asking.search_with_track, name="track-search"),
     path("searches/", answers.history, name="history"),
     path("searches/clear/", answers.clear_history, name="history-clear"),
     path("searches/<int:pk>/", answers.answer, name="answer"),

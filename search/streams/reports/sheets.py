@@ -9,9 +9,9 @@ from typing import IO, Any
 
 from django.conf import settings
 
+from search.formats.table import cell
 from search.models import Play
 from search.models.streams import KEPT_DETAILS
-from search.searches.exports import cell
 from search.streams.reports import Line, Report
 
 Row = Iterable[Any]

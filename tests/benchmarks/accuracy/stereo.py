@@ -21,6 +21,7 @@ from library.media.source import open_source
 from search.answers import answer_from
 from search.answers.audio import Audio
 from search.answers.matched_track import MatchedTrack
+from search.answers.scope import Scope
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
 from search.engine.parameters import SAMPLE_RATE
@@ -57,7 +58,11 @@ def level(samples, rate, index):
     clip = io.BytesIO()
     soundfile.write(clip, samples.T, rate, "FLOAT", format="WAV")
     answer = answer_from(
-        Audio(clip), index, lambda _: {1: MatchedTrack({"id": 1})}, list(BY_METHOD["auto"]), False
+        Audio(clip),
+        index,
+        lambda _: {1: MatchedTrack({"id": 1})},
+        list(BY_METHOD["auto"]),
+        Scope.CLIP,
     )
     return answer["matches"][0]["level"] if answer["matches"] else "refused"
 

@@ -127,7 +127,7 @@ def test_shelved_occurrences_come_back_whole_and_take_no_memory(tmp_path):
 
 
 def test_memory_does_not_grow_with_the_query(index, monkeypatch):
-    monkeypatch.setattr("search.engine.occurrences.HELD_WINDOWS", 10)
+    monkeypatch.setattr("search.engine.occurrences.scan.HELD_WINDOWS", 10)
 
     def most_bytes(minutes):
         tracemalloc.start()

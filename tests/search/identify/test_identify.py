@@ -30,7 +30,10 @@ def test_an_answer_has_the_public_fields(make_track, clip):
         "pitch": 1.0,
         "method": "landmark",
         "chapter": None,
+        "chapters": [],
         "sound_track": None,
+        "track_duration": 20,
+        "copies": [],
     }
     expected = {"query": "a clip", "duration": 5.0, "reason": None, "cut_short": False}
     assert answer == expected | {"matches": [match], "related": []}

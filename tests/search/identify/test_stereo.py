@@ -9,6 +9,7 @@ import soundfile
 from search.answers import answer_from
 from search.answers.audio import Audio
 from search.answers.matched_track import MatchedTrack
+from search.answers.scope import Scope
 from search.engine import clips
 from search.engine.fingerprint import fingerprint
 from search.engine.memory import MemoryIndex
@@ -41,7 +42,7 @@ def search(track, clip, start_s, every_occurrence=False):
         index,
         lambda _: {1: MatchedTrack({"id": 1})},
         list(BY_METHOD["auto"]),
-        every_occurrence,
+        Scope.of(every_occurrence),
     )
 
 

@@ -70,7 +70,7 @@ def test_indexing_again_replaces_the_recording_under_a_new_id():
 
 def test_a_recording_can_be_left_out():
     itself, other = add(fingerprint(1)), add(fingerprint(2))
-    assert_holds(index.reader(None, without=Recording.objects.get(pk__in=itself)), other)
+    assert_holds(index.reader(None, without=[Recording.objects.get(pk__in=itself).track_id]), other)
     assert_holds(index.reader(None), itself | other)
 
 
