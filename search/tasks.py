@@ -23,6 +23,7 @@ from search.indexing import drop_outdated_recordings, index_track, rebuild_steps
 from search.searches.jobs import SEARCHES
 from search.streams import audio_archive, repeats
 from search.streams.look_back import keeping
+from search.streams.look_back import progress as look_back
 from search.webhooks import deliveries
 
 logger = logging.getLogger(__name__)
@@ -40,11 +41,11 @@ def index_next() -> None:
     """Index one track, then go to the back of the line so that other jobs get their turn."""
     while track_id := queue.waiting().values_list("pk", flat=True).first():
         if index_track(track_id):
-            if repeats.waits_for(track_id):
-                async_task("search.tasks.credit_repeats")
             if queue.waiting().exists():
                 queue.wake_workers(2)
             else:
+                if look_back.new_tracks().exists():
+                    async_task("search.tasks.credit_repeats")
                 async_task("search.tasks.find_duplicates")
             return
 
@@ -54,7 +55,8 @@ def find_duplicates() -> None:
 
 
 def credit_repeats() -> None:
-    budget.run_for(budget.SWEEP_S, repeats.credit_steps())
+    """Look for new tracks in what has aired, without waiting for the sweep."""
+    _one_at_a_time(lambda: budget.run_for(budget.SWEEP_S, look_back.steps()))
 
 
 def recover() -> None:
@@ -85,6 +87,7 @@ def _slow_chores() -> None:
         refreshing.refresh_steps(),
         rebuild_steps(),
         repeats.steps(),
+        look_back.steps(),
         _comparing(),
     )
 

@@ -23,6 +23,7 @@ STATUS_OF_REFUSAL = {
     "fingerprints_only": 404,
     "missing_file": 404,
     "not_found": 404,
+    "already_named": 409,
     "duplicate": 409,
     "last_manager": 409,
     "not_finished": 409,

@@ -85,8 +85,8 @@ def find_warps(peaks: StoredPeaks, index: Index, known: set[int]) -> Iterator[Co
             there = place.middle * p.TICKS_PER_FRAME
             others = _stored(index, place.recording, there - EXCERPT_TICKS, there + EXCERPT_TICKS)
             rough = Warp(there - middle * place.tempo, place.tempo, place.pitch)
-            warp = _fit(excerpt, others, rough, ROUGH)
-            if not warp or not _fit(excerpt, others, warp, FINE):
+            warp = fit_warp(excerpt, others, rough, ROUGH)
+            if not warp or not fit_warp(excerpt, others, warp, FINE):
                 continue
             passed.add(place.recording)
             reach = np.ptp(strong["tick"]) * warp.tempo + EXCERPT_TICKS
@@ -94,7 +94,7 @@ def find_warps(peaks: StoredPeaks, index: Index, known: set[int]) -> Iterator[Co
             # A day's broadcast is not all fitted to each of its songs.
             reach = np.ptp(others["tick"]) / warp.tempo + EXCERPT_TICKS
             part = _around(strong, middle, reach)
-            warp = _grown(part, others, warp, middle)
+            warp = grown_warp(part, others, warp, middle)
             tried = [AS_IS, *(old for recording, old in found if recording == place.recording)]
             if not any(warp.is_like(old, float(np.ptp(part["tick"]))) for old in tried):
                 found.append((place.recording, warp))
@@ -109,17 +109,17 @@ def _around(peaks: StoredPeaks, middle_tick: float, reach_ticks: float) -> Store
     return peaks[np.abs(peaks["tick"] - float(middle_tick)) <= reach_ticks]
 
 
-def _grown(strong: StoredPeaks, others: StoredPeaks, warp: Warp, middle_tick: int) -> Warp:
+def grown_warp(strong: StoredPeaks, others: StoredPeaks, warp: Warp, middle_tick: int) -> Warp:
     reach_ticks, length = EXCERPT_TICKS / 2, 0
     while length < len(strong):
         part = _around(strong, middle_tick, reach_ticks)
         for tolerance in (ROUGH, FINE):
-            warp = _fit(part, others, warp, tolerance, least_share=0) or warp
+            warp = fit_warp(part, others, warp, tolerance, least_share=0) or warp
         reach_ticks, length = GROWTH * reach_ticks, len(part)
     return warp
 
 
-def _fit(
+def fit_warp(
     peaks: StoredPeaks,
     others: StoredPeaks,
     warp: Warp,

@@ -3,7 +3,7 @@ from search.models.exchanges import Exchange
 from search.models.look_back import KeptPeaks, LookBack
 from search.models.metrics import Cluster, SearchTally
 from search.models.recordings import Overlap, Recording
-from search.models.repeats import Hearing, Repeat, Stretch
+from search.models.repeats import Hearing, Repeat
 from search.models.searches import Search
 from search.models.segments import Segment, Timeline
 from search.models.streams import KeptAudio, Outage, Play, Stream
@@ -27,7 +27,6 @@ __all__ = [
     "SearchTally",
     "Segment",
     "Stream",
-    "Stretch",
     "Timeline",
     "Webhook",
 ]

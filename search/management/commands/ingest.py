@@ -22,11 +22,13 @@ from library.text import clean
 from search.duplicates.catching_up import catch_up
 from search.indexing import folders
 from search.management.naming import destination
+from search.streams.look_back import catching_up as looking_back
 
 tqdm.monitor_interval = 0  # Its thread would be running when the workers are forked.
 
 
 MISSING_NAMED = 20
+LOOK_BACK_S = 60
 
 
 class Command(BaseCommand):
@@ -81,6 +83,8 @@ class Command(BaseCommand):
                 self.stderr.write(clean(f"{path}: {message} [{code}]"))
             if not options["skip_duplicates"]:
                 catch_up(workers, media, quiet=verbosity == 0)
+            for line in looking_back.catch_up(LOOK_BACK_S, quiet=verbosity == 0):
+                self.stdout.write(line)
 
         counts = [(self.tally[name], name) for name in (*Outcome, "failed")]
         counts.append((self.report_missing(folders.flag_missing(paths, files)), "missing"))

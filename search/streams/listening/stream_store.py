@@ -57,7 +57,7 @@ class StreamStore:
     def write_play(self, play: Play | None, airing: Airing, *, has_ended: bool) -> Play | None:
         is_new = play is None
         play = play or Play(stream=self.stream)
-        fields = _as_fields(airing, has_ended)
+        fields = as_fields(airing, has_ended)
         is_renamed = play.track_key != airing.track_id
         if is_renamed and (track := Track.objects.filter(pk=airing.track_id).first()):
             play.set_track(track)
@@ -163,7 +163,7 @@ def instant(at: float) -> datetime:
     return datetime.fromtimestamp(round(at, 3), UTC)
 
 
-def _as_fields(airing: Airing, has_ended: bool) -> dict[str, Any]:
+def as_fields(airing: Airing, has_ended: bool) -> dict[str, Any]:
     started_at, ended_at = instant(airing.start), instant(airing.end)
     return {
         "started_at": started_at,

@@ -63,6 +63,7 @@ def ignore(request: Request, pk: int) -> HttpResponse:
 
 
 def _show(request: Request, repeat: Repeat, form: NamingForm) -> HttpResponse:
+    repeat = _visible(request, repeat.pk)  # Someone may have named it meanwhile.
     hearings = repeat.hearings.select_related("stream")
     context = {
         "repeat": repeat,
@@ -74,7 +75,7 @@ def _show(request: Request, repeat: Repeat, form: NamingForm) -> HttpResponse:
 
 
 def _visible(request: Request, pk: int) -> Repeat:
-    return get_object_or_404(repeats.visible_to(request.user), pk=pk)
+    return get_object_or_404(repeats.in_collections_of(request.user), pk=pk)
 
 
 def _writable(request: Request, pk: int) -> Repeat:

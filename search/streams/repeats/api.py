@@ -11,7 +11,7 @@ from library.api.policies import caller
 from library.api.serializers import TrackSerializer
 from search.models import Hearing, Repeat
 from search.streams import aircheck, repeats
-from search.streams.repeats import grouping, naming
+from search.streams.repeats import catalogue, naming
 
 
 class HearingSerializer(serializers.ModelSerializer[Hearing]):
@@ -48,7 +48,10 @@ class RepeatViewSet(viewsets.ReadOnlyModelViewSet):
     lookup_value_converter = "int"
 
     def get_queryset(self) -> QuerySet[Repeat]:
-        return repeats.visible_to(caller(self.request)).prefetch_related("hearings")
+        # Whoever still has a named piece on their page may hear it, and is told of its name.
+        is_reading = self.action in ("list", "retrieve")
+        chosen = repeats.visible_to if is_reading else repeats.in_collections_of
+        return chosen(caller(self.request)).prefetch_related("hearings")
 
     def partial_update(self, request: Request, pk: int) -> Response:
         """Set `ignored`, which takes it off the page's list."""
@@ -63,12 +66,15 @@ class RepeatViewSet(viewsets.ReadOnlyModelViewSet):
     def audio(self, request: Request, pk: int) -> HttpResponseBase:
         """The airing that would become the track."""
         hearing = naming.best_hearing(self.get_object())
-        return aircheck.respond(request, hearing.stream, grouping.span_of(hearing))
+        return aircheck.respond(request, hearing.stream, catalogue.span_of(hearing))
 
     @extend_schema(request=NamingSerializer, responses={202: TrackSerializer})
     @action(["POST"], detail=True, url_path="name", url_name="name")
     def add_as_track(self, request: Request, pk: int) -> Response:
-        """Add it to the collection. Once the track is indexed, the airings become plays."""
+        """Add it to the collection. Once the track is indexed, the airings become plays.
+
+        A piece that has a name already is refused with 409, `already_named`.
+        """
         repeat, form = self._writable(), NamingSerializer(data=request.data)
         form.is_valid(raise_exception=True)
         track = naming.name(repeat, caller(request), **form.validated_data)

@@ -1,134 +1,98 @@
-"""The unknown sound that a collection's streams have aired, read from their kept audio."""
+"""The unknown sound that a collection's streams have aired: kept peaks that no play explains."""
 
-import time
-from datetime import timedelta
+from collections.abc import Iterator
+from datetime import datetime
 
 import numpy as np
-from django.db.models import Max
+from django.db.models import QuerySet, Value
+from django.db.models.functions import Length
 
 from search.engine import parameters as p
-from search.engine.fingerprint import fingerprint
-from search.engine.types import PEAK, StoredPeaks
-from search.models import Stream, Stretch
+from search.engine.types import StoredPeaks
+from search.models import KeptPeaks, Stream
+from search.repeats.marks import MARK, TRIPLE_REACH_S, Chunk, MarkTable, Sieve, marks_of
+from search.repeats.types import Spot
 from search.streams import coverage
-from search.streams.repeats import steady
-from search.streams.repeats.comparing import MARK, SHORTEST_S, Marks, marks_of, nominate
-from search.streams.spans import Span, instant
+from search.streams.look_back.reading import aired_in
+from search.streams.repeats.catalogue import RULES
+from search.streams.spans import Span
 
-SHORTEST_STRETCH_S, LONGEST_STRETCH_S = 60, 600
-SETTLED_S = 50  # until then, the listener may still find a play there
-BEYOND_THE_END_S = 10
 PLAY_ERROR_S = 1  # how far a play may reach into its neighbour
-CONTEXT_S = 1
-UNSURE_S = CONTEXT_S + steady.LARGEST_SLIP_S
-REMEMBERED_S = 100 * 3600
-# All streams share one clock of frames, with a stream's id above the frames since 1970.
-CLOCK_BITS = 37
-
-
-def next_span(stream: Stream) -> Span | None:
-    """What to read next of this stream, if enough has come together."""
-    read_until = stream.stretches.aggregate(end=Max("ended_at"))["end"]
-    unread = stream.kept_audio.filter(ended_at__gt=read_until or instant(0))
-    first, last = unread.first(), unread.last()
-    if first is None or last is None:
-        return None
-    start = max(first.started_at, read_until or first.started_at).timestamp()
-    if stream.status == Stream.Status.LIVE and stream.heard_until:
-        end = min(last.ended_at.timestamp() - UNSURE_S, stream.heard_until.timestamp() - SETTLED_S)
-        if end - start < SHORTEST_STRETCH_S:
-            return None
-    else:
-        end = last.ended_at.timestamp() + BEYOND_THE_END_S
-        if end > time.time() - BEYOND_THE_END_S:  # It may be back in a moment.
-            return None
-    return Span(start, min(end, start + LONGEST_STRETCH_S))
-
-
-def read(stream: Stream, span: Span) -> Stretch:
-    """The caller saves it."""
-    near = span.widened(SHORTEST_S)
-    gaps = near.without(play.widened(-PLAY_ERROR_S) for play in coverage.played(stream, near))
-    gaps = [gap.within(span) for gap in gaps if gap.length_s > SHORTEST_S and gap.shared_s(span)]
-    peaks, marks = [np.zeros(0, PEAK)], [np.zeros(0, MARK)]
-    for gap in gaps:
-        heard = gap.widened(CONTEXT_S)
-        prints = fingerprint(steady.samples(stream, heard))
-        peaks.append(_cut(prints.peaks, "tick", p.TICK_S, heard.start, gap, span.start))
-        chosen = marks_of(prints.hashes, prints.frames)
-        marks.append(_cut(chosen, "frame", p.FRAME_S, heard.start, gap, span.start))
-    stretch = empty_stretch(stream, span)
-    stretch.unknown_s = sum(gap.length_s for gap in gaps)
-    stretch.peaks, stretch.marks = np.concatenate(peaks).tobytes(), np.concatenate(marks).tobytes()
-    return stretch
-
-
-def empty_stretch(stream: Stream, span: Span) -> Stretch:
-    start, end = span.instants
-    return Stretch(
-        stream=stream, started_at=start, ended_at=end, unknown_s=0, format_version=p.FORMAT_VERSION
-    )
-
-
-def peaks_in(stream_id: int, span: Span) -> StoredPeaks:
-    """Their ticks count from the span's start."""
-    start, end = span.instants
-    earliest = start - timedelta(seconds=LONGEST_STRETCH_S + 1)
-    stretches = Stretch.objects.filter(
-        stream=stream_id, started_at__range=(earliest, end), ended_at__gt=start
-    )
-    parts = [
-        _cut(np.frombuffer(peaks, PEAK), "tick", p.TICK_S, at.timestamp(), span, span.start)
-        for at, peaks in stretches.order_by("started_at").values_list("started_at", "peaks")
-    ]
-    return np.concatenate([np.zeros(0, PEAK), *parts])
+# These bound the cost of a comparison.
+REMEMBERED_S, MOST_ROWS = 300 * 3600, 60_000
+ROWS_AT_ONCE = 500
 
 
 class History:
-    """The marks of a collection's latest unknown sound. It is what bounds a comparison's cost."""
-
     def __init__(self, collection_id: int) -> None:
-        self.collection_id = collection_id
-        stretches = Stretch.objects.filter(
-            stream__collection=collection_id, format_version=p.FORMAT_VERSION, unknown_s__gt=0
-        )
-        latest, remembered_s = [], 0.0
-        for pk, unknown_s in stretches.order_by("-pk").values_list("pk", "unknown_s"):
-            if (remembered_s := remembered_s + unknown_s) > REMEMBERED_S:
-                break
-            latest.append(pk)
-        self._marks = Marks(np.zeros(0, np.uint32), np.zeros(0, np.int64))
-        self.add(*stretches.filter(pk__gte=min(latest, default=0)).defer("peaks"))
+        self._collection_id = collection_id
+        self._streams = Stream.objects.filter(collection=collection_id).in_bulk()
 
-    def add(self, *stretches: Stretch) -> None:
-        hashes, places = [self._marks.hashes], [self._marks.places]
-        for stretch in stretches:
-            marks = np.frombuffer(stretch.marks, MARK)
-            first = _place(stretch.stream_id, stretch.started_at.timestamp())
-            hashes.append(marks["hash"])
-            places.append(marks["frame"].astype(np.int64) + first)
-        self._marks = Marks(np.concatenate(hashes), np.concatenate(places))
+    def peaks_at(self, spot: Spot) -> StoredPeaks:
+        return self._unknown(spot)[0]
 
-    def alike(self, stream_id: int, span: Span, most_each_slot: int) -> list[tuple[int, float]]:
-        """Where parts of this span may have aired too: the stream, and how many seconds later."""
-        hashes, places = self._marks
-        first = _place(stream_id, span.start)
-        inside = (places >= first) & (places < _place(stream_id, span.end))
-        shifts = nominate(Marks(hashes[inside], places[inside]), self._marks, most_each_slot)
-        found = (divmod(first + shift, 2**CLOCK_BITS) for shift in shifts)
-        return [(other, (frame - first % 2**CLOCK_BITS) * p.FRAME_S) for other, frame in found]
+    def mark(self, row: KeptPeaks) -> Chunk:
+        """Fills in the row's marks, and leaves saving it to the caller."""
+        first_frame = _frame(row.started_at)
+        span = Span(first_frame * p.FRAME_S, row.ended_at.timestamp())
+        # Widened on both sides, so that the steady clock is the row's own.
+        peaks, gaps = self._unknown(Spot(row.stream_id, span.widened(TRIPLE_REACH_S)))
+        peaks = peaks[peaks["tick"] >= (lead := round(TRIPLE_REACH_S / p.TICK_S))]
+        peaks["tick"] -= lead
+        marks = marks_of(peaks, span.length_s, RULES.marked_ranks)
+        row.marks, row.unknown_s = marks.tobytes(), sum(map(span.shared_s, gaps)) * bool(len(marks))
+        return Chunk(row.stream_id, first_frame, marks)
+
+    def table_with(self, new: list[Chunk]) -> MarkTable:
+        """Of the earlier marks it holds only those that a new one may ask for."""
+        table = MarkTable()
+        if any(len(chunk.marks) for chunk in new):
+            sieve = Sieve(np.concatenate([chunk.marks["hash"] for chunk in new]))
+            table.add(
+                chunk._replace(marks=chunk.marks[sieve.passes(chunk.marks["hash"])])
+                for chunk in self._remembered()
+            )
+        table.add(new)
+        return table
+
+    def _remembered(self) -> Iterator[Chunk]:
+        """Oldest first."""
+        marked = KeptPeaks.objects.filter(stream__in=self._streams, unknown_s__gt=0)
+        newest_first = marked.order_by("-started_at").values_list("pk", "unknown_s")
+        ids, lengths_s = np.array(list(newest_first)).reshape(-1, 2).T
+        count = min(int(lengths_s.cumsum().searchsorted(REMEMBERED_S, "right")), MOST_ROWS)
+        for batch in _batches(ids[count:]):
+            forget(batch)
+        for batch in _batches(ids[:count][::-1]):
+            rows = batch.values_list("stream", "started_at", "marks")
+            for stream_id, started_at, marks in sorted(rows, key=lambda row: row[1]):
+                yield Chunk(stream_id, _frame(started_at), np.frombuffer(marks, MARK))
+
+    def _unknown(self, spot: Spot) -> tuple[StoredPeaks, list[Span]]:
+        """The peaks outside plays, and those gaps. A deleted track's plays explain nothing."""
+        stream_id, span = spot
+        near = span.widened(RULES.shortest_s)
+        plays = coverage.plays_during(self._streams[stream_id], near)
+        rows = plays.filter(track__collection=self._collection_id).order_by()
+        played = [
+            Span(0, duration_s).moved(started_at.timestamp()).widened(-PLAY_ERROR_S)
+            for started_at, duration_s in rows.values_list("started_at", "duration_s")
+        ]
+        gaps = [gap for gap in near.without(played) if gap.length_s > RULES.shortest_s]
+        peaks = aired_in(stream_id, span).peaks
+        passed = np.searchsorted(np.ravel(gaps), span.start + peaks["tick"] * p.TICK_S)
+        return peaks[passed % 2 == 1], gaps
 
 
-def _place(stream_id: int, seconds: float) -> int:
-    return (stream_id << CLOCK_BITS) + round(seconds / p.FRAME_S)
+def forget(rows: QuerySet[KeptPeaks]) -> None:
+    """Drop their marks. Their peaks stay, for looking back."""
+    rows.update(unknown_s=0, marks=Value(b""), size_bytes=Length("peaks"))
 
 
-def _cut(
-    rows: np.ndarray, column: str, step_s: float, origin: float, span: Span, new_origin: float
-) -> np.ndarray:
-    """The rows whose time lies in `span`, with that time counted from a new origin."""
-    times = origin + rows[column] * step_s
-    inside = (times >= span.start) & (times < span.end)
-    rows = rows[inside]
-    rows[column] = np.rint((times[inside] - new_origin) / step_s)
-    return rows
+def _frame(instant: datetime) -> int:
+    return int(instant.timestamp() / p.FRAME_S)
+
+
+def _batches(ids: np.ndarray) -> Iterator[QuerySet[KeptPeaks]]:
+    for first in range(0, len(ids), ROWS_AT_ONCE):
+        yield KeptPeaks.objects.filter(pk__in=ids[first:][:ROWS_AT_ONCE].astype(int).tolist())

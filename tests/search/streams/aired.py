@@ -3,16 +3,27 @@
 from datetime import timedelta
 
 import soxr
+from django.utils import timezone
 
+from search.engine.fingerprint import fingerprint
+from search.engine.parameters import SAMPLE_RATE
 from search.models import Stream
+from search.repeats.comparing import cut
 from search.streams import audio_archive
+from search.streams.look_back import keeping
+from search.streams.spans import Span
 from tests import audio
 
 PIECE_S = 30
 
 
 def keep(stream, started_at, sound, rate=audio.RATE, nudges_s=()):
-    """Each nudge moves the clock before the next file, as a listener does to follow the wall's."""
+    """Each nudge moves the clock before the next part, as a listener does to follow the wall's."""
+    keep_peaks(stream, started_at, sound, rate, nudges_s)
+    keep_audio(stream, started_at, sound, rate, nudges_s)
+
+
+def keep_audio(stream, started_at, sound, rate=audio.RATE, nudges_s=()):
     sound, step = soxr.resample(sound, rate, audio_archive.RATE), PIECE_S * audio_archive.RATE
     for number, first in enumerate(range(0, len(sound), step)):
         at = started_at + timedelta(seconds=first / audio_archive.RATE + sum(nudges_s[:number]))
@@ -22,8 +33,16 @@ def keep(stream, started_at, sound, rate=audio.RATE, nudges_s=()):
     stream.refresh_from_db()
 
 
+def keep_peaks(stream, started_at, sound, rate=audio.RATE, nudges_s=()):
+    prints = fingerprint([soxr.resample(sound, rate, SAMPLE_RATE)])
+    for number, first_s in enumerate(range(0, int(prints.duration_s), PIECE_S)):
+        span = Span(first_s, min(first_s + PIECE_S, prints.duration_s))
+        on_the_wall = span.moved(started_at.timestamp() + sum(nudges_s[:number]))
+        keeping.keep(stream, keeping.Heard(on_the_wall, cut(prints.peaks, span), timezone.now()))
+
+
 def add_repeat(stream, started_at):
-    keep(stream, started_at, audio.music(5, 3))
+    keep_audio(stream, started_at, audio.music(5, 3))
     repeat = stream.collection.repeats.create(duration_s=1)
     for second in (0.5, 1.5):
         repeat.hearings.create(stream=stream, started_at=started_at + timedelta(seconds=second))

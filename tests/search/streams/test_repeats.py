@@ -6,8 +6,9 @@ from django.utils import timezone
 
 from library import tracks
 from library.accounts import people
-from search.models import Hearing, KeptAudio, Play, Repeat, Stream, Stretch
+from search.models import KeptAudio, KeptPeaks, Play, Repeat, Stream
 from search.streams import managing, repeats
+from search.streams.look_back import progress
 from tests import audio
 from tests.api import bare_track
 from tests.search.exchange import files
@@ -41,6 +42,7 @@ def listed(client, administrator, began):
 
     def listed():
         list(repeats.steps())
+        list(progress.steps())
         return [
             [repeat.duration_s, *sorted(since(began, repeat.hearings.all()))]
             for repeat in repeats.visible_to(administrator)
@@ -74,23 +76,46 @@ def test_a_piece_is_listed_heard_named_and_credited(client, stream, air, listed,
     assert {(play.details["title"], play.details["reference"]) for play in plays} == {
         ("Soap", "S-1")
     }
-    Hearing.objects.update(is_credited=False)
     assert listed() == [] and Play.objects.count() == 3
 
 
-@pytest.mark.parametrize("error", [ValueError, OSError])
-def test_one_stream_that_cannot_be_read_blocks_no_other(stream, air, listed, monkeypatch, error):
+def test_a_piece_is_named_again_after_its_track_is_deleted(
+    client, stream, air, listed, began, run_tasks, announced
+):
+    air(stream, 8, ADVERT, 8, ADVERT, 8)
+    listed()
+    address = f"/api/v1/repeats/{Repeat.objects.get().pk}/name/"
+    client.post(address, {"title": "Soap"})
+    run_tasks()
+    assert [type for type, _ in announced].count("play.ended") == 2
+    tracks.delete(stream.collection.tracks.all())
+    air(stream, 8, ADVERT, 8, at_s=100)
+    assert listed() == near([12, 8, 28, 108])
+
+    assert client.post(address, {"title": "Shampoo"}).status_code == 202
+    run_tasks()
+    plays = Play.objects.order_by("started_at")
+    assert [since(began, plays)] == near([8, 28, 108])
+    assert {play.details["title"] for play in plays} == {"Shampoo"}
+
+
+def test_the_second_to_name_a_piece_is_told_its_name(client, stream, air, listed):
+    air(stream, 8, ADVERT, 8, ADVERT, 8)
+    listed()
+    pk = Repeat.objects.get().pk
+    client.post(f"/streams/repeats/{pk}/name/", {"title": "Soap"})
+    page = client.post(f"/streams/repeats/{pk}/name/", {"title": "Other"})
+    assert page.status_code == 200 and "named already: “Soap”" in page.text
+    answer = client.post(f"/api/v1/repeats/{pk}/name/", {"title": "Other"})
+    assert (answer.status_code, answer.json()["error"]["code"]) == (409, "already_named")
+    assert [track.title for track in stream.collection.tracks.all()] == ["Soap"]
+
+
+def test_one_stream_that_cannot_be_read_blocks_no_other(stream, air, listed):
     second = managing.add("Two", "https://two.invalid/", stream.collection, stream.added_by)
     air(stream, 8)
     air(second, 8, ADVERT, 8, ADVERT, 8)
-    read = repeats.history.read
-
-    def faulty(which, span):
-        if which == stream:
-            raise error
-        return read(which, span)
-
-    monkeypatch.setattr(repeats.history, "read", faulty)
+    stream.kept_peaks.update(peaks=b"damaged")
     assert listed() == near([12, 8, 28])
 
 
@@ -119,12 +144,13 @@ def test_two_adverts_are_told_apart_once_each_has_aired_alone(stream, air, liste
 
 
 def test_a_piece_that_is_on_while_it_is_read_is_one_piece(stream, air, listed, began):
-    air(stream, 8, ADVERT, 40, ADVERT, 8)
-    Stream.objects.update(status="live", heard_until=began + timedelta(seconds=66 + 50))
+    air(stream, 8, ADVERT, 32, ADVERT[: 8 * audio.RATE])
     assert listed() == []
-    assert Stretch.objects.exists()
+    air(stream, ADVERT[8 * audio.RATE :], 8, at_s=60)
+    Stream.objects.update(status="live")
+    assert listed() == [] and stream.kept_peaks.filter(is_compared=False).exists()
     Stream.objects.update(status="paused")
-    assert listed() == near([12, 8, 60])
+    assert listed() == near([12, 8, 52])
 
 
 def test_a_file_that_is_added_later_gets_the_airings(stream, air, listed, make_track, began):
@@ -147,9 +173,6 @@ def test_a_track_that_comes_another_way_gets_them_too(way, stream, air, listed, 
         files.imported(files.exported(elsewhere.tracks.all()), stream.collection)
     else:
         tracks.move(elsewhere.tracks.all(), stream.collection)
-        long_ago = timezone.now() - timedelta(hours=2)
-        stream.collection.tracks.update(heartbeat_at=long_ago)
-        Repeat.objects.update(looked_up_at=long_ago)
     assert listed() == [] and stream.collection.tracks.get().plays.count() == 2
 
 
@@ -171,4 +194,4 @@ def test_a_piece_stays_ignored_and_goes_with_its_sound(client, stream, air, list
 
     KeptAudio.objects.all().delete()
     assert listed() == []
-    assert not Repeat.objects.exists() and not Stretch.objects.exists()
+    assert not Repeat.objects.exists() and not KeptPeaks.objects.exclude(unknown_s=0).exists()

@@ -1,0 +1,107 @@
+"""Comparing each new minute of a collection's streams with the unknown sound before it."""
+
+from datetime import timedelta
+from itertools import groupby
+from operator import attrgetter
+
+import numpy as np
+from django.db import transaction
+from django.db.models import Exists, F, OuterRef, Q, QuerySet, Value
+from django.db.models.functions import Length
+from django.utils import timezone
+
+from library.models import Collection
+from library.work.budget import Steps, skipping_failure
+from search.models import Hearing, KeptAudio, KeptPeaks, Repeat, Stream
+from search.repeats.joining import Joiner
+from search.repeats.links import find_links
+from search.repeats.marks import MARK, Chunk, MarkTable
+from search.repeats.types import Spot
+from search.streams.look_back.keeping import ROW_S
+from search.streams.look_back.reading import is_unbroken
+from search.streams.repeats.catalogue import RULES, StoredCatalogue
+from search.streams.repeats.history import History, forget
+from search.streams.spans import Span
+
+# By then the listener has settled a row's plays, and has stored the row that follows it.
+SETTLED = timedelta(seconds=ROW_S + 5)
+# One reading of the history serves all these rows. One transaction joins the links of the fewer.
+ROWS_AT_ONCE, ROWS_IN_A_STEP = 500, 10
+BREAK_BEFORE_S, BREAK_AFTER_S = 1, 3
+
+
+def steps() -> Steps:
+    """What aired first goes first, in whichever collection."""
+    while first := _due().select_related("stream").defer("peaks").first():
+        collection_id = first.stream.collection_id
+        history = History(collection_id)
+        due = _due().filter(stream__collection=collection_id).defer("peaks")
+        chunks = {row: _marked(row, history) for row in due[:ROWS_AT_ONCE]}
+        table = history.table_with(list(chunks.values()))
+        stream_of = attrgetter("stream_id")
+        for _, own in groupby(sorted(chunks, key=stream_of), stream_of):
+            rows = list(own)
+            for at in range(0, len(rows), ROWS_IN_A_STEP):
+                taken = [chunks[row] for row in rows[at : at + ROWS_IN_A_STEP] if _take(row)]
+                with skipping_failure(rows[at]):
+                    _compare(taken, table, history, collection_id)
+                yield
+
+
+def prune() -> None:
+    """A piece is listed only while it can be heard."""
+    lacks_audio = ~_has_audio("ended_at")
+    forget(KeptPeaks.objects.filter(lacks_audio, unknown_s__gt=0))
+    unheard = KeptPeaks.objects.filter(lacks_audio, is_compared=False)
+    unheard.filter(made_at__lt=timezone.now() - SETTLED).update(is_compared=True)
+    Hearing.objects.exclude(_has_audio("started_at")).delete()
+    Repeat.objects.filter(hearings=None).delete()
+
+
+def _due() -> QuerySet[KeptPeaks]:
+    is_settled = ~Q(stream__status=Stream.Status.LIVE)
+    is_settled |= Q(ended_at__lt=F("stream__heard_until") - SETTLED)
+    due = KeptPeaks.objects.filter(is_settled, _has_audio("ended_at"), is_compared=False)
+    return due.order_by("started_at")
+
+
+def _has_audio(at: str) -> Exists:
+    """Kept audio goes oldest first."""
+    return Exists(KeptAudio.objects.filter(stream=OuterRef("stream"), started_at__lte=OuterRef(at)))
+
+
+def _marked(row: KeptPeaks, history: History) -> Chunk:
+    """A row that cannot be read gets no marks, so that what follows it is reached."""
+    with skipping_failure(row):
+        return history.mark(row)
+    return Chunk(row.stream_id, 0, np.zeros(0, MARK))
+
+
+def _take(row: KeptPeaks) -> bool:
+    """Before the work, so that a row which kills the process blocks no other."""
+    waiting = KeptPeaks.objects.filter(pk=row.pk, is_compared=False)
+    size_bytes = Length("peaks") + len(row.marks)
+    marks = {"marks": Value(row.marks), "unknown_s": row.unknown_s, "size_bytes": size_bytes}
+    return bool(waiting.update(is_compared=True, **marks))
+
+
+def _compare(chunks: list[Chunk], table: MarkTable, history: History, collection_id: int) -> None:
+    links = [
+        link._replace(is_a_piece=link.is_a_piece and _is_whole(link.here) and _is_whole(link.there))
+        for link in find_links(table.nominees(chunks, RULES), history.peaks_at, RULES)
+    ]
+    if links:
+        with transaction.atomic():
+            lock(collection_id)
+            Joiner(StoredCatalogue(collection_id), RULES).take(links)
+
+
+def lock(collection_id: int) -> None:
+    """Whoever changes a collection's pieces takes turns."""
+    Collection.objects.select_for_update(no_key=True).filter(pk=collection_id).first()
+
+
+def _is_whole(spot: Spot) -> bool:
+    """Neither an outage nor the end of what has been heard cuts it short."""
+    start, end = spot.span
+    return is_unbroken(spot.source, Span(start - BREAK_BEFORE_S, end + BREAK_AFTER_S))
