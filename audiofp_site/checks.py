@@ -12,7 +12,7 @@ from django.core.checks import CheckMessage, Warning, register
 
 from audiofp_site import environment
 
-READ_ELSEWHERE = {"AUDIOFP_REQUIRE_ALL"}  # by the tests
+READ_ELSEWHERE = {"AUDIOFP_REQUIRE_ALL", "AUDIOFP_TOKEN"}  # by the tests, and by the client
 SHORTEST_SECRET_KEY = 50
 
 

@@ -1,5 +1,6 @@
 """The entry point of `manage.py` and `audiofp`."""
 
+import argparse
 import atexit
 import gc
 import multiprocessing
@@ -15,7 +16,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.core.management import execute_from_command_line, get_commands
 from django.db import Error as DatabaseError
 
-from audiofp_site import __version__
+from audiofp_site import __version__, environment
 from library.errors import Refusal
 
 OWN_APPS = ("audiofp_site", "library", "search")
@@ -27,13 +28,16 @@ WITHOUT_MIGRATING = {
     "dbshell",
     "diffsettings",
     "listeners",
-    "locate",
     "makemigrations",
     "migrate",
     "searcher",
     "showmigrations",
     "sqlmigrate",
 }
+# These work on files alone, as every command does with --server.
+WITHOUT_A_LIBRARY = {"align", "help", "locate", "repeats"}
+# In an empty library these would answer wrongly, so they make none.
+NEEDING_A_LIBRARY = {"backup", "duplicates", "export_fingerprints", "identify", "listen", "verify"}
 NEEDING_AN_ACCOUNT = {"serve", "token"}
 
 
@@ -71,23 +75,45 @@ def run(argv: list[str]) -> None:
         # Collecting garbage, during the imports and at exit, would take a quarter of a short run.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+    command = arguments[0] if arguments else "help"
+    only_asks_for_help = not {"-h", "--help"}.isdisjoint(arguments)
+    uses_library = not (command in WITHOUT_A_LIBRARY or only_asks_for_help or is_remote(arguments))
+    environment.may_create = uses_library and command not in NEEDING_A_LIBRARY
     django.setup()
-    # The system's temporary folder is often small, or in memory.
-    tempfile.tempdir = str(settings.TEMP_DIR)
     if arguments in ([], ["help"], ["-h"], ["--help"]):
         print(overview(Path(argv[0]).name))
         return
-    only_asks_for_help = not {"-h", "--help"}.isdisjoint(arguments)
-    if arguments[0] in get_commands().keys() - WITHOUT_MIGRATING and not only_asks_for_help:
+    if uses_library and command in NEEDING_A_LIBRARY:
+        open_library()
+    if os.access(settings.TEMP_DIR, os.W_OK):
+        # The system's temporary folder is often small, or in memory.
+        tempfile.tempdir = str(settings.TEMP_DIR)
+    if uses_library and command in get_commands().keys() - WITHOUT_MIGRATING:
         from audiofp_site import schema
         from library.storage import space
 
-        if arguments[0] == "serve":  # It must start on a full disk, so that people can delete.
+        if command == "serve":  # It must start on a full disk, so that people can delete.
             space.release_reserve_if_full()
         schema.bring_up_to_date()
-        if arguments[0] in NEEDING_AN_ACCOUNT and any(settings.FIRST_ADMINISTRATOR):
+        if command in NEEDING_AN_ACCOUNT and any(settings.FIRST_ADMINISTRATOR):
             make_first_administrator(*settings.FIRST_ADMINISTRATOR)
     execute_from_command_line(argv)
+
+
+def is_remote(arguments: list[str]) -> bool:
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--server", nargs="?", const="")
+    is_able = arguments[0] in ("identify", "ingest")
+    return is_able and parser.parse_known_args(arguments)[0].server is not None
+
+
+def open_library() -> None:
+    from audiofp_site import schema
+
+    schema.require_library()
+    # A machine that shares a PostgreSQL database may have no data folder yet.
+    for folder in (settings.DATA_DIR, settings.CACHE_DIR, settings.TEMP_DIR):
+        environment.make_private_folder(folder)
 
 
 def make_first_administrator(username: str, password: str) -> None:

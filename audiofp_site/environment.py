@@ -14,6 +14,8 @@ from library.work.locks import locked
 
 # Every name that has been asked for, so that a system check can point out misspelt ones.
 names_read: set[str] = set()
+# The command line turns this off, before the settings are read, for commands that make no library.
+may_create = True
 
 
 def text(name: str, default: str = "") -> str:
@@ -92,6 +94,10 @@ def public_url() -> SplitResult:
 
 
 def private_folder(path: Path) -> Path:
+    return make_private_folder(path) if may_create else path
+
+
+def make_private_folder(path: Path) -> Path:
     try:
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
         problem = None if os.access(path, os.W_OK) else "Permission denied"
@@ -107,6 +113,8 @@ def private_folder(path: Path) -> Path:
 
 def stored_secret_key(data_dir: Path) -> str:
     path = data_dir / "secret_key"
+    if not may_create and not os.access(path, os.R_OK):
+        return secrets.token_urlsafe(50)
     if not path.exists():
         with locked(data_dir / "schema.lock"):
             if not path.exists():

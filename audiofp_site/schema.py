@@ -27,6 +27,22 @@ ADVISORY_LOCK_ID = int.from_bytes(b"audiofp2")
 LOCK_POLL_S = 0.5
 
 
+def require_library() -> None:
+    name = connection.settings_dict["NAME"]
+    if connection.vendor == "sqlite":
+        is_there = Path(name).exists()  # Connecting would make the file.
+        place, variable = f"the data folder {settings.DATA_DIR}", "AUDIOFP_DATA_DIR"
+    else:
+        is_there = bool(applied_migrations())
+        place, variable = f"the database “{name}”", "AUDIOFP_DATABASE_URL"
+    if not is_there:
+        raise Refusal(
+            "no_library",
+            f"There is no library in {place}. Check {variable}, "
+            "or make a library with `ingest` or `serve`.",
+        )
+
+
 def bring_up_to_date() -> None:
     """Runs before nearly every command, so it compares names and loads no migration."""
     with locked(settings.DATA_DIR / "schema.lock"):

@@ -16,7 +16,8 @@ _data_dir = Path(env.text("DATA_DIR", platformdirs.user_data_dir("audiofp")))
 DATA_DIR = env.private_folder(_data_dir.expanduser().resolve())
 CACHE_DIR = env.private_folder(DATA_DIR / "cache")
 TEMP_DIR = env.private_folder(DATA_DIR / "tmp")
-os.environ.setdefault("NUMBA_CACHE_DIR", str(CACHE_DIR / "numba"))
+if os.access(CACHE_DIR, os.W_OK):
+    os.environ.setdefault("NUMBA_CACHE_DIR", str(CACHE_DIR / "numba"))
 
 SECRET_KEY = env.text("SECRET_KEY") or env.stored_secret_key(DATA_DIR)
 DEBUG = False

@@ -7,6 +7,7 @@ import pytest
 
 from audiofp_site import checks, environment
 from audiofp_site.logs import SafeFormatter
+from tests import audio
 from tests.site.running import Site, free_port
 
 
@@ -19,8 +20,8 @@ def reason(result):
 
 def test_commands_started_together_share_one_new_data_folder(tmp_path):
     with Site(tmp_path) as site:
-        commands = [site.popen("verify", stdout=subprocess.PIPE) for _ in range(3)]
-        assert all("agree" in command.communicate()[0] for command in commands)
+        commands = [site.popen("rebuild", stdout=subprocess.PIPE) for _ in range(3)]
+        assert all("up to date" in command.communicate()[0] for command in commands)
         assert site.data_dir.stat().st_mode & 0o777 == 0o700
         assert (site.data_dir / "secret_key").stat().st_mode & 0o777 == 0o600
 
@@ -39,6 +40,23 @@ def test_a_bad_setting_is_named_in_one_line(tmp_path, name, value):
         line = reason(site.run("verify", check=False))
     assert f"AUDIOFP_{name}" in line
     assert "hunter2" not in line
+
+
+@pytest.mark.parametrize("command", ["identify clip.wav", "backup all.zip", "verify"])
+def test_a_command_that_only_reads_makes_no_library_and_says_where_it_looked(tmp_path, command):
+    with Site(tmp_path) as site:
+        line = reason(site.run(*command.split(), check=False))
+    assert "no library" in line
+    assert (site.own_database or str(site.data_dir)) in line
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_commands_that_need_no_library_make_no_data_folder(tmp_path):
+    song = audio.write(tmp_path / "song.wav", audio.music(1, 8))
+    with Site(tmp_path) as site:
+        assert str(site.data_dir) in site.run().stdout
+        assert "song at 0:00.0" in site.run("locate", song, song).stdout
+    assert list(tmp_path.iterdir()) == [song]
 
 
 def test_an_unreachable_database_is_one_line(tmp_path):

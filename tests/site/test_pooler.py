@@ -11,9 +11,9 @@ from tests.site.services import PostgreSQL, pgbouncer
 def test_machines_that_start_together_migrate_once_and_leave_no_lock(tmp_path):
     with PostgreSQL() as database, pgbouncer(database, connections=2) as url:
         machines = [Site(tmp_path / name, DATABASE_URL=url) for name in "abc"]
-        commands = [each.popen("verify", stdout=subprocess.PIPE) for each in machines]
+        commands = [each.popen("rebuild", stdout=subprocess.PIPE) for each in machines]
         try:
-            assert all("agree" in each.communicate(timeout=PATIENCE_S)[0] for each in commands)
+            assert all("up to date" in each.communicate(timeout=PATIENCE_S)[0] for each in commands)
         finally:
             for each in commands:
                 each.kill()

@@ -101,7 +101,7 @@ def _build(path: Path) -> None:
     # Numba's switches, such as NUMBA_DISABLE_JIT, are meant for the user's own code.
     environment = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
     built = subprocess.run(
-        [sys.executable, "-m", f"{__package__}.building", str(path.resolve())],
+        [sys.executable, "-m", "search.engine.kernels.building", str(path.resolve())],
         cwd=object_files.PACKAGE.parents[2],
         env=environment,
         stdin=subprocess.DEVNULL,

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
+import platformdirs
 from llvmlite import binding as llvm
 
 PACKAGE = Path(__file__).parent
@@ -25,9 +26,10 @@ def file_name() -> str:
 
 
 def folders() -> Iterator[Path]:
-    """Beside the source, like Python's own compiled files, or else in the data folder."""
+    """Beside the source, like Python's own compiled files, or else in a cache folder."""
     yield PACKAGE / "__pycache__"
-    yield Path(os.environ.get("NUMBA_CACHE_DIR") or tempfile.mkdtemp())
+    yield Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("audiofp"))
+    yield Path(tempfile.mkdtemp())
 
 
 def read(path: Path) -> bytes | None:

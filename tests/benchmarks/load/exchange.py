@@ -40,7 +40,7 @@ def report(what, audio_s, run):
 def run(folder, corpus, hours):
     ours, theirs, file = Site(folder / "ours"), Site(folder / "theirs"), folder / "sent.afp"
     for site in (ours, theirs):
-        site.run("verify")  # makes the empty library
+        site.run("rebuild")  # makes the empty library
     ingest = measured(ours, "ingest", "--skip-duplicates", corpus / "library")
     ingest_speed = report("ingest", seconds_in(ours), ingest)
     if hours:

@@ -54,7 +54,7 @@ def ingest(site, library):
 
     with ThreadPoolExecutor(CORES) as pool:
         ffmpeg_s, _ = timed(lambda: list(pool.map(decode, files)))
-    site.run("verify")  # makes the empty library
+    site.run("rebuild")  # makes the empty library
     # Version 1.0.0 has no such flag, and leaves duplicates to the site.
     flags = {"--skip-duplicates"} & set(site.run("ingest", "--help").stdout.split())
     ingest_s, _ = timed(lambda: site.run("ingest", *flags, library))

@@ -101,7 +101,7 @@ def test_files_past_the_limits_are_refused_under_a_cap_on_memory_and_time(site, 
     }
     for name, (data, _) in hostile.items():
         (tmp_path / name).write_bytes(data)
-    site.run("verify", "--quick")  # Migrates, if this test is the first.
+    site.run("rebuild")  # Migrates, if this test is the first.
     site.program = CAPPED
     for command in (["ingest"], ["identify", "--all"]):
         result = site.run(*command, *(tmp_path / name for name in hostile), check=False)
