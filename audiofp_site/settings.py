@@ -97,6 +97,7 @@ MIDDLEWARE = [
     "library.accounts.request_limit.RequestLimitMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "library.api.ignored.IgnoredInputMiddleware",
     "axes.middleware.AxesMiddleware",
 ]
 ROOT_URLCONF = "audiofp_site.urls"

@@ -2,14 +2,14 @@
 
 import hashlib
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from django.core.files import File
 from django.db import DatabaseError, IntegrityError, connection, transaction
 from django.db.models import Exists, OuterRef, QuerySet
 
-from library import albums, storage
+from library import albums, parts, storage
 from library.albums import grouping
 from library.details import covers
 from library.errors import Refusal
@@ -28,9 +28,17 @@ UNFINISHED = (Track.Status.QUEUED, Track.Status.INDEXING)
 
 
 def add_upload(
-    file: File, collection: Collection, user: User | None, **fields: Any
+    file: File,
+    collection: Collection,
+    user: User | None,
+    *,
+    details: Mapping[str, Any] | None = None,
+    **fields: Any,
 ) -> tuple[Track, bool]:
-    """The track, and whether it is new. Only a new one gets `fields`. A worker decodes the file."""
+    """The track, and whether it is new. A worker decodes the file.
+
+    Only a new track gets `fields`, and `details`: names and `labels`, which count as edits.
+    """
     if not file.size:
         raise Refusal("empty_file", "The file is empty.")
     storage.check_size(file.size)
@@ -47,12 +55,19 @@ def add_upload(
         **{"filename": filename} | fields,
     )
     track.take_tags()
+    details = dict(details or {})
+    labels = details.pop("labels", None)
+    _set_details(track, details)
+    # A title that equals the file's name must not look like that name, which a tag replaces.
+    track.tags = {name: value for name, value in track.tags.items() if name not in details}
     try:
         if existing := same_bytes.first():
             return _mend(existing, file), False
         track.file = storage.save("uploads", file)
         with transaction.atomic():
             track.save()
+            if labels:
+                track.labels.set(_labels(labels))
     except Exception as error:
         storage.remove([str(track.file)])
         if isinstance(error, IntegrityError) and (existing := same_bytes.first()):
@@ -117,16 +132,22 @@ def _update(track: Track, labels: list[str] | None, fields: dict[str, Any]) -> N
         raise Refusal("not_found", "The track has been deleted.")
     if collection := fields.pop("collection", None):
         _move([current], collection)
-    fields |= _date_and_year(current, fields)
+    chapters = parts.edit(current, fields.pop("chapters")) if "chapters" in fields else []
+    current.save(update_fields=[*chapters, *_set_details(current, fields)])
+    if labels is not None:
+        current.labels.set(_labels(labels))
+
+
+def _set_details(track: Track, fields: dict[str, Any]) -> list[str]:
+    """Unsaved. Returns the names of the fields to save."""
+    fields = fields | _date_and_year(track, fields)
     if isrc := fields.get("isrc"):
         fields["isrc"] = SEPARATOR.join(isrcs_in(isrc)) or isrc
     for name, value in fields.items():
-        setattr(current, name, clean(value, 300) if isinstance(value, str) else value)
-    if not current.title:
+        setattr(track, name, clean(value, 300) if isinstance(value, str) else value)
+    if not track.title:
         raise Refusal("no_title", "A track needs a title.")
-    current.save(update_fields=list(fields))
-    if labels is not None:
-        current.labels.set(_labels(labels))
+    return list(fields)
 
 
 def set_album(tracks: Tracks, album: str, album_artist: str = "", date: str = "") -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, cast
 
+from django.http import QueryDict
 from rest_framework import authentication, exceptions, negotiation, pagination, parsers, throttling
 from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
@@ -59,7 +60,22 @@ class UploadParser(parsers.MultiPartParser):
     def parse(self, stream: Any, media_type: Any = None, parser_context: Any = None) -> Any:
         """Refuse by the stated length, before any of the body is copied."""
         storage.check_size(int(parser_context["request"].headers["Content-Length"]), in_form=True)
-        return super().parse(stream, media_type, parser_context)
+        form = super().parse(stream, media_type, parser_context)
+        for name, files in form.files.lists():
+            if len(files) > 1:
+                raise exceptions.ValidationError({name: "Send one file in each request."})
+        if parser_context["request"].method == "POST":
+            form.data = _without_blanks(form.data)
+        return form
+
+
+def _without_blanks(fields: QueryDict) -> QueryDict:
+    """A form in a browser also sends the fields that were left empty."""
+    filled = QueryDict(mutable=True)
+    for name, values in fields.lists():
+        if given := list(filter(None, values)):
+            filled.setlist(name, given)
+    return filled
 
 
 class Pages(pagination.PageNumberPagination):

@@ -1,3 +1,4 @@
+from functools import cached_property
 from typing import Any
 
 from django.db.models import QuerySet
@@ -8,8 +9,12 @@ from rest_framework import serializers
 from library import access, playback
 from library.api.filters import LARGEST_ID
 from library.api.schema import ErrorSerializer
+from library.errors import Refusal
+from library.ingest.registering import default_collection
+from library.media.chapters import MOST_CHAPTERS, chapter
+from library.media.limits import MAX_TAG_CHARACTERS
 from library.models import Collection, Membership, Role, Track
-from library.models.tracks import LABEL_CHARACTERS, MOST_LABELS
+from library.models.tracks import DETAILS, LABEL_CHARACTERS, MOST_LABELS
 
 
 @extend_schema_field(ErrorSerializer(allow_null=True))
@@ -67,6 +72,30 @@ class ChapterSerializer(serializers.Serializer):
     title = serializers.CharField()
     artist = serializers.CharField()
     start = serializers.FloatField(help_text="Seconds into the file.")
+
+
+class NewChapterSerializer(serializers.Serializer):
+    number = serializers.IntegerField(
+        min_value=0, max_value=2**31 - 1, required=False, help_text="By default, its place."
+    )
+    title = serializers.CharField(max_length=MAX_TAG_CHARACTERS, allow_blank=True, required=False)
+    artist = serializers.CharField(max_length=MAX_TAG_CHARACTERS, allow_blank=True, required=False)
+    start = serializers.FloatField(help_text="Seconds into the file.")
+
+
+@extend_schema_field(NewChapterSerializer(many=True))
+class ChaptersField(serializers.JSONField):
+    """A nested serializer would let a PATCH leave out `start`, and pass over a form's text."""
+
+    def to_internal_value(self, data: Any) -> Any:
+        listed = serializers.ListField(child=NewChapterSerializer(), max_length=MOST_CHAPTERS)
+        given = listed.run_validation(super().to_internal_value(data))
+        return [
+            chapter(
+                each.get("number", at), each.get("title", ""), each.get("artist", ""), each["start"]
+            )
+            for at, each in enumerate(sorted(given, key=lambda each: each["start"]), 1)
+        ]
 
 
 class SoundTrackSerializer(serializers.Serializer):
@@ -134,11 +163,25 @@ class TrackSerializer(serializers.ModelSerializer[Track]):
         return reverse("api:track-cover", args=[track.pk]) if track.cover else None
 
 
+class TrackChangeSerializer(TrackSerializer):
+    chapters = ChaptersField(  # type: ignore[assignment]
+        allow_null=True, help_text="Replaces all of them. Null brings back the file's own."
+    )
+
+
 class UploadSerializer(serializers.Serializer):
     file = serializers.FileField(allow_empty_file=True, help_text="Audio or video.")
     collection = CollectionField(required=False, help_text="By default, the shared one.")
     path = PathField(default="", allow_blank=True)
     batch = BatchField()
+
+    def get_fields(self) -> dict[str, serializers.Field]:
+        """With the details that a PATCH takes, which go before the file's tags."""
+        of_track = TrackSerializer().get_fields()
+        details = {name: of_track[name] for name in (*DETAILS, "labels")}
+        for field in details.values():
+            field.required = False
+        return super().get_fields() | details
 
 
 class CoverSerializer(serializers.Serializer):
@@ -153,10 +196,23 @@ class WaveformSerializer(serializers.Serializer):
 class CollectionSerializer(serializers.ModelSerializer[Collection]):
     role = serializers.ChoiceField(Role.choices, read_only=True, help_text="Yours.")
     track_count = serializers.IntegerField(read_only=True)
+    is_default = serializers.SerializerMethodField(
+        help_text="Your uploads go here unless they name a collection."
+    )
 
     class Meta:
         model = Collection
-        fields = ["id", "name", "role", "track_count", "created_at"]
+        fields = ["id", "name", "role", "track_count", "created_at", "is_default"]
+
+    def get_is_default(self, collection: Collection) -> bool:
+        return collection == self._default
+
+    @cached_property
+    def _default(self) -> Collection | None:
+        try:
+            return default_collection(self.context["request"].user)
+        except Refusal:
+            return None
 
 
 class MemberSerializer(serializers.ModelSerializer[Membership]):

@@ -10,10 +10,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from library import access, playback, tracks
+from library.api import ignored
 from library.api.filters import TrackFilter
 from library.api.policies import caller
 from library.api.serializers import (
     CoverSerializer,
+    TrackChangeSerializer,
     TrackSerializer,
     UploadSerializer,
     WaveformSerializer,
@@ -25,6 +27,7 @@ from library.models import Collection, Track, User
 from library.uploads import folders, paths
 
 RANGE = OpenApiParameter("Range", location=OpenApiParameter.HEADER, description="`bytes=0-1023`")
+ALREADY_THERE = "The collection already had this file, so its track was left as it is."
 MEDIA = {
     (200, "*/*"): OpenApiTypes.BINARY,
     (206, "*/*"): OpenApiTypes.BINARY,
@@ -72,20 +75,27 @@ class TrackViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.Ge
         """Add a file. If the collection holds the same bytes, the answer is 200 and that track."""
         form = UploadSerializer(data=request.data, context={"request": request})
         form.is_valid(raise_exception=True)
-        user = caller(request)
-        asked = form.validated_data
-        collection = writable_collection(user, asked.get("collection"))
-        if asked["path"]:
-            place = paths.place_of(asked["path"], asked["batch"], collection, user)
-            track, is_new = folders.add_track(asked["file"], collection, user, place)
+        user, details = caller(request), dict(form.validated_data)
+        file, path, batch = (details.pop(name) for name in ("file", "path", "batch"))
+        collection = writable_collection(user, details.pop("collection", None))
+        if path:
+            place = paths.place_of(path, batch, collection, user)
+            track, is_new = folders.add_track(file, collection, user, place, details)
         else:
-            track, is_new = tracks.add_upload(asked["file"], collection, user)
-        return self._answer(track, 202 if is_new else 200)
+            track, is_new = tracks.add_upload(file, collection, user, details=details)
+        answer = self._answer(track, 202 if is_new else 200)
+        if not is_new:
+            unused = [name for name, value in details.items() if answer.data[name] != value]
+            ignored.note(answer, unused, ALREADY_THERE)
+        return answer
 
+    @extend_schema(request=TrackChangeSerializer)
     def partial_update(self, request: Request, pk: int) -> Response:
-        """Change a track's names or labels, or move it to another collection."""
+        """Change a track's names, labels or chapters, or move it to another collection."""
         track = self._editable_track()
-        form = self.get_serializer(track, data=request.data, partial=True)
+        form = TrackChangeSerializer(
+            track, request.data, partial=True, context={"request": request}
+        )
         form.is_valid(raise_exception=True)
         if "collection" in form.validated_data:
             writable_collection(caller(request), form.validated_data["collection"])

@@ -161,6 +161,8 @@ class Track(models.Model):
     chapters = models.JSONField(default=list, editable=False)
     sound_tracks = models.JSONField(default=list, editable=False)  # empty unless there are several
     sound_format = models.JSONField(default=dict, editable=False)
+    # Someone has set the chapters, so reading the file again leaves them alone.
+    chapters_edited = models.BooleanField(default=False, db_default=False, editable=False)
     # Messages by their codes: what is amiss with a track that can be searched all the same.
     warnings = models.JSONField(default=dict, editable=False)
 

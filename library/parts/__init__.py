@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from django.conf import settings
+from django.utils import timezone
 
 from library.errors import Refusal
 from library.media import cue_sheets
-from library.media.chapters import from_entries, read_inside
+from library.media.chapters import Chapter, from_entries, read_inside
 from library.media.cue_sheets import Entry, Sheet
+from library.media.limits import MAX_DURATION_S
 from library.media.probe import MediaInfo
 from library.media.source import Source
 from library.media.tags import Tags
@@ -49,7 +51,7 @@ def take(track: Track, info: MediaInfo) -> None:
     track.sound_format = info.sound_format
     chapters = [each for each in info.chapters if each["start"] < (track.duration_s or 0)]
     # Imported ones may be from a cue sheet that did not come along with the file.
-    if chapters or not track.imported_id:
+    if (chapters or not track.imported_id) and not track.chapters_edited:
         track.chapters = chapters
     problem = info.sheet_problem
     if late := len(info.chapters) - len(chapters):
@@ -92,3 +94,17 @@ def _tags(sheet: Sheet, entries: list[Entry]) -> Tags:
         [song] = from_entries(sheet, entries)
         tags |= {"title": song["title"], "artist": song["artist"], "track_number": song["number"]}
     return {name: value for name, value in tags.items() if value}
+
+
+def edit(track: Track, chapters: list[Chapter] | None) -> list[str]:
+    """Unsaved. Returns the names of the fields to save. None brings back the file's own."""
+    if chapters is None:
+        track.chapters_edited, track.details_due_at = False, timezone.now()
+        return ["chapters_edited", "details_due_at"]
+    if chapters == track.chapters:  # A client may send back all that it was given.
+        return []
+    length_s = track.duration_s or MAX_DURATION_S
+    if not all(0 <= each["start"] < length_s for each in chapters):
+        raise Refusal("bad_chapters", "Each chapter must start within the track.")
+    track.chapters, track.chapters_edited = chapters, True
+    return ["chapters", "chapters_edited"]

@@ -1,7 +1,9 @@
 """Taking in the files of a folder, one at a time and in any order."""
 
+from collections.abc import Mapping
 from datetime import timedelta
 from pathlib import PurePosixPath
+from typing import Any
 
 from django.core.files import File
 from django.utils import timezone
@@ -20,7 +22,7 @@ UNUSED_FOR = timedelta(days=1)
 
 
 def add_track(
-    file: File, collection: Collection, user: User, place: UploadPlace
+    file: File, collection: Collection, user: User, place: UploadPlace, details: Mapping[str, Any]
 ) -> tuple[Track, bool]:
     """As `tracks.add_upload`. An earlier upload of the same bytes takes up its place."""
     if is_sidecar(place.path):
@@ -30,7 +32,7 @@ def add_track(
         "upload_folder": str(place.path.parent),
         "filename": place.path.name,
     }
-    track, is_new = tracks.add_upload(file, collection, user, **where)
+    track, is_new = tracks.add_upload(file, collection, user, details=details, **where)
     # With another path it is a second copy, and the track stays with the first, as in `ingest`.
     is_free = track.file and track.upload_path in (None, place.path)
     if is_free and track.upload_batch != place.batch and access.can_edit(user, track):

@@ -173,7 +173,8 @@ def _describe(track: Track, entry: Entry, exported_at: datetime) -> None:
         track.sha256 = said["sha256"]
     track.filename, track.sound_tracks = said["filename"], said["sound_tracks"]
     length_s = entry.sounds[0].duration_s
-    track.chapters = [each for each in said["chapters"] if each["start"] < length_s]
+    if not track.chapters_edited:
+        track.chapters = [each for each in said["chapters"] if each["start"] < length_s]
     track.take_tags(said["tags"])
 
 

@@ -73,6 +73,8 @@ def search_recording(
     collections: list[int] | None = None,
     scope: Scope = Scope.ALL,
     exclude: Sequence[int] = (),
+    *,
+    remember: bool = True,
 ) -> Search:
     """All of a recording: the finished search for a short one, a queued job for a long one."""
     search = _new_search(user, file, method, collections, scope, exclude)
@@ -85,7 +87,8 @@ def search_recording(
             )
     except _NeedsAJob:
         return start_job(user, file, method, collections, scope, exclude)
-    add_to_history(search)
+    if remember:
+        add_to_history(search)
     return search
 
 

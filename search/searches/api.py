@@ -12,6 +12,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
+from library.api import ignored
 from library.api.policies import caller
 from library.errors import Refusal
 from search import searches
@@ -32,6 +33,7 @@ TEXT = {(200, "text/plain"): OpenApiTypes.STR}
 
 class SearchView(APIView):
     query: str | None = None
+    takes_fields_in_query = True
 
     @extend_schema(
         request={"multipart/form-data": ClipSerializer},
@@ -52,10 +54,18 @@ class SearchView(APIView):
             search = searches.run_search(
                 user, file, method=method, collections=chosen, exclude=exclude, remember=False
             )
-            searches.add_to_history_soon(search)
+            if form["remember"]:
+                searches.add_to_history_soon(search)
             return Response(search.answer)
-        search = searches.search_recording(user, file, method, chosen, scope, exclude)
-        return _accepted(search) if search.answer is None else Response(search.answer)
+        search = searches.search_recording(
+            user, file, method, chosen, scope, exclude, remember=form["remember"]
+        )
+        if search.answer is not None:
+            return Response(search.answer)
+        accepted = _accepted(search)
+        if not form["remember"]:
+            ignored.note(accepted, ["remember"], "A job is in your history until you delete it.")
+        return accepted
 
     def handle_exception(self, exc: Exception) -> Response:
         response = super().handle_exception(exc)
@@ -69,6 +79,10 @@ class SearchViewSet(viewsets.GenericViewSet):
     serializer_class = SearchSerializer
     filterset_fields = ["status"]
     lookup_value_converter = "int"
+
+    @property
+    def takes_fields_in_query(self) -> bool:
+        return self.action == "create"
 
     def get_queryset(self) -> QuerySet[Search]:
         return caller(self.request).searches.all()

@@ -77,6 +77,7 @@ class RecordingSerializer(OptionsSerializer):
 
 class ClipSerializer(OptionsSerializer):
     all = serializers.BooleanField(default=False, help_text="List every occurrence, in order.")
+    remember = serializers.BooleanField(default=True, help_text="Keep the search in your history.")
 
 
 class MatchedTrackSerializer(serializers.ModelSerializer[Track]):

@@ -1,0 +1,71 @@
+import re
+
+from PIL import Image
+from playwright.sync_api import expect
+
+from tests import audio
+from tests.browser.visiting import log_in
+from tests.site.running import PASSWORD, USERNAME, Site, wait_for
+
+ADD_REPEAT = """
+from django.utils import timezone
+from search.models import Stream
+from tests.search.streams.aired import add_repeat
+add_repeat(Stream.objects.get(), timezone.now())
+"""
+# An import needs the export's file, and a change needs the thing that it changes.
+FIRST = ("tracks", "exports", "collections", "streams", "webhooks")
+
+
+def execute(page, operation, file):
+    """Types the ids, chooses the file, and leaves all else as it is."""
+    block = page.locator(f".opblock[id$='-{operation['operationId']}']")
+    block.locator(".opblock-summary-control").click()
+    block.get_by_role("button", name="Try it out").click()
+    expect(block.get_by_role("button", name="Execute")).to_be_visible()
+    for field in block.locator("tr[data-param-in=path] input").all():
+        field.fill("1")
+    for field in block.locator("input[type=file]").all():
+        field.set_input_files(file)
+    with page.expect_response(re.compile("/api/v1/")) as answered:
+        block.get_by_role("button", name="Execute").click()
+    block.locator(".opblock-summary-control").click()
+    return answered.value
+
+
+def test_every_call_works_as_it_is_prefilled(browser, tmp_path):
+    song = audio.write(tmp_path / "Song.wav", audio.music(1, 8))
+    fingerprints, cover = tmp_path / "library.afp", tmp_path / "cover.jpg"
+    Image.new("RGB", (64, 64)).save(cover)
+    files = {"imports/": fingerprints, "uploads/sidecars/": cover, "tracks/{id}/cover/": cover}
+    with Site(tmp_path) as site, browser.new_context(base_url=site.start().url) as context:
+        page = context.new_page()
+        log_in(page, USERNAME, PASSWORD)
+        page.goto("/api/v1/docs/")
+        calls = {
+            (method, path.removeprefix("/api/v1/")): operation
+            for path, operations in site.api("GET", "schema/").json()["paths"].items()
+            for method, operation in operations.items()
+            # The rest have nothing to fill in but an id.
+            if "requestBody" in operation or (method == "get" and "{" not in path)
+        }
+
+        def call(method, path):
+            response = execute(page, calls.pop((method, path)), files.get(path, song))
+            assert response.ok, (method, path, response.text())
+            assert "audiofp-ignored-input" not in response.headers, (method, path)
+
+        for name in FIRST:
+            call("post", f"{name}/")
+            site.wait_until_ready(1)
+        assert site.track(1)["title"] == "Song"
+        assert site.api("GET", "streams/1/").json()["paused"]
+        assert site.api("GET", "webhooks/1/").json()["paused"]
+        wait_for(lambda: site.api("GET", "exports/1/").json()["status"] == "done", "the export")
+        fingerprints.write_bytes(site.api("GET", "exports/1/download/").content)
+        site.run("shell", "--command", ADD_REPEAT)
+        call("post", "collections/{id}/members/")
+        call("patch", "repeats/{id}/")
+        assert len(calls) > 20
+        for method, path in list(calls):
+            call(method, path)
