@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from library.details.names import natural, split_disc
+from library.describing.names import natural, split_disc
 from library.media.tags import VARIOUS_ARTISTS
 from library.text import fold
 

@@ -16,14 +16,15 @@ from django.utils import timezone
 from django_q.tasks import async_task
 
 from library import albums, details, parts, storage
+from library.describing.surroundings import Surroundings
+from library.describing.trees import Tree
 from library.details import covers
-from library.details.surroundings import Surroundings
 from library.errors import Refusal
 from library.media.sound_tracks import has_several_streams
 from library.models import Track
 from library.models.tracks import DETAILS, TrackQuerySet
 from library.storage import disk
-from library.storage.trees import DISK, Tree
+from library.storage.trees import DiskTree
 from library.tracks import in_batches
 from library.uploads.tree import UploadTree
 from library.work import queue
@@ -38,7 +39,9 @@ def note_changes(tracks: TrackQuerySet, paths: Iterable[Path]) -> list[int]:
     """Of the tracks with these files, make those due whose surroundings have changed."""
     rows = tracks.filter(indexed_at__isnull=False).values_list("path", "pk", "surroundings")
     known = {path: (pk, stamp) for path, pk, stamp in rows}
-    return _note((DISK, path, *row) for path in paths if (row := known.get(disk.encode_path(path))))
+    return _note(
+        (DiskTree(), path, *row) for path in paths if (row := known.get(disk.encode_path(path)))
+    )
 
 
 def uploaded_beside(track: Track) -> QuerySet[Track]:

@@ -11,15 +11,9 @@ from typing import NamedTuple
 
 from library.errors import Refusal
 from library.ingest.ignoring import Reason, Rules
+from library.media.signatures import MEDIA_SUFFIXES, SHEET_SUFFIX
 from library.storage import disk
 
-MEDIA_SUFFIXES = frozenset(
-    ".3gp .aac .ac3 .aif .aifc .aiff .amr .ape .asf .au .avi .caf .dff .dsf .dts"  # noqa: SIM905
-    " .eac3 .flac .flv .m2ts .m4a .m4b .m4v .mka .mkv .mov .mp2 .mp3 .mp4 .mpc .mpeg .mpg .mts"
-    " .mxf .oga .ogg .ogv .opus .ra .rf64 .rm .shn .spx .tak .ts .tta .vob .w64 .wav .weba"
-    " .webm .wma .wmv .wv".split()
-)
-SHEET_SUFFIX = ".cue"
 SIGNATURE_BYTES = 1024
 UNFINISHED_SUFFIXES = frozenset({".crdownload", ".download", ".part", ".partial", ".tmp"})
 # How far to look for audio in a folder that is left out.

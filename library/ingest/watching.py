@@ -9,13 +9,13 @@ from pathlib import Path
 from django.conf import settings
 from django.utils import timezone
 
+from library.describing.chapters import BAD_SHEET
 from library.details import refreshing
 from library.errors import Refusal
 from library.ingest import registering
 from library.ingest.ignoring import Reason, Rules
 from library.ingest.walking import Found, holds_media, walk
 from library.models import Track, WatchedFolder
-from library.parts import BAD_SHEET
 from library.parts.warnings import unused_sheets
 from library.storage import disk
 from library.storage.trees import DiskTree

@@ -32,7 +32,7 @@ class MediaInfo:
     playable_type: str = ""
     cover: bytes | None = None
     sound_format: SoundFormat = field(default_factory=lambda: SoundFormat())
-    # `library.parts` fills these in.
+    # `library.describing` fills these in.
     chapters: Sequence[Chapter] = ()
     sheet_problem: str = ""
 

@@ -7,6 +7,13 @@ from library.errors import Refusal
 from library.media.limits import check_tag_size
 from library.media.source import ByteRange
 
+MEDIA_SUFFIXES = frozenset(
+    ".3gp .aac .ac3 .aif .aifc .aiff .amr .ape .asf .au .avi .caf .dff .dsf .dts"  # noqa: SIM905
+    " .eac3 .flac .flv .m2ts .m4a .m4b .m4v .mka .mkv .mov .mp2 .mp3 .mp4 .mpc .mpeg .mpg .mts"
+    " .mxf .oga .ogg .ogv .opus .ra .rf64 .rm .shn .spx .tak .ts .tta .vob .w64 .wav .weba"
+    " .webm .wma .wmv .wv".split()
+)
+SHEET_SUFFIX = ".cue"
 MAX_JUNK_BYTES = 4 * 2**20
 SCAN_BYTES = 2**16
 

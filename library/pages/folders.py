@@ -9,7 +9,7 @@ from django.http import Http404, HttpResponse
 from django.shortcuts import render
 
 from library import access
-from library.details.names import natural
+from library.describing.names import natural
 from library.models import Track
 from library.models.tracks import TrackQuerySet
 from library.pages.albums import TILES_A_PAGE

@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePath
 
-from library.details.surroundings import Surroundings
+from library.describing import sheets
+from library.describing.chapters import BAD_SHEET, sheet_problem
+from library.describing.surroundings import Surroundings
+from library.describing.trees import Tree
 from library.errors import Refusal
 from library.ingest import registering
 from library.media import cue_sheets
 from library.models import Collection
-from library.parts import BAD_SHEET, sheet_problem, sheets
 from library.storage import disk
-from library.storage.trees import DISK, Tree
+from library.storage.trees import DiskTree
 from library.text import clean
 
 SPARE_SHEET = "spare_cue_sheet"
@@ -28,7 +30,7 @@ def warnings_for(
     for path in paths:
         for code, message in warned.get(disk.encode_path(path), {}).items():
             yield path, code, message
-    yield from unused_sheets(DISK, (path.parent for path in paths), found_sheets)
+    yield from unused_sheets(DiskTree(), (path.parent for path in paths), found_sheets)
 
 
 def unused_sheets(

@@ -2,7 +2,6 @@
 
 import os
 import re
-import stat
 from pathlib import Path
 from typing import BinaryIO
 from urllib.parse import quote, unquote_to_bytes
@@ -10,6 +9,8 @@ from urllib.parse import quote, unquote_to_bytes
 from django.conf import settings
 
 from library.errors import Refusal
+from library.files import open_regular
+from library.files import unreadable as unreadable
 
 UNSAFE_IN_PATHS = re.compile(r"[%\x00-\x1f\udc80-\udcff]")
 
@@ -45,24 +46,10 @@ def outside_roots() -> Refusal:
     return Refusal("outside_roots", "It lies outside the folders that AUDIOFP_WATCH_ROOTS allows.")
 
 
-def unreadable(error: OSError) -> Refusal:
-    if isinstance(error, FileNotFoundError | NotADirectoryError):
-        return Refusal("missing_file", "The file is not there. Is its disk mounted?")
-    return Refusal("unreadable", f"It cannot be read: {error.strerror or error}.")
-
-
 def open_file(path: Path, *, watched: bool = False) -> BinaryIO:
     """Open a regular file. A watched one may since have been swapped for a link, so check."""
-    try:
-        # Without O_NONBLOCK, opening a named pipe waits for a writer.
-        file = open(path, "rb", opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK))  # noqa: SIM115
-    except OSError as error:
-        raise unreadable(error) from error
-    opened = os.fstat(file.fileno())
-    if not stat.S_ISREG(opened.st_mode):
-        file.close()
-        raise Refusal("unreadable", "It is a pipe or a device, not a file.")
-    if watched and not _stays_within_roots(opened, path):
+    file = open_regular(path)
+    if watched and not _stays_within_roots(os.fstat(file.fileno()), path):
         file.close()
         raise outside_roots()
     return file

@@ -11,8 +11,8 @@ from django.utils import timezone
 from library import access, tracks
 from library.details import covers, refreshing
 from library.errors import Refusal
-from library.ingest.walking import SHEET_SUFFIX
 from library.media.cue_sheets import MAX_SHEET_BYTES
+from library.media.signatures import SHEET_SUFFIX
 from library.models import Collection, Sidecar, Track, User
 from library.parts.warnings import Notice, unused_sheets
 from library.uploads.paths import UploadPlace, is_sidecar

@@ -6,10 +6,11 @@ import re
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
-from library.details.surroundings import PICTURE_SUFFIXES
+from library.describing.surroundings import PICTURE_SUFFIXES
 from library.errors import Refusal
 from library.ingest.ignoring import Rules
-from library.ingest.walking import SHEET_SUFFIX, looks_like_media
+from library.ingest.walking import looks_like_media
+from library.media.signatures import SHEET_SUFFIX
 from library.models import Collection, User
 from library.text import clean
 

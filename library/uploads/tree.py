@@ -1,16 +1,17 @@
-"""A batch as a `library.storage.trees.Tree`."""
+"""A batch as a `library.describing.trees.Tree`."""
 
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import PurePath, PurePosixPath
 from typing import BinaryIO
 
+from django.conf import settings
 from django.db.models import QuerySet
 
+from library.describing.trees import Version
 from library.errors import Refusal
 from library.models import Sidecar, Track
-from library.storage.trees import Version
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class UploadTree:
     """It reads the list of sidecars once, so make a new one to see later uploads."""
 
     batch: str
+    code_page: str = field(default_factory=lambda: settings.LEGACY_CODE_PAGE)
 
     @cached_property
     def sidecars(self) -> dict[PurePosixPath, Version]:

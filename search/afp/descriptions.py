@@ -41,13 +41,13 @@ def checked(said: Any) -> dict[str, Any]:
         "id": _hex(said, "id", 32),
         "sha256": _hex(said, "sha256", 64),
         "filename": _text(said, "filename").rpartition("/")[2].strip() or "track",
-        "tags": _tags(_object(said.get("tags", {}), "“tags”")),
+        "tags": checked_tags(_object(said.get("tags", {}), "“tags”")),
         "chapters": sorted(map(_chapter, chapters), key=lambda chapter: chapter["start"]),
         "sound_tracks": [_part(each, "language", "title") for each in sound_tracks],
     }
 
 
-def _tags(said: dict[str, Any]) -> dict[str, Any]:
+def checked_tags(said: dict[str, Any]) -> dict[str, Any]:
     tags: dict[str, Any] = {name: _text(said, name) for name in TEXT_TAGS}
     for name, allowed in NUMBER_TAGS.items():
         if said.get(name) is not None:

@@ -2,7 +2,8 @@
 
 import pytest
 
-from library.details.surroundings import Surroundings
+from library.describing.surroundings import Surroundings
+from library.describing.trees import LocalTree
 from library.ingest import registering
 from library.ingest.walking import Found
 from library.models import Track
@@ -114,7 +115,8 @@ def test_which_sheet_speaks_of_which_file(tmp_path, sheets, media, expected):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(text)
     found = [
-        Surroundings(path.parent).cue_sheets.of(path) for path in map(tmp_path.joinpath, media)
+        Surroundings(path.parent, LocalTree()).cue_sheets.of(path)
+        for path in map(tmp_path.joinpath, media)
     ]
     assert [each[0].path.name if each else None for each in found] == expected
 
@@ -132,7 +134,7 @@ def test_each_sheet_that_is_passed_over_says_why(add, tmp_path, shared):
 
 
 def test_a_rescan_mends_what_an_earlier_release_misread_and_keeps_edits(add, shared, monkeypatch):
-    monkeypatch.setattr("library.details.surroundings.READING_VERSION", 1)
+    monkeypatch.setattr("library.describing.surroundings.READING_VERSION", 1)
     track = add(sheet())
     monkeypatch.undo()
     garbled = {"artist": "North Choir; North Choir North"}

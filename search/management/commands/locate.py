@@ -9,13 +9,15 @@ from typing import Any
 from django.conf import settings
 from django.core.management.base import BaseCommand, CommandError
 
-from library import parts
-from library.details.surroundings import Surroundings
+from library.describing import describe
+from library.describing.chapters import BAD_SHEET
+from library.describing.surroundings import Surroundings
 from library.errors import Refusal
 from library.media.decode import decode
 from library.media.excerpts import excerpt_in_time
 from library.media.probe import probe
 from library.media.sound_tracks import list_sound_tracks
+from library.storage.trees import DiskTree
 from library.text import clean
 from search.answers import answer_from
 from search.answers.audio import Audio
@@ -84,9 +86,11 @@ class Command(BaseCommand):
         return MemoryIndex(prints, audio), tracks
 
     def sound_tracks(self, number: int, path: Path) -> Iterator[tuple[MatchedTrack, Fingerprint]]:
-        info = parts.with_chapters(probe(path), path, Surroundings(path.parent).cue_sheets.of(path))
+        info = describe(
+            path, path, Surroundings(path.parent, DiskTree()), settings.LEGACY_CODE_PAGE
+        )
         if info.sheet_problem:
-            self.stderr.write(clean(f"{path}: {info.sheet_problem} [{parts.BAD_SHEET}]"))
+            self.stderr.write(clean(f"{path}: {info.sheet_problem} [{BAD_SHEET}]"))
         names = {"title": path.stem, "artist": "", "filename": path.name}
         track = {"id": number} | {key: clean(info.tags.get(key, names[key])) for key in names}
         listed = list_sound_tracks(path)

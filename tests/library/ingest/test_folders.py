@@ -6,8 +6,8 @@ import shutil
 import pytest
 
 from library import tracks
+from library.describing.names import place_in
 from library.details import refreshing
-from library.details.names import place_in
 from library.errors import Refusal
 from library.ingest import registering, watching
 from library.ingest.ignoring import Rules

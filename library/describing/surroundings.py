@@ -10,13 +10,13 @@ from functools import lru_cache
 from pathlib import PurePath
 from typing import BinaryIO
 
-from library.details.names import place_in, split_disc
+from library.describing.names import place_in, split_disc
+from library.describing.sheets import CueSheets
+from library.describing.trees import Tree, Version
 from library.errors import Refusal
-from library.ingest.walking import MEDIA_SUFFIXES, SHEET_SUFFIX
 from library.media.covers import thumbnail
 from library.media.limits import MAX_COVER_BYTES
-from library.parts.sheets import CueSheets
-from library.storage.trees import DISK, Tree, Version
+from library.media.signatures import MEDIA_SUFFIXES, SHEET_SUFFIX
 
 # Raise it when a release reads tags or sheets better, so that a rescan reads them again.
 READING_VERSION = 2
@@ -50,7 +50,7 @@ class Listing:
 class Surroundings:
     """One folder, as it is now."""
 
-    def __init__(self, folder: PurePath, tree: Tree = DISK) -> None:
+    def __init__(self, folder: PurePath, tree: Tree) -> None:
         self._folder, self._tree = folder, tree
         self._here = self._listing(folder)
         self.disc = split_disc(folder.name)

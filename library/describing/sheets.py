@@ -10,13 +10,11 @@ from functools import lru_cache
 from pathlib import PurePath, PureWindowsPath
 from typing import NamedTuple
 
-from django.conf import settings
-
+from library.describing.trees import Tree, Version
 from library.errors import Refusal
+from library.files import unreadable
 from library.media import cue_sheets
 from library.media.cue_sheets import Entry, Sheet
-from library.storage import disk
-from library.storage.trees import Tree, Version
 
 MOST_SHEETS = 1000
 
@@ -47,11 +45,11 @@ def read(tree: Tree, path: PurePath) -> Sheet | Refusal:
     try:
         with tree.open(path) as file:
             data = file.read(cue_sheets.MAX_SHEET_BYTES + 1)
-        return _parsed(data, settings.LEGACY_CODE_PAGE)
+        return _parsed(data, tree.code_page)
     except Refusal as refusal:
         return refusal
     except OSError as error:
-        return disk.unreadable(error)
+        return unreadable(error)
 
 
 # Every folder below a sheet asks for it, and guessing its code page is slow.
