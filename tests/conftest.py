@@ -15,6 +15,12 @@ from tests import audio
 PASSWORD = "correct-horse-9"
 
 
+def pytest_configure():
+    """The tests' servers are on loopback, and no request may go to this machine's proxy."""
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        del os.environ[name]
+
+
 def pytest_xdist_auto_num_workers():
     """One more than the cores, since at any moment some test is waiting for a server."""
     return (os.cpu_count() or 1) + 1

@@ -14,6 +14,7 @@ MEDIA_SUFFIXES = frozenset(
     " .webm .wma .wmv .wv".split()
 )
 SHEET_SUFFIX = ".cue"
+ID3_HEADER_BYTES = 10
 MAX_JUNK_BYTES = 4 * 2**20
 SCAN_BYTES = 2**16
 
@@ -40,12 +41,19 @@ OTHER_KINDS = {
 def skip_id3(file: ByteRange) -> ByteRange:
     """Leave out leading ID3 tags: a large one hides the real format from FFmpeg's probe."""
     start = 0
-    while re.fullmatch(rb"(?s)ID3[\2-\4]..[\0-\x7f]{4}", header := file.peek(start, 10)):
-        size = header[6] << 21 | header[7] << 14 | header[8] << 7 | header[9]
-        has_footer = header[3] == 4 and header[5] & 0x10
-        start += size + (20 if has_footer else 10)
+    while size := id3_size(file.peek(start, ID3_HEADER_BYTES)):
+        start += size
         check_tag_size(min(start, file.size))
     return file.cut(start)
+
+
+def id3_size(header: bytes) -> int:
+    """The bytes of the ID3 tag that begins so, or 0."""
+    if not re.match(rb"(?s)ID3[\2-\4]..[\0-\x7f]{4}", header):
+        return 0
+    has_footer = header[3] == 4 and header[5] & 0x10
+    size = header[6] << 21 | header[7] << 14 | header[8] << 7 | header[9]
+    return size + ID3_HEADER_BYTES * (2 if has_footer else 1)
 
 
 def skip_junk(file: ByteRange) -> ByteRange | None:

@@ -1,12 +1,14 @@
 """Which of the addresses that people type the server may open, and how one is shown."""
 
+import base64
 import re
 import socket
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from typing import NamedTuple
-from urllib.parse import quote, unquote_to_bytes, urlsplit
+from urllib.parse import quote, unquote_to_bytes, urljoin, urlsplit
 
+import idna
 from django.conf import settings
 
 from library.errors import Refusal
@@ -33,11 +35,24 @@ class Address(NamedTuple):
     target: str  # the path and the query
     login: bytes | None  # name:password
 
+    @property
+    def authority(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return host if self.port == PORTS[self.scheme] else f"{host}:{self.port}"
+
+    @property
+    def origin(self) -> str:
+        return f"{self.scheme}://{self.authority}"
+
+    @property
+    def authorization(self) -> str:
+        return f"Basic {base64.b64encode(self.login or b'').decode()}"
+
 
 def parse(url: str) -> Address:
     try:
         parts = urlsplit(url)
-        host = (parts.hostname or "").encode("idna").decode()
+        host = _in_ascii(parts.hostname or "")
         target = quote(f"{parts.path or '/'}{'?' * bool(parts.query)}{parts.query}", UNQUOTED)
         is_valid = parts.scheme in PORTS and HOST.fullmatch(host) and parts.port != 0
     except ValueError:
@@ -48,6 +63,31 @@ def parse(url: str) -> Address:
     login = unquote_to_bytes(f"{parts.username}:{parts.password or ''}")
     port = parts.port or PORTS[parts.scheme]
     return Address(parts.scheme, host, port, target, login if "@" in parts.netloc else None)
+
+
+def _in_ascii(host: str) -> str:
+    """By IDNA 2008, as browsers do. Python's own codec would turn ß into ss, another domain."""
+    if not host.isascii():
+        labels = idna.uts46_remap(host, std3_rules=False).split(".")
+        host = ".".join(each if each.isascii() else idna.alabel(each).decode() for each in labels)
+    return host.encode("idna").decode()  # On ASCII, this only checks the labels' lengths.
+
+
+def resolve(base: str, reference: str) -> str:
+    """An address that a server named. A login goes along only to the same server."""
+    reference = reference.strip()
+    try:
+        named = urlsplit(reference)
+        if named.path and not named.scheme and not reference.startswith("/"):
+            # urljoin would drop the empty segments of a path that it merges, and servers mind.
+            reference = f"/.{urlsplit(base).path.rpartition('/')[0]}/{reference}"
+        url = urljoin(base, reference)
+    except ValueError:
+        url = ""
+    ours, theirs = parse(base), parse(url)
+    if ours.login and not theirs.login and ours.origin == theirs.origin:
+        return urljoin(base, "/").removesuffix("/") + theirs.target
+    return url
 
 
 def check_url(url: str) -> str:

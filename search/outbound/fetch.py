@@ -1,81 +1,91 @@
-"""HTTP to addresses that people typed. Every socket goes to an address that has been checked.
+"""HTTP requests to addresses that people typed. Every failure is a `Refusal`."""
 
-The usual clients would look a name up again after the check, and refuse SHOUTcast's status line.
-"""
-
-import base64
-import http.client
-import re
 import select
 import socket
-import ssl
 import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
-from functools import cache
-from typing import Any
-from urllib.parse import urljoin
+from email.utils import mktime_tz, parsedate_tz
+from http import HTTPStatus
+from http.cookiejar import CookieJar
+from urllib.request import Request
 
 from library.errors import Refusal
-from library.text import clean
-from search.outbound import addresses
-from search.outbound.addresses import Address
+from search.outbound import addresses, errors
+from search.outbound.connections import Connection, connect
 
 PATIENCE_S = 10
 MOST_REDIRECTS = 5
 REDIRECTS = (301, 302, 303, 307, 308)
 READ_BYTES = 2**16
-LONGEST_LINE = 2**12
-STATUS = re.compile(r"[1-9][0-9][0-9]")
-HEADER = re.compile(r"^([\w-]+) *: *([^\r\n]*)", re.MULTILINE)
 INSTANT_S = 0.002  # a read that is this quick did not wait for the network
+LONGEST_RETRY_AFTER_S = 24 * 3600
+RATE_LIMIT_WAIT_S = 10  # after a 429 that names no time
+MOST_COOKIES = 200
+MOST_CONNECTIONS = 3  # a playlist, its segments and its keys may each have a server
 
 
 class Response:
-    """Its methods raise `Refusal` with a plain reason. Close it after use."""
+    """One request on a connection, and its answer."""
 
-    def __init__(self, url: str, address: Address, patience_s: float) -> None:
-        self.url = url
-        self._address, self._patience_s = address, patience_s
+    def __init__(self, url: str, connection: Connection) -> None:
+        self.url, self._address, self._connection = url, addresses.parse(url), connection
+        layers = connection.client.sock
+        self._socket = getattr(layers, "socket", layers)  # under the TLS of an HTTPS proxy
         self._is_cut_off = self._has_waited = False
-        self._reply: _Reply | None = None
-        with self._plain_errors():
-            self._socket = _connect(address, patience_s)
 
-    def ask(self, method: str, headers: Mapping[str, str], body: bytes | None = None) -> None:
-        scheme, host, port, target, login = self._address
-        headers = {"User-Agent": "AudioFP", "Accept": "*/*", "Connection": "close", **headers}
-        if login:
-            headers["Authorization"] = f"Basic {base64.b64encode(login).decode()}"
-        client = http.client.HTTPConnection(host, port)
-        client.default_port = addresses.PORTS[scheme]
+    def ask(
+        self, method: str, headers: Mapping[str, str], patience_s: float, body: bytes | None = None
+    ) -> None:
+        address, (client, prefix, proxy_headers) = self._address, self._connection
+        usual = {"Host": address.authority, "User-Agent": "AudioFP", "Accept": "*/*"}
+        headers = {**usual, **proxy_headers, **headers}
+        if address.login:
+            headers["Authorization"] = address.authorization
         try:
-            with self._plain_errors(), self.within(self._patience_s):
-                if isinstance(self._socket, ssl.SSLSocket):
-                    self._socket.do_handshake()
-                client.sock = self._socket
-                client.request(method, target, body, headers)
-                self._reply = _Reply(self._socket, method=method)
-                self._reply.begin()
+            with self._plain_errors(), self.within(patience_s):
+                client.request(
+                    method, prefix + address.target, body, headers, preload_content=False
+                )
+                self.reply = client.getresponse()
         except BaseException:
-            self.close()
+            client.close()
             raise
-        self.status, self.headers = self._reply.status, self._reply.headers
+        self.status, self.headers = self.reply.status, self.reply.headers
+
+    @property
+    def is_station(self) -> bool:
+        """Whether Icecast or SHOUTcast answers."""
+        has_their_headers = any(name.lower().startswith("icy-") for name in self.headers)
+        return self.reply.reason == "ICY" or has_their_headers
+
+    @property
+    def server_time(self) -> float | None:
+        """By the server's clock, when it answered. A cache says how long ago that was."""
+        date, age = _instant(self.headers.get("Date", "")), self.headers.get("Age", "")
+        return date and date + (float(age) if age.isdecimal() else 0)
+
+    @property
+    def retry_after_s(self) -> float:
+        text = self.headers.get("Retry-After", "").strip()
+        if text.replace(".", "", 1).isdecimal():
+            return min(float(text), LONGEST_RETRY_AFTER_S)
+        wait_s = (_instant(text) or 0) - (self.server_time or time.time())
+        return min(max(wait_s, 0), LONGEST_RETRY_AFTER_S)
 
     def read(self, most_bytes: int = READ_BYTES) -> bytes:
-        """Whatever has arrived, and nothing at the end."""
-        assert self._reply
+        """Whatever has arrived, uncompressed, and nothing at the end."""
         started = time.monotonic()
         with self._plain_errors():
-            data = self._reply.read1(most_bytes)
+            data = self.reply.read1(most_bytes)
         self._has_waited = time.monotonic() - started > INSTANT_S
         return data
 
     def has_more(self) -> bool:
-        """Whether more bytes may have arrived already."""
-        assert self._reply
-        if self._reply.chunked and not self._has_waited:  # Further chunks may lie in its buffer.
+        """Whether more bytes, or the end, may have arrived already."""
+        # Further chunks may lie in its buffer.
+        if self.reply.isclosed() or (self.reply.chunked and not self._has_waited):
             return True
         poll = select.poll()
         poll.register(self._socket, select.POLLIN)
@@ -88,8 +98,6 @@ class Response:
                 body += data
                 if len(body) > most_bytes:
                     raise Refusal("too_large", f"The server sent more than {most_bytes:,} bytes.")
-        if self._reply and self._reply.length:  # Some of what it announced never came.
-            raise dropped()
         return bytes(body)
 
     @contextmanager
@@ -110,121 +118,113 @@ class Response:
             socket.socket.shutdown(self._socket, socket.SHUT_RDWR)
 
     def close(self) -> None:
-        if self._reply:
-            self._reply.close()
-        self._socket.close()
+        """The connection stays open only if the whole answer was read."""
+        if not self.reply.isclosed():
+            self._connection.client.close()
+        self.reply.close()
 
     @contextmanager
     def _plain_errors(self) -> Iterator[None]:
         try:
-            yield
+            with errors.in_words(self._address):
+                yield
+        finally:
             if self._is_cut_off:
-                raise TimeoutError
-        except (OSError, http.client.HTTPException, ValueError) as error:
-            raise _in_words(TimeoutError() if self._is_cut_off else error, self._address) from error
+                raise errors.stalled()
 
 
-def get(
-    url: str, headers: Mapping[str, str] | None = None, patience_s: float = PATIENCE_S
+class Session:
+    """One listener's requests, one after the other. It keeps cookies and connections as a player
+    does, and sends nothing to a server for as long as that has asked it to wait."""
+
+    def __init__(self, patience_s: float = PATIENCE_S) -> None:
+        self.cookies = CookieJar()
+        self._patience_s = patience_s
+        self._connections: dict[str, Connection] = {}  # by origin, the latest last
+        self._busy_until: dict[str, float] = {}
+        self._latest: Response | None = None
+
+    def get(self, url: str, headers: Mapping[str, str] | None = None) -> Response:
+        """Follows redirects, and refuses any answer but a success. Close it before the next."""
+        for _ in range(MOST_REDIRECTS + 1):
+            response = self._ask(url, headers or {})
+            if response.status < HTTPStatus.MULTIPLE_CHOICES:
+                return response
+            response.close()
+            if response.status not in REDIRECTS or "Location" not in response.headers:
+                raise self._refusal(response)
+            location = response.headers.getlist("Location")[0]
+            url = addresses.resolve(url, location.encode("latin-1").decode(errors="replace"))
+        raise Refusal("redirects", f"The address redirects more than {MOST_REDIRECTS} times.")
+
+    def cut_off(self) -> None:
+        """From any thread: end the request that is waiting."""
+        if self._latest:
+            self._latest.cut_off()
+
+    def close(self) -> None:
+        while self._connections:
+            self._connections.popitem()[1].client.close()
+
+    def _ask(self, url: str, headers: Mapping[str, str]) -> Response:
+        address = addresses.parse(url)
+        if (wait_s := self._busy_until.get(address.origin, 0) - time.monotonic()) > 0:
+            raise errors.Busy(wait_s)
+        request = Request(address.origin + address.target)
+        self.cookies.add_cookie_header(request)
+        headers = {**headers, **dict(request.header_items())}
+        kept = self._connections.pop(address.origin, None)
+        try:
+            response = kept and self._ask_again(kept, url, headers)
+        except Refusal as refusal:
+            if refusal.code != "dropped":  # A server may close an idle connection at any moment.
+                raise
+            response = None
+        response = response or self._ask_on(connect(address, self._patience_s), url, headers)
+        if len(self.cookies) > MOST_COOKIES:
+            self.cookies.clear()
+        self.cookies.extract_cookies(response.reply, request)  # type: ignore[arg-type]
+        return response
+
+    def _ask_again(self, kept: Connection, url: str, headers: Mapping[str, str]) -> Response | None:
+        if kept.client.is_connected:
+            return self._ask_on(kept, url, headers)
+        kept.client.close()
+        return None
+
+    def _ask_on(self, connection: Connection, url: str, headers: Mapping[str, str]) -> Response:
+        if len(self._connections) >= MOST_CONNECTIONS:
+            self._connections.pop(next(iter(self._connections))).client.close()
+        self._latest = response = Response(url, connection)
+        response.ask("GET", headers, self._patience_s)
+        self._connections[addresses.parse(url).origin] = connection
+        return response
+
+    def _refusal(self, response: Response) -> Refusal:
+        is_limited = response.status == HTTPStatus.TOO_MANY_REQUESTS
+        if wait_s := response.retry_after_s or is_limited * RATE_LIMIT_WAIT_S:
+            self._busy_until[addresses.parse(response.url).origin] = time.monotonic() + wait_s
+            return errors.Busy(wait_s)
+        asks_for_login = "WWW-Authenticate" in response.headers
+        if response.status == 401 and response.is_station and not asks_for_login:
+            return Refusal("off_air", "The station is off the air.")  # as SHOUTcast means it
+        return errors.of_status(response.status)
+
+
+def post(
+    url: str, body: bytes, headers: Mapping[str, str], patience_s: float = PATIENCE_S
 ) -> Response:
-    """Follows redirects, and refuses any answer but a success."""
-    for _ in range(MOST_REDIRECTS + 1):
-        response = Response(url, addresses.parse(url), patience_s)
-        response.ask("GET", headers or {})
-        if 200 <= response.status < 300:
-            return response
+    """The answer, whatever its status, without its body. No redirect is followed."""
+    connection = connect(addresses.parse(url), patience_s)
+    with closing(connection.client):
+        response = Response(url, connection)
+        response.ask("POST", {**headers, "Connection": "close"}, patience_s, body)
         response.close()
-        if response.status not in REDIRECTS or not (location := response.headers["Location"]):
-            raise _refused(response.status)
-        url = resolve(url, location.encode("latin-1").decode(errors="replace"))
-    raise Refusal("redirects", f"The address redirects more than {MOST_REDIRECTS} times.")
+    return response
 
 
-def post(url: str, body: bytes, headers: Mapping[str, str], patience_s: float = PATIENCE_S) -> int:
-    """The answer's status, whatever it is. No redirect is followed. Raises `Refusal`."""
-    with closing(Response(url, addresses.parse(url), patience_s)) as response:
-        response.ask("POST", headers, body)
-        return response.status
-
-
-def resolve(base: str, reference: str) -> str:
-    """An address that a server named. A login goes along only to the same server."""
+def _instant(text: str) -> float | None:
     try:
-        url = urljoin(base, reference.strip())
-    except ValueError:
-        url = ""
-    ours, theirs = addresses.parse(base), addresses.parse(url)
-    if ours.login and not theirs.login and ours[:3] == theirs[:3]:
-        return urljoin(base, "/").removesuffix("/") + theirs.target
-    return url
-
-
-class _Reply(http.client.HTTPResponse):
-    def begin(self) -> None:
-        super().begin()
-        # Python gives up at a malformed header, such as a station's name with a line break in it.
-        for name, value in HEADER.findall(str(self.headers.get_payload())):
-            self.headers[name] = value
-
-    def _read_status(self) -> tuple[str, int, str]:
-        version, status, *_ = self.fp.readline(LONGEST_LINE).decode("latin-1").split() or ("", "")
-        if not version:
-            raise ConnectionResetError
-        if not (version == "ICY" or version.startswith("HTTP/1.")) or not STATUS.fullmatch(status):
-            raise http.client.BadStatusLine(version)
-        return version.replace("ICY", "HTTP/1.0"), int(status), ""
-
-
-def _connect(address: Address, patience_s: float) -> socket.socket:
-    found: list[Any] = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)
-    allowed = [place for *_, place in found if addresses.is_allowed(place[0])]
-    if not allowed:
-        addresses.check_ip(found[0][4][0])
-    *others, last = allowed[:3]
-    for place in others:
-        with suppress(OSError):
-            return _secured(socket.create_connection(place[:2], patience_s), address)
-    return _secured(socket.create_connection(last[:2], patience_s), address)
-
-
-def _secured(plain: socket.socket, address: Address) -> socket.socket:
-    if address.scheme == "http":
-        return plain
-    return _tls().wrap_socket(plain, server_hostname=address.host, do_handshake_on_connect=False)
-
-
-@cache
-def _tls() -> ssl.SSLContext:
-    return ssl.create_default_context()
-
-
-def _refused(status: int) -> Refusal:
-    if status in (401, 403):
-        return Refusal("login_refused", f"The server refused the login or the listener ({status}).")
-    if status in (404, 410):
-        return Refusal("not_there", f"The server has nothing at this address ({status}).")
-    return Refusal("bad_answer", f"The server answered with status {status}.")
-
-
-def _in_words(error: Exception, address: Address) -> Refusal:
-    match error:
-        case socket.gaierror():
-            return Refusal("unknown_host", f"The name {address.host} cannot be found.")
-        case TimeoutError():
-            return Refusal("stalled", "The server stopped answering.")
-        case ConnectionRefusedError():
-            return Refusal("unreachable", "The server refused the connection.")
-        case ssl.SSLCertVerificationError():
-            reason = clean(error.verify_message, 200).rstrip(".")
-            return Refusal("bad_certificate", f"The server's certificate is not valid: {reason}.")
-        case ConnectionError() | http.client.IncompleteRead() | ssl.SSLEOFError():
-            return dropped()
-        case ssl.SSLError():
-            return Refusal("bad_answer", "The server does not speak HTTPS at this address.")
-        case OSError():
-            return Refusal("unreachable", f"The server cannot be reached: {error.strerror}.")
-    return Refusal("bad_answer", "The server's answer is not HTTP.")
-
-
-def dropped() -> Refusal:
-    return Refusal("dropped", "The server closed the connection.")
+        return (parts := parsedate_tz(text)) and mktime_tz(parts)
+    except (ValueError, OverflowError):
+        return None

@@ -38,7 +38,7 @@ def post(delivery: Delivery) -> Answer:
         **signed(webhook.secret, delivery.public_id, body),
     }
     try:
-        status = fetch.post(webhook.url, body, headers, PATIENCE_S)
+        status = fetch.post(webhook.url, body, headers, PATIENCE_S).status
     except Refusal as refusal:
         return Answer(None, refusal.message)
     except Exception:

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from itertools import chain, groupby
 from operator import itemgetter
 
-from search.outbound import fetch
-from search.streams.receiving.feed import Feed, Part, text_of, title_of
+from search.outbound import errors, fetch
+from search.streams.receiving.feed import Feed, Part, text_of, title_of, without_id3
 
 # Waking for every network packet of a hundred streams would cost more than decoding them.
 GATHER_S = 0.7
@@ -35,17 +35,12 @@ class HttpFeed(Feed):
         """`head` is what has been read already."""
         super().__init__()
         self._response, self._head = response, head
-        self._length = _number(response.headers["Content-Length"])
-        is_station = any(name.lower().startswith("icy-") for name in response.headers)
-        self.is_recording = 0 < self._length < LARGEST_FILE_BYTES and not is_station
+        self._length = _number(response.headers.get("Content-Length"))
+        self.is_recording = 0 < self._length < LARGEST_FILE_BYTES and not response.is_station
 
     def parts(self) -> Iterator[Part]:
-        every_bytes = _number(self._response.headers["icy-metaint"])
+        every_bytes = _number(self._response.headers.get("icy-metaint"))
         return links(self._unwoven(every_bytes) if every_bytes else self._chunks())
-
-    def cut_off(self) -> None:
-        super().cut_off()
-        self._response.cut_off()
 
     def close(self) -> None:
         self._response.close()
@@ -60,7 +55,7 @@ class HttpFeed(Feed):
                 self._pause(GATHER_S)
             data = self._response.read()
         if not self.is_recording or total < self._length:
-            raise fetch.dropped()
+            raise errors.dropped()
 
     def _unwoven(self, every_bytes: int) -> Iterator[bytes]:
         """After each `every_bytes` of sound comes a byte that gives the length of some text."""
@@ -99,7 +94,7 @@ class PipeFeed(Feed):
 
 def links(chunks: Iterator[bytes]) -> Iterator[Part]:
     """An Ogg stream starts afresh with each song, at any rate and in any codec."""
-    head = b""
+    head, chunks = b"", without_id3(chunks)
     while len(head) < FEW_FRAMES_BYTES and (data := next(chunks, b"")):
         head += data
     if head.startswith(OGG_PAGE):
@@ -144,5 +139,5 @@ def _numbered(pages: Iterator[bytes]) -> Iterator[tuple[int, bytes]]:
 
 
 def _number(header: str | None) -> int:
-    text = (header or "").strip()
+    text = (header or "").partition(",")[0].strip()  # A header may come twice.
     return int(text) if text.isdecimal() and len(text) < 20 else 0

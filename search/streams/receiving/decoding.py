@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 
 import av
+from av.codec.context import Flags2
 from av.container import InputContainer
 
 from library.errors import Refusal
@@ -15,7 +16,7 @@ from library.media.ffmpeg_reader import MAX_ERRORS_IN_A_ROW, packets
 from library.media.limits import MAX_PIXELS
 from search.engine.types import Floats
 from search.streams.audio_archive import RATE
-from search.streams.receiving.feed import Feed, Part, title_of
+from search.streams.receiving.feed import Feed, Part, main_sound, title_of
 
 BLOCK_S = 0.4
 # What FFmpeg reads to make up its mind has to be waited for.
@@ -30,6 +31,7 @@ QUICK_LOOK = {
 MOST_BITS_PER_S = 20_000_000
 SPARE_BYTES = 40 * 2**20  # more than a segment, which is read before any of it is heard
 LONGEST_WITHOUT_SOUND_S = 20
+FIRST_PARTS = 3  # If they hold no sound, such as a variant with only the picture, none will.
 LONGEST_COUNTED_WAIT_S = 5  # A pause in the bytes does not show that they hold no sound.
 REMEMBERED_PACKETS = 5000  # two minutes
 # A connection may begin in the midst of a packet.
@@ -112,6 +114,7 @@ class Decoder:
 
     def _blocks(self) -> Iterator[Block]:
         is_lost = False  # Nothing of the latest part has been heard.
+        opened = 0
         try:
             for part in self._feed.parts():
                 self._part, self._held = part, memoryview(b"")
@@ -122,6 +125,8 @@ class Decoder:
                             self.is_after_loss |= follows_loss and is_lost
                             is_lost = False
                             yield block
+                    if (opened := opened + 1) >= FIRST_PARTS and not self._has_decoded:
+                        raise _no_sound()
                 if self._failure:
                     return
         except Refusal as refusal:
@@ -133,21 +138,21 @@ class Decoder:
                 self,
                 "r",
                 options={"max_pixels": str(MAX_PIXELS)},
-                container_options=SAFE_OPTIONS | QUICK_LOOK,
+                container_options=SAFE_OPTIONS | QUICK_LOOK | self._feed.options,
                 metadata_errors="replace",
             )
         except av.FFmpegError:
             return None
 
     def _frames(self, container: InputContainer) -> Iterator[av.AudioFrame]:
-        if not (streams := [each for each in container.streams.audio if each.codec_context]):
+        if not (stream := main_sound(container)):
             return
         if container.format.name == "ogg":
-            tags = {key.lower(): text for key, text in streams[0].metadata.items()}
+            tags = {key.lower(): text for key, text in stream.metadata.items()}
             names = filter(None, [tags.get("artist"), tags.get("title")])
             self._feed.title = title_of(" - ".join(names))
-        codec, errors = self._codec_for(streams[0].codec_context), 0
-        for packet in packets(container, streams[0]):
+        codec, errors = self._codec_for(stream.codec_context), 0
+        for packet in packets(container, stream):
             if not self._has_decoded and packet.has_sidedata("encryption_info"):
                 raise protected()
             is_heard = self._replay.is_heard(packet)
@@ -169,6 +174,8 @@ class Decoder:
         key = (fresh.name, fresh.extradata, fresh.sample_rate, fresh.channels)
         if not (self._codec and self._feed.is_segmented and key == self._codec_key):
             self._codec, self._codec_key = fresh, key
+            if self._feed.is_segmented:  # The header's encoder delay is not cut from each segment.
+                fresh.flags2 |= Flags2.skip_manual
         return self._codec
 
 

@@ -6,10 +6,15 @@ import threading
 import time
 from collections.abc import Iterator
 
+import av
+from av.container import InputContainer
+from av.stream import Disposition
 from django.conf import settings
 
 from library.errors import Refusal
 from library.media.code_pages import guess_code_page
+from library.media.container import NOT_THE_MAIN_SOUND
+from library.media.signatures import ID3_HEADER_BYTES, id3_size
 from library.text import clean
 
 Part = Iterator[bytes]  # what FFmpeg can open as one file
@@ -28,6 +33,8 @@ class Feed:
     def __init__(self) -> None:
         self.title = ""  # what the station says is on
         self.aired_by = time.time()  # the latest bytes were on the air no later than this
+        self.heard_until: float | None = None  # A playlist may still have what followed that.
+        self.options: dict[str, str] = {}  # for FFmpeg, to open the latest part
         self.is_recording = False
         self.may_have_gap = False  # before the latest bytes, as the server itself says
         self._is_cut_off = threading.Event()
@@ -49,6 +56,31 @@ class Feed:
 
 def stopped() -> Refusal:
     return Refusal("stopped", "The listener was stopped.")
+
+
+def without_id3(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """A tag with a cover in it is longer than FFmpeg may look for the format."""
+    head, to_skip = b"", 0
+    for data in chunks:
+        head, to_skip = head + data[to_skip:], max(to_skip - len(data), 0)
+        while size := id3_size(head):
+            head, to_skip = head[size:], max(size - len(head), 0)
+        if len(head) >= ID3_HEADER_BYTES:
+            break
+    yield head
+    yield from chunks
+
+
+def main_sound(container: InputContainer) -> av.AudioStream | None:
+    """The first that can be decoded, and is no audio description if there is another."""
+    aside = NOT_THE_MAIN_SOUND | Disposition.descriptions
+    decodable = (each for each in container.streams.audio if each.codec_context)
+    return min(decodable, key=lambda each: bool(each.disposition & aside), default=None)
+
+
+def lines_of(text: str) -> list[str]:
+    """Those that are not blank. `splitlines` would also break at characters that titles hold."""
+    return [line for each in re.split(r"[\r\n]+", text) if (line := each.strip(" \t\0\x1a"))]
 
 
 def text_of(data: bytes) -> str:

@@ -1,68 +1,97 @@
 """Finding the sound behind an address. What a server sends counts, and not what it calls it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
+from functools import partial
 from itertools import islice
 
 from library.errors import Refusal
-from search.outbound import fetch
-from search.streams.receiving import hls
+from search.outbound import addresses, fetch
+from search.streams.receiving import lists
 from search.streams.receiving.continuous import HttpFeed
 from search.streams.receiving.feed import Feed, text_of
+from search.streams.receiving.segmented import dash, hls
+from search.streams.receiving.segmented.following import SegmentedFeed
+from search.streams.receiving.segmented.playlist import LARGEST_PLAYLIST_BYTES, Document
 
 HEAD_BYTES = 2**12  # more than a frame of MP3, whose padding alone can pass for text
-LARGEST_LIST_BYTES = 2**16
 MOST_ADDRESSES = 10  # tried in one go, through any lists within lists
 UTF_16 = re.compile(rb"\xff\xfe.\0.\0|\xfe\xff\0.\0.", re.DOTALL)
 CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")  # but for DOS's end of file
-PLS_ENTRY = re.compile(r"file\d+\s*=(.+)", re.IGNORECASE)
 LIST_NAME = re.compile(r"mpegurl|\.m3u8?(\?|$)", re.IGNORECASE)
 
+Step = Callable[[], "Feed | list[Step]"]
 
-def open_feed(url: str, since: float | None = None) -> Feed:
-    """`since` is the instant up to which it has been heard. HLS may still have what followed."""
-    waiting, refusals = [url], []
-    for _ in range(MOST_ADDRESSES):
-        try:
-            opened = _open(waiting.pop(0), since)
-        except Refusal as refusal:
-            refusals.append(refusal)
-        else:
+
+class Ways:
+    """The feeds that an address leads to, the best first: a list's entries, or the variants."""
+
+    def __init__(self, url: str, session: fetch.Session) -> None:
+        self._session = session
+        self._waiting: list[Step] = [partial(self._open, url, {})]
+        self._steps_left = MOST_ADDRESSES
+        self._put_off: set[str] = set()
+
+    @property
+    def has_more(self) -> bool:
+        return bool(self._waiting and self._steps_left)
+
+    def open_next(self) -> Feed:
+        """If none opens, it raises the reason why the best one did not."""
+        refusals = []
+        while self.has_more:
+            self._steps_left -= 1
+            try:
+                opened = self._waiting.pop(0)()
+            except Refusal as refusal:
+                refusals.append(refusal)
+                continue
             if isinstance(opened, Feed):
                 return opened
-            waiting[:0] = opened
-        if not waiting:
-            break
-    raise refusals[0] if refusals else Refusal("bad_list", "The list only leads to more lists.")
+            self._waiting[:0] = opened
+        raise refusals[0] if refusals else Refusal("bad_list", "The list only leads to more lists.")
 
+    def _open(self, url: str, variables: Mapping[str, str]) -> Feed | list[Step]:
+        response = self._session.get(url, {"Icy-MetaData": "1"})
+        try:
+            head = _head(response)
+        except Refusal:
+            response.close()
+            raise
+        if not _is_text(head):
+            return self._live_first(url, HttpFeed(response, head))
+        with closing(response):
+            text = text_of(head + response.read_all(LARGEST_PLAYLIST_BYTES, fetch.PATIENCE_S))
+        document = Document(text, response.url, response.server_time)
+        follow = partial(SegmentedFeed, self._session, url, document)
+        if dash.IS_MANIFEST.search(text):
+            return [
+                partial(self._open, way, {})
+                if isinstance(way, str)
+                else partial(follow, partial(dash.read, rank=way))
+                for way in dash.choices(document)
+            ]
+        if hls.IS_MASTER.search(text):
+            names, variables = hls.choices(document)
+        elif hls.IS_MEDIA.search(text):
+            return follow(partial(hls.read, imported=variables))
+        else:
+            kind = response.headers.get("Content-Type")
+            names = lists.entries(text, bool(LIST_NAME.search(f"{kind} {response.url}")))
+        if urls := list(islice(_resolved(response.url, names), MOST_ADDRESSES)):
+            return [partial(self._open, each, variables) for each in urls]
+        raise Refusal("bad_list", "The list names no http or https address.")
 
-def _open(url: str, since: float | None) -> Feed | list[str]:
-    response = fetch.get(url, {"Icy-MetaData": "1"})
-    try:
-        head = _head(response)
-    except Refusal:
-        response.close()
-        raise
-    if not _is_text(head):
-        return HttpFeed(response, head)
-    with closing(response):
-        start = text_of(head[:HEAD_BYTES]).lstrip()
-        if start.startswith("<"):
-            raise Refusal(
-                "web_page", "This is a web page. Look on it for the address of the stream itself."
-            )
-        text = text_of(head + response.read_all(hls.LARGEST_PLAYLIST_BYTES, fetch.PATIENCE_S))
-    if "#EXT-X-TARGETDURATION" in text:
-        return hls.HlsFeed(response.url, text, since)
-    if "#EXT-X-STREAM-INF" in text:
-        names = hls.variants(text)
-    else:
-        is_called_a_list = LIST_NAME.search(f"{response.headers['Content-Type']} {response.url}")
-        names = _entries(text, bool(is_called_a_list))
-    if entries := list(islice(_resolved(response.url, names), MOST_ADDRESSES)):
-        return entries
-    raise Refusal("bad_list", "The list names no http or https address.")
+    def _live_first(self, url: str, feed: Feed) -> Feed | list[Step]:
+        """A file before other entries is most likely a greeting or an advert."""
+        if not feed.is_recording or not self.has_more or url in self._put_off:
+            return feed
+        feed.close()
+        self._put_off.add(url)
+        self._waiting.append(partial(self._open, url, {}))
+        self._steps_left += 1
+        return []
 
 
 def _head(response: fetch.Response) -> bytes:
@@ -81,21 +110,9 @@ def _is_text(head: bytes) -> bool:
     return bool(UTF_16.match(start)) or not CONTROL_BYTE.search(start)
 
 
-def _entries(text: str, is_called_a_list: bool) -> list[str]:
-    if len(text) > LARGEST_LIST_BYTES:
-        raise Refusal("too_large", f"The list is larger than {LARGEST_LIST_BYTES // 2**10} KB.")
-    start = text.lstrip().lower()
-    lines = [line.strip() for line in text.rstrip("\0\x1a").splitlines()]
-    if start.startswith("[playlist]"):
-        return [entry[1] for line in lines if (entry := PLS_ENTRY.match(line))]
-    if is_called_a_list or start.startswith(("#", "http")):
-        return [line for line in lines if line and line[0] != "#"]
-    raise Refusal("not_audio", "The server sent text, and neither sound nor a list.")
-
-
 def _resolved(base: str, names: list[str]) -> Iterator[str]:
     for name in names:
         try:
-            yield fetch.resolve(base, name)
+            yield addresses.resolve(base, name)
         except Refusal:  # Lists often offer mms: or rtsp: first.
             continue

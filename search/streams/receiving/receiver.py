@@ -7,15 +7,15 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import closing
-from functools import partial
 
 from library.errors import Refusal
-from search.outbound.fetch import PATIENCE_S
+from search.outbound.errors import Busy
+from search.outbound.fetch import PATIENCE_S, Session
 from search.streams.receiving.clock import MOST_LEAD_S, Clock, Sound
 from search.streams.receiving.continuous import PipeFeed
 from search.streams.receiving.decoding import BLOCK_S, Decoder, Replay
 from search.streams.receiving.feed import Feed, stopped
-from search.streams.receiving.opening import open_feed
+from search.streams.receiving.opening import Ways
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +24,7 @@ STEADY_S = 3  # a connection that brings sound and lasts this long starts the pa
 MOST_WAITING = round(180 / BLOCK_S)  # three minutes, which is more than any burst
 BEHIND = Refusal("behind", "The listener fell too far behind, and skipped this.")
 FINISHED = "finished"
+NO_FAULT_OF_THE_WAY = ("ended", "dropped")
 
 
 class Inbox:
@@ -55,7 +56,7 @@ class Receiver(threading.Thread):
         super().__init__(name="receiver", daemon=True)
         self.inbox = Inbox()
         self.stopping = threading.Event()
-        self._url = url
+        self._url, self._session = url, Session()
         self._clock, self._replay = Clock(heard_until), Replay()
         self._feed = Feed()
         self._is_new = is_new
@@ -74,34 +75,57 @@ class Receiver(threading.Thread):
         """The thread ends soon. Nothing waits for it."""
         self.stopping.set()
         self._feed.cut_off()
+        self._session.cut_off()
 
     def run(self) -> None:
         pause_s = FIRST_PAUSE_S
         while not self.stopping.is_set():
             started, heard_until = time.monotonic(), self._clock.next_at
-            self._receive(partial(open_feed, self._url, heard_until))
+            reason = self._try_each_way()
+            self.inbox.put(Refusal(reason.code, reason.message))  # without the frames that it holds
             if time.monotonic() - started > STEADY_S and self._clock.next_at != heard_until:
                 pause_s = FIRST_PAUSE_S
+            asked_s = min(reason.wait_s, LONGEST_PAUSE_S) if isinstance(reason, Busy) else 0
             # Unevenly, so that the streams of one server do not all come back at once.
-            self.stopping.wait(pause_s * random.uniform(0.7, 1))
+            self.stopping.wait(max(pause_s * random.uniform(0.7, 1), asked_s))
             pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
+        self._session.close()
 
-    def _receive(self, connect: Callable[[], Feed]) -> None:
-        """One connection, to its end."""
+    def _try_each_way(self) -> Refusal:
+        """Gives the reason why the last sound stopped or, if none came, why the best way failed."""
+        self._session.cookies.clear()
+        ways = Ways(self._url, self._session)
+        reasons: list[Refusal] = []
+        while ways.has_more:
+            heard_until = self._clock.next_at
+            reason = self._receive(ways.open_next)
+            has_sounded = self._clock.next_at != heard_until
+            reasons = [reason] if has_sounded else [*reasons, reason]
+            # A mirror would not go on from the same bytes, so a stream that worked is tried again.
+            is_variant_dead = self._feed.is_segmented and reason.code not in NO_FAULT_OF_THE_WAY
+            if self.stopping.is_set() or reason.code == FINISHED:
+                return reason
+            if has_sounded and not is_variant_dead:
+                break
+        return reasons[0]
+
+    def _receive(self, connect: Callable[[], Feed]) -> Refusal:
+        """One connection, to its end. Gives the reason for that."""
         try:
             with closing(connect()) as self._feed:
                 if self.stopping.is_set():  # while it was connecting
                     raise stopped()
+                self._feed.heard_until = self._clock.next_at
                 if self._is_new or not self._feed.is_recording:
                     self._decode()
-            reason = Refusal(FINISHED, self.ending)
+            return Refusal(FINISHED, self.ending)
         except Refusal as refusal:
-            reason = Refusal(refusal.code, refusal.message)  # without the frames that it holds
+            return refusal
         except Exception:
             logger.exception("A stream could not be read")
-            reason = Refusal("error", "Something went wrong on the server. Its log says what.")
-        self._time_afresh()
-        self.inbox.put(reason)
+            return Refusal("error", "Something went wrong on the server. Its log says what.")
+        finally:
+            self._time_afresh()
 
     def _time_afresh(self) -> None:
         for sound in self._clock.release():
@@ -150,7 +174,7 @@ class PipeReceiver(Receiver):
         self._descriptor, self._is_paced = descriptor, is_paced
 
     def run(self) -> None:
-        self._receive(lambda: PipeFeed(self._descriptor))
+        self.inbox.put(self._receive(lambda: PipeFeed(self._descriptor)))
 
     def _deliver(self, sound: Sound) -> None:
         if self._is_paced:

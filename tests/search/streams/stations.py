@@ -11,6 +11,9 @@ import av
 import numpy as np
 import soxr
 
+from search.outbound.fetch import Session
+from search.streams.receiving.opening import Ways
+from search.streams.receiving.receiver import Receiver
 from tests import audio
 
 OK = b"HTTP/1.0 200 OK\r\n\r\n"
@@ -20,6 +23,27 @@ CODECS = {
     "opus": ("ogg", "libopus"),
     "flac": ("ogg", "flac"),
 }
+
+
+def open_feed(url):
+    return Ways(url, Session()).open_next()
+
+
+def heard_from(url):
+    """The sounds of a receiver's first attempt, and the code of what ended it."""
+    receiver = Receiver(url)
+    receiver._keep_pace = lambda sound: None
+    reason = receiver._try_each_way()
+    return [receiver.inbox.take() for _ in range(len(receiver.inbox))], reason.code
+
+
+def redirect(url):
+    return f"HTTP/1.1 302 Found\r\nLocation: {url}\r\n\r\n".encode()
+
+
+def kept_alive(body, *headers):
+    lines = ["HTTP/1.1 200 OK", f"Content-Length: {len(body)}", *headers, "", ""]
+    return "\r\n".join(lines).encode() + body
 
 
 def encoded(sound, kind="mp3", rate=audio.RATE, title=None):
@@ -46,7 +70,8 @@ class Server(socketserver.ThreadingTCPServer):
 
     def __init__(self, host="127.0.0.1"):
         super().__init__((host, 0), Handler)
-        self.answers, self.requests = {}, []
+        self.answers, self.requests, self.connections = {}, [], 0
+        self.keeps_alive = False
         self.port = self.server_address[1]
         self.url = f"http://{host}:{self.port}"
         threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
@@ -62,12 +87,21 @@ class Server(socketserver.ThreadingTCPServer):
 
 class Handler(socketserver.StreamRequestHandler):
     def handle(self):
-        with suppress(OSError, IndexError):
-            request = b"".join(iter(lambda: self.rfile.readline() or b"\r\n", b"\r\n")).decode()
-            self.server.requests.append(request)
-            answer = self.server.answers.get(request.split()[1], b"HTTP/1.0 404 No\r\n\r\n")
-            for piece in answer() if callable(answer) else [answer]:
-                self.wfile.write(piece)
+        self.server.connections += 1
+        with suppress(OSError):
+            while request := self.read_request():
+                self.server.requests.append(request)
+                self.answer(request)
+                if not self.server.keeps_alive:
+                    return
+
+    def read_request(self):
+        return b"".join(iter(lambda: self.rfile.readline() or b"\r\n", b"\r\n")).decode()
+
+    def answer(self, request):
+        answer = self.server.answers.get(request.split()[1], b"HTTP/1.0 404 No\r\n\r\n")
+        for piece in answer() if callable(answer) else [answer]:
+            self.wfile.write(piece)
 
 
 class Broadcast:

@@ -1,9 +1,5 @@
 """The guard is called with addresses. Only the tests' own servers are ever connected to."""
 
-import base64
-import ssl
-import subprocess
-import time
 from contextlib import closing
 from ipaddress import ip_network
 
@@ -11,19 +7,17 @@ import pytest
 
 from library.errors import Refusal
 from search.outbound import addresses, fetch
-from search.streams.receiving.opening import open_feed
-from tests.search.streams.stations import OK, Server
-from tests.site.services import find_program
+from tests.search.streams.stations import OK, Server, open_feed, redirect
+
+DASH = """<MPD mediaPresentationDuration="PT2S"><BaseURL>{}</BaseURL><Period>
+<AdaptationSet contentType="audio"><Representation><SegmentTemplate media="1" duration="2"/>
+</Representation></AdaptationSet></Period></MPD>"""
 
 
 def code_of(function, *arguments, **options):
     with pytest.raises(Refusal) as raised:
         function(*arguments, **options)
     return raised.value.code
-
-
-def redirect(url):
-    return f"HTTP/1.1 302 Found\r\nLocation: {url}\r\n\r\n".encode()
 
 
 @pytest.mark.parametrize(
@@ -88,7 +82,9 @@ def test_stars_are_never_stored_in_place_of_a_password(old):
 def test_a_name_is_checked_by_where_it_leads(server, settings):
     settings.ALLOWED_NETWORKS = []
     url = server.at("/", OK).replace("127.0.0.1", "localhost")
-    assert code_of(fetch.get, url) == code_of(fetch.post, url, b"", {}) == "private_address"
+    assert (
+        code_of(fetch.Session().get, url) == code_of(fetch.post, url, b"", {}) == "private_address"
+    )
     assert not server.requests
 
 
@@ -110,6 +106,8 @@ def test_redirects_entries_segments_and_keys_are_checked(server):
             hls(f"#EXTINF:2,\n{url}"),
             hls(f'#EXT-X-KEY:METHOD=AES-128,URI="{url}"\n#EXTINF:2,\nown'),
             hls(f'#EXT-X-MAP:URI="{url}"\n#EXTINF:2,\nown'),
+            OK + f'<asx><entry><ref href="{url}">'.encode(),
+            OK + DASH.format(url).encode(),
         ):
             assert code_of(read, answer) == "private_address"
         assert not other.requests
@@ -117,46 +115,24 @@ def test_redirects_entries_segments_and_keys_are_checked(server):
     assert code_of(read, redirect("/")) == "redirects"
 
 
-def test_a_login_goes_to_its_own_server_only(server):
-    with Server() as other:
-        server.at("/second", redirect(other.at("/third", OK)))
-        url = server.at("/first", redirect(f"{server.url}/second"))
-        fetch.get(url.replace("://", "://ann:p%40ss@")).close()
-    login = base64.b64encode(b"ann:p@ss").decode()
-    assert [login in request for request in server.requests + other.requests] == [True, True, False]
+@pytest.mark.parametrize(
+    ("host", "name"),
+    [("Straße.example", "xn--strae-oqa.example"), ("a_b.Ü。example", "a_b.xn--tda.example")],
+)
+def test_names_follow_idna_2008(host, name):
+    assert addresses.parse(f"http://{host}/").host == name
 
 
-def test_a_server_cannot_answer_for_ever(server):
-    def dripping():
-        for _ in range(200):
-            yield b"H"
-            time.sleep(0.02)
-
-    assert code_of(fetch.get, server.at("/", dripping), patience_s=0.2) == "stalled"
-
-
-def test_a_body_that_is_cut_short_is_not_taken_for_whole(server):
-    url = server.at("/", b"HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nhalf")
-    with closing(fetch.get(url)) as response:
-        assert code_of(response.read_all, 100, 5) == "dropped"
-
-
-def test_headers_after_a_malformed_one_are_read(server):
-    answer = b"ICY 200 OK\r\nicy-name:Two\nlines\r\nicy-metaint:8192\r\n\r\n"
-    with closing(fetch.get(server.at("/", answer))) as response:
-        assert response.headers["icy-metaint"] == "8192"
-
-
-def test_https_needs_a_valid_certificate(server, tmp_path, monkeypatch):
-    pem = tmp_path / "own.pem"
-    subject = ["-subj", "/CN=own", "-addext", "subjectAltName=IP:127.0.0.1"]
-    make = ["req", "-x509", "-newkey", "ed25519", "-nodes", "-keyout", pem, "-out", pem]
-    subprocess.run([find_program("openssl"), *make, *subject], check=True, capture_output=True)
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(pem)
-    server.socket = context.wrap_socket(server.socket, server_side=True)
-    url = server.at("/", OK + b"sound").replace("http:", "https:")
-    assert code_of(fetch.get, url) == "bad_certificate"
-    monkeypatch.setattr(fetch, "_tls", lambda: ssl.create_default_context(cafile=pem))
-    with closing(fetch.get(url)) as response:
-        assert response.read_all(100, 5) == b"sound"
+@pytest.mark.parametrize(
+    ("base", "reference", "path"),
+    [
+        ("/a//b/live.m3u8?x=/y", "1.ts", "/a//b/1.ts"),
+        ("//a/live.m3u8", "b//1.ts?u=http://c//d", "//a/b//1.ts?u=http://c//d"),
+        ("/a/b/live.m3u8", "../c/./1.ts", "/a/c/1.ts"),
+        ("/a/live.m3u8?old", "?new", "/a/live.m3u8?new"),
+        ("/a/live.m3u8", "//a.example/b//1.ts", "/b//1.ts"),
+        ("", "1.ts", "/1.ts"),
+    ],
+)
+def test_references_are_resolved_as_rfc_3986_says(base, reference, path):
+    assert addresses.resolve(f"http://a.example{base}", reference) == f"http://a.example{path}"

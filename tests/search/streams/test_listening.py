@@ -17,7 +17,7 @@ from library.work.lease import LeaseLost
 from search.engine import occurrences
 from search.indexing import index_track
 from search.models import Stream
-from search.outbound import fetch
+from search.outbound import errors
 from search.streams import managing
 from search.streams.audio_archive import RATE
 from search.streams.listening import claims, listener
@@ -158,14 +158,14 @@ def test_only_the_collection_is_listened_for_with_what_is_added(stream, make_tra
 
 
 def test_a_drop_that_loses_nothing_is_not_offline(air, track, announced):
-    air.play(0, 20).put(fetch.dropped())
+    air.play(0, 20).put(errors.dropped())
     assert air.play(20).plays() == [(track, 7, 37)] and air.outages() == [("dropped", 20, 20)]
     assert types(announced) == ["stream.live", "play.started", "play.ended"]
 
 
 @pytest.mark.parametrize(("back_at", "late_s"), [(26, 0), (14, 12)], ids=["lost", "replayed"])
 def test_a_play_goes_on_after_an_outage(air, track, announced, back_at, late_s):
-    air.play(0, 20).put(fetch.dropped())
+    air.play(0, 20).put(errors.dropped())
     air.put(Refusal("unreachable", "No."))
     assert Stream.objects.filter(status="offline", reason="No.").exists()
     air.play(back_at, late_s=late_s, after_gap=True)
@@ -182,7 +182,7 @@ def test_a_play_goes_on_with_the_next_listener(air, track, announced, back_at):
 
 
 def test_a_play_ends_where_it_was_last_heard(air, track, monkeypatch):
-    air.play(0, 20).put(fetch.dropped())
+    air.play(0, 20).put(errors.dropped())
     assert air.plays() == [(track, 7, None)]
     later = time.monotonic() + listener.OPEN_WHILE_OFFLINE_S + 1
     monkeypatch.setattr(time, "monotonic", lambda: later)
@@ -212,7 +212,7 @@ def test_a_stream_that_brings_neither_sound_nor_a_reason_goes_offline(air, monke
 
 
 def test_an_outage_ahead_of_the_clock_does_not_end_before_it_starts(air, stream):
-    air.play(0, 6, late_s=round(time.time()) + 20 - START).put(fetch.dropped())
+    air.play(0, 6, late_s=round(time.time()) + 20 - START).put(errors.dropped())
     managing.pause(stream)
     (_, start, end), (_, paused_from, _) = air.outages()
     assert start <= end == paused_from

@@ -16,13 +16,13 @@ from search.streams.audio_archive import RATE
 from search.streams.receiving import continuous, decoding
 from search.streams.receiving.decoding import Decoder, Replay
 from search.streams.receiving.feed import Feed, title_of
-from search.streams.receiving.opening import open_feed
 from search.streams.receiving.receiver import PipeReceiver, Receiver
 from tests import audio
-from tests.search.streams.stations import OK, encoded
+from tests.search.streams.stations import OK, encoded, kept_alive, open_feed
 from tests.site.running import free_port, wait_for
 
 SONG = audio.music(1, 6)
+LARGE_TAG = b"ID3\4\0\0" + bytes([0, 9, 0, 0]) + b"\xff\xfb" * 9 * 2**13  # 144 KB
 
 
 @pytest.fixture(autouse=True)
@@ -140,6 +140,7 @@ def test_a_receiver_that_is_stopped_leaves_a_silent_server_or_pipe(server):
         "[Playlist]\rFile1={0}/live\rTitle1=Café",
         "#EXTM3U\r#EXTINF:-1,Café\r/live",
         "\n{0}/list.m3u\n",
+        '<ASX version="3"><Entry><Ref HREF="{0}/live"/></ENTRY></asx>',
     ],
 )
 def test_lists_are_tried_in_order(server, text, encoding):
@@ -153,6 +154,17 @@ def test_a_list_in_a_code_page_is_not_taken_for_sound(server, end):
     live = server.at("/live", OK + encoded(SONG))
     text = f"#EXTM3U\n#EXTINF:-1,Маяк\n{live}".encode("cp1251")  # "як" is how an MP3 frame begins.
     assert holds_song(receive(server.at("/", OK + text + end))[0])
+
+
+def test_a_greeting_in_a_list_is_passed_over_for_the_live_stream(server):
+    server.at("/greeting", kept_alive(encoded(SONG)))
+    server.at("/live", OK + encoded(SONG) * 2)
+    assert holds_song(receive(server.at("/", OK + b"#EXTM3U\ngreeting\nlive"))[0], times=2)
+    assert holds_song(receive(server.at("/", OK + b"#EXTM3U\ngreeting\ngone"))[0])
+
+
+def test_large_tags_before_the_sound_are_passed_over(server):
+    assert holds_song(receive(server.at("/", OK + LARGE_TAG * 2 + encoded(SONG, "aac")))[0])
 
 
 def test_the_padding_of_an_mp3_frame_is_not_taken_for_text(server):
@@ -176,7 +188,13 @@ def test_a_long_pause_in_a_pipe_is_not_taken_for_bytes_without_sound(monkeypatch
     ("answer", "code"),
     [
         (OK + b"\n<!DOCTYPE html><title>Listen live</title>", "web_page"),
-        (b"ICY 401 Service Unavailable\r\n\r\n", "login_refused"),
+        (OK + b"<html>" + b"<p>Listen live" * 9000, "web_page"),
+        (b"ICY 401 Service Unavailable\r\n\r\n", "off_air"),
+        (b"HTTP/1.0 401 Service Unavailable\r\nicy-notice1: SHOUTcast\r\n\r\n", "off_air"),
+        (b"ICY 401 No\r\nWWW-Authenticate: Basic\r\n\r\n", "login_refused"),
+        (b"HTTP/1.1 401 No\r\n\r\n", "login_refused"),
+        (b"HTTP/1.1 429 Slow down\r\n\r\n", "busy"),
+        (b"HTTP/1.0 200 OK\r\nContent-Encoding: gzip\r\n\r\nplain", "bad_answer"),
         (b"HTTP/1.1 404 Not Found\r\n\r\n", "not_there"),
         (b"HTTP/1.1 503 Busy\r\n\r\n", "bad_answer"),
         (b"SSH-2.0-OpenSSH\r\n", "bad_answer"),
@@ -185,7 +203,7 @@ def test_a_long_pause_in_a_pipe_is_not_taken_for_bytes_without_sound(monkeypatch
         (OK + b'{"error": 1}', "not_audio"),
         (OK + b"\x89PNG\r\n\x1a\n" + bytes(300_000), "not_audio"),
         (OK + b"#EXTM3U\n/", "bad_list"),
-        (OK + b"#EXTM3U\n#EXT-X-TARGETDURATION:soon", "bad_list"),
+        (OK + b"#EXTM3U\n#EXT-X-MEDIA-SEQUENCE:soon", "bad_list"),
         (OK + b"#EXTM3U\n" + b"/a\n" * 30_000, "too_large"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
