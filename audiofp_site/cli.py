@@ -27,6 +27,7 @@ WITHOUT_MIGRATING = {
     "collectstatic",
     "dbshell",
     "diffsettings",
+    "health",
     "listeners",
     "makemigrations",
     "migrate",

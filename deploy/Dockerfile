@@ -8,6 +8,7 @@ USER audiofp
 ENV AUDIOFP_DATA_DIR=/data
 VOLUME /data
 EXPOSE 8000
-HEALTHCHECK CMD ["python", "-c", "from urllib.request import urlopen; urlopen('http://127.0.0.1:8000/healthz')"]
+# The first start compiles the kernels, and one after an upgrade migrates the database.
+HEALTHCHECK --start-period=10m CMD ["audiofp", "health"]
 ENTRYPOINT ["audiofp"]
 CMD ["serve", "--host", "0.0.0.0"]

@@ -16,6 +16,7 @@ from django.conf import settings
 from django.db import Error as DatabaseError
 from django.db import close_old_connections
 
+from audiofp_site.serving import notices
 from search.metrics import clusters
 from search.tasks import recover
 
@@ -116,6 +117,7 @@ class Supervisor(ProcessKeeper):
         if busy is not None and not self.stopping.is_set():
             with suppress(DatabaseError):  # `recover` matters more, and logs what is wrong.
                 clusters.report(self.cluster_id, busy)
+                notices.renew(notices.WORKERS)
 
 
 def end(process: subprocess.Popen[bytes]) -> None:

@@ -31,6 +31,14 @@ def listen(host: str, port: int) -> socket.socket:
         ) from error
 
 
+def local_address(listener: socket.socket) -> str:
+    """The host and port at which this machine reaches it."""
+    host, port = listener.getsockname()[:2]
+    if ipaddress.ip_address(host).is_unspecified:
+        return f"127.0.0.1:{port}"
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
 def allowed_hosts(listening_on: str) -> list[str]:
     if settings.PUBLIC_URL or ipaddress.ip_address(listening_on).is_loopback:
         return [*settings.ALLOWED_HOSTS, listening_on]

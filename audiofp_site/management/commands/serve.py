@@ -13,7 +13,7 @@ from django.core.management.base import BaseCommand, CommandParser
 from django.db import connection
 from django.urls import reverse
 
-from audiofp_site.serving import startup, web
+from audiofp_site.serving import notices, startup, web
 from audiofp_site.serving.listeners import Listeners
 from audiofp_site.serving.supervisor import Supervisor
 from library.accounts import people
@@ -43,12 +43,15 @@ class Command(BaseCommand):
                 signal.signal(number, stop)
         with suppress(SystemExit), ExitStack() as running:
             listener = None if only == "workers" else running.enter_context(web.listen(host, port))
+            if listener:
+                running.enter_context(notices.posted(notices.WEB, web.local_address(listener)))
             running.enter_context(locked(settings.DATA_DIR / "serve.lock", shared=True))
             startup.prepare()
             running.enter_context(backlog.writing())
             if listener:
                 searchers.start()
             if only != "web":
+                running.enter_context(notices.posted(notices.WORKERS))
                 supervisor = Supervisor()
                 supervisor.start()
                 running.callback(supervisor.stop)
@@ -64,7 +67,7 @@ class Command(BaseCommand):
                 self.say(f"AudioFP is running {settings.WORKERS} workers. Ctrl-C stops them.")
                 connection.close()
                 while True:
-                    time.sleep(3600)
+                    time.sleep(0.5)  # A signal that reaches another thread ends no sleep here.
         # A thread may be in compiled code, which an orderly shutdown would unload under it.
         os._exit(0)
 
@@ -77,8 +80,7 @@ class Command(BaseCommand):
         server = web.create_server(listener)
         compiled()  # before the first search can arrive
 
-        name = "127.0.0.1" if address.is_unspecified else f"[{host}]" if ":" in host else host
-        url = f"{settings.PUBLIC_URL or f'http://{name}:{port}'}/"
+        url = f"{settings.PUBLIC_URL or f'http://{web.local_address(listener)}'}/"
         self.say(f"AudioFP is running at {url} with its data in {settings.DATA_DIR}")
         if settings.PUBLIC_URL:
             self.say(f"It listens on {host}, port {port}.")
