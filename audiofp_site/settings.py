@@ -178,6 +178,7 @@ OIDC_SCOPES = env.words("OIDC_SCOPES")
 OIDC_GROUP = env.text("OIDC_GROUP")
 OIDC_ADMIN_GROUP = env.text("OIDC_ADMIN_GROUP")
 OIDC_GROUPS_CLAIM = env.text("OIDC_GROUPS_CLAIM", "groups")
+OIDC_TENANTS = [tenant.lower() for tenant in env.words("OIDC_TENANTS")]
 env.both_or_neither("OIDC_ISSUER", "OIDC_CLIENT_ID")
 # A stranger's guesses lock out only the stranger's address, and only for a while.
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]

@@ -2,7 +2,6 @@
 
 from typing import Any, cast
 
-from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth import login
 from django.contrib.auth import views as auth_views
@@ -19,6 +18,7 @@ from library.accounts import people
 from library.models import Identity, User
 from library.pages.forms import NameForm, NewAccountForm, PasswordForm
 from library.pages.requests import Request, posted, refusals_as_messages
+from library.sign_on import issuers
 
 PASSWORD_BACKEND = "django.contrib.auth.backends.ModelBackend"
 
@@ -39,7 +39,7 @@ class Password(SuccessMessageMixin, auth_views.PasswordChangeView):
 
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         own = Identity.objects.filter(user=cast(User, self.request.user))
-        here = {settings.OIDC_ISSUER.rstrip("/") + end for end in ("", "/")}
+        here = issuers.current()
         return super().get_context_data(is_connected=own.filter(issuer__in=here).exists(), **kwargs)
 
 

@@ -93,6 +93,11 @@ def callback(request: HttpRequest) -> HttpResponse:
         if request.user.is_authenticated:
             return redirect("account")
         return _back_to_login(attempt.get("onward", reverse("search")))
+    if request.GET.get("error") == "invalid_scope" and attempt and attempt.get("may_guess", True):
+        # Keycloak lists the realm's scopes, and refuses those that this client has not been given.
+        with refusals_as_messages(request):
+            return redirect(_begin(request, **attempt | {"may_guess": False}))
+        return redirect("login")
     if isinstance(request.user, User) and attempt.get("connecting") == request.user.pk:
         with refusals_as_messages(request):
             accounts.connect(request.user, provider.finish(request))
@@ -113,7 +118,8 @@ def _begin(request: HttpRequest, **purpose: Any) -> str:
     from library.sign_on import provider
 
     site = settings.PUBLIC_URL or request.build_absolute_uri()
-    url, state = provider.begin(request, urljoin(site, reverse("sign-on-callback")))
+    callback_url = urljoin(site, reverse("sign-on-callback"))
+    url, state = provider.begin(request, callback_url, may_guess=purpose.get("may_guess", True))
     if not request.user.is_authenticated:  # Anyone can come this far, so their sessions are brief.
         request.session.clear_expired()
         request.session.set_expiry(ATTEMPT_LIFETIME_S)

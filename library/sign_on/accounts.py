@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 LONGEST_SUBJECT = 255  # as OpenID Connect specifies
 LONGEST_USERNAME = 140  # which leaves room for a number
 DETAILS = {"email": "email", "first_name": "given_name", "last_name": "family_name"}
+INCOMPLETE = "audiofp:incomplete"  # among the claims, if the user info could not be had
 
 
 def enter(claims: dict[str, Any]) -> User:
@@ -25,12 +26,16 @@ def enter(claims: dict[str, Any]) -> User:
         _take_turns()
         identity = Identity.objects.filter(**_key(claims)).first()
         user = identity.user if identity else None
+        if _groups(claims) is None:  # What is unknown changes no rights.
+            may_enter = _may_enter(claims) or bool(identity and not identity.is_turned_away)
+        else:
+            may_enter = _may_enter(claims)
+            Identity.objects.filter(**_key(claims)).update(is_turned_away=not may_enter)
+        if may_enter and not user:
+            user = _create(claims)
         if user:  # Even if they are turned away below: their tokens go on working.
             _follow_admin_group(user, claims)
-        elif _may_enter(claims):
-            user = _create(claims)
-            _follow_admin_group(user, claims)
-    if user is None or not _may_enter(claims):
+    if user is None or not may_enter:
         raise _not_in_group(claims)
     if not user.is_active:
         raise Refusal("inactive", "Your account here is switched off. Ask the administrator.")
@@ -71,20 +76,29 @@ def _key(claims: dict[str, Any]) -> dict[str, str]:
     return {"issuer": claims["iss"], "subject": subject}
 
 
-def _groups(claims: dict[str, Any]) -> list[Any]:
-    """The claim's name may hold dots itself, or lead into nested claims by them."""
+def _groups(claims: dict[str, Any]) -> list[Any] | None:
+    """None if they are unknown. The claim's name may hold dots, or lead into nested claims."""
     found: Any = claims.get(settings.OIDC_GROUPS_CLAIM)
     if found is None:
         found = claims
         for name in settings.OIDC_GROUPS_CLAIM.split("."):
             found = found.get(name) if isinstance(found, dict) else None
+    if found is None and _may_be_elsewhere(claims):
+        return None
     if isinstance(found, str):
         return [found]
     return list(found) if isinstance(found, list | dict) else []
 
 
+def _may_be_elsewhere(claims: dict[str, Any]) -> bool:
+    """Entra sends a pointer or a flag in place of more than 200 groups."""
+    pointers = claims.get("_claim_names")
+    is_pointed_to = isinstance(pointers, dict) and settings.OIDC_GROUPS_CLAIM in pointers
+    return is_pointed_to or bool(claims.get("hasgroups")) or INCOMPLETE in claims
+
+
 def _is_in(group: str, claims: dict[str, Any]) -> bool:
-    return bool(group) and group in _groups(claims)
+    return bool(group) and group in (_groups(claims) or [])
 
 
 def _may_enter(claims: dict[str, Any]) -> bool:
@@ -93,6 +107,9 @@ def _may_enter(claims: dict[str, Any]) -> bool:
 
 
 def _not_in_group(claims: dict[str, Any]) -> Refusal:
+    if _groups(claims) is None:
+        logger.warning("Subject %s may not sign on: their groups are unknown", claims["sub"])
+        return Refusal("groups_unknown", "The provider did not say which groups you are in.")
     logger.warning(
         "Subject %s may not sign on: the claim %s holds %s",
         *(claims["sub"], settings.OIDC_GROUPS_CLAIM, _groups(claims)),
@@ -103,6 +120,9 @@ def _not_in_group(claims: dict[str, Any]) -> Refusal:
 def _follow_admin_group(user: User, claims: dict[str, Any]) -> None:
     administers = _is_in(settings.OIDC_ADMIN_GROUP, claims)
     if not settings.OIDC_ADMIN_GROUP or administers == user.is_superuser:
+        return
+    if _groups(claims) is None:
+        logger.warning("%s stays an administrator, since their groups are unknown", user)
         return
     others = User.objects.filter(is_superuser=True, is_active=True).exclude(pk=user.pk)
     if not administers and user.has_usable_password() and not others.exists():

@@ -10,7 +10,7 @@ import secrets
 import threading
 import time
 from contextlib import contextmanager
-from urllib.parse import urlencode
+from urllib.parse import unquote_plus, urlencode
 
 import flask
 import requests
@@ -39,6 +39,8 @@ class Provider:
         self.client, self.users, self.codes, self.access_tokens = {}, {}, {}, {}
         self.key = self.published_key  # It signs the ID tokens.
         self.lifetime_s = 3600
+        self.keys = {"keys": [self.published_key.as_dict(private=False)]}
+        self.refused_scopes = set()
         self.metadata = {
             "issuer": self.issuer,
             "authorization_endpoint": f"{self.issuer}/authorize",
@@ -76,15 +78,14 @@ class Provider:
 
     def _application(self):
         app = flask.Flask(__name__)
-        app.add_url_rule("/.well-known/openid-configuration", "discovery", lambda: self.metadata)
-        app.add_url_rule("/jwks", view_func=self._serve_keys)
+        for folder in ("", "/common/v2.0"):
+            path = f"{folder}/.well-known/openid-configuration"
+            app.add_url_rule(path, path.replace(".", ""), lambda: self.metadata)
+        app.add_url_rule("/jwks", "keys", lambda: self.keys)
         app.add_url_rule("/authorize", view_func=self._serve_form, methods=["GET", "POST"])
         app.add_url_rule("/token", view_func=self._serve_token, methods=["POST"])
         app.add_url_rule("/userinfo", view_func=self._serve_userinfo)
         return app
-
-    def _serve_keys(self):
-        return {"keys": [self.published_key.as_dict(private=False)]}
 
     def _serve_form(self):
         asked, form = flask.request.args, flask.request.form
@@ -93,7 +94,9 @@ class Provider:
         if flask.request.method == "GET":
             return FORM
         answer = {"error": "access_denied"}
-        if form.get("action") != "deny":
+        if self.refused_scopes & set(asked["scope"].split()):
+            answer = {"error": "invalid_scope"}
+        elif form.get("action") != "deny":
             answer = {"code": secrets.token_hex(16)}
             self.codes[answer["code"]] = form["sub"], asked
         return flask.redirect(f"{self.callback_url}?{urlencode(answer)}&state={asked['state']}")
@@ -130,7 +133,7 @@ class Provider:
     def _is_the_client(self):
         form, basic = flask.request.form, flask.request.authorization
         given = {
-            "client_secret_basic": basic and (basic.username, basic.password),
+            "client_secret_basic": basic and (basic.username, unquote_plus(basic.password)),
             "client_secret_post": (form.get("client_id"), form.get("client_secret")),
         }
         accepted = self.metadata["token_endpoint_auth_methods_supported"]
