@@ -23,7 +23,9 @@ class Died:
 class Pool:
     """Runs `work(job)` in up to `size` forked processes."""
 
-    def __init__(self, work: Callable[[Any], Any], size: int) -> None:
+    def __init__(self, work: Callable[[Any], Any], size: int, *, indexes: bool = True) -> None:
+        """Workers that index may hold tracks, which are given back when they are stopped."""
+        self._indexes = indexes
         self._work = work
         self._size = size
         self._processes: dict[Connection, BaseProcess] = {}
@@ -61,7 +63,7 @@ class Pool:
             process.kill()
             process.join()
             pipe.close()
-        if self._jobs:
+        if self._jobs and self._indexes:
             INDEXING.give_back_from(process.pid or 0 for process in self._processes.values())
 
     def _fork(self) -> Connection:

@@ -16,6 +16,7 @@ from search.engine.types import StoredPeaks
 from search.streams.spans import Span
 
 STRONG_RANKS = 10
+FEWEST_PEAKS_A_SECOND = 1.5 * STRONG_RANKS  # of the two sounds together
 # Shares of the strong peaks that have a twin: above the first, a run of the same sound goes on.
 GOES_ON_SHARE, SAME_SHARE = 0.4, 0.6
 LONGEST_SILENCE_S = 4.0
@@ -58,7 +59,7 @@ def cut(peaks: StoredPeaks, span: Span) -> StoredPeaks:
 def same_runs(here: StoredPeaks, there: StoredPeaks, shortest_s: float) -> Iterator[Run]:
     """Each of the two must have the other's strong peaks."""
     strong = _both_ways(here, there, STRONG_RANKS)
-    for rough, share in runs(strong, GOES_ON_SHARE, shortest_s * STRONG_RANKS):
+    for rough, share in runs(strong, GOES_ON_SHARE, shortest_s * FEWEST_PEAKS_A_SECOND):
         if share >= SAME_SHARE and (span := _sharpened(rough, here, there)).length_s >= shortest_s:
             before, after = (
                 not len(side.found) or bool(side.found.mean() < SURROUNDINGS_SHARE)
@@ -71,7 +72,10 @@ def same_runs(here: StoredPeaks, there: StoredPeaks, shortest_s: float) -> Itera
 
 
 def runs(twins: Twins, goes_on_share: float, fewest_peaks: float) -> Iterator[tuple[Span, float]]:
-    """The stretches in which more than that share have a twin, each with its own share."""
+    """The stretches in which more than that share have a twin, each with its own share.
+
+    A stretch does not go on across `fewest_peaks` of another sound.
+    """
     times_s, found = twins
     # In a silence, no peak speaks against going on.
     breaks = (np.flatnonzero(np.diff(times_s) > LONGEST_SILENCE_S) + 1).tolist()
@@ -79,8 +83,13 @@ def runs(twins: Twins, goes_on_share: float, fewest_peaks: float) -> Iterator[tu
     while todo:
         first, last = todo.pop()
         start, stop = (first + n for n in best_run(found[first:last] - goes_on_share))
-        if stop - start >= fewest_peaks:
-            todo += [(first, start), (stop, last)]
+        if stop - start < fewest_peaks:
+            continue
+        todo += [(first, start), (stop, last)]
+        lapse, resumes = (start + n for n in best_run(goes_on_share / 2 - found[start:stop]))
+        if resumes - lapse >= fewest_peaks:
+            todo += [(start, lapse), (resumes, stop)]
+        else:
             span = Span(float(times_s[start]), float(times_s[stop - 1]))
             yield span, float(found[start:stop].mean())
 

@@ -26,7 +26,7 @@ FITTED_SHARE, GOES_ON_SHARE = 0.3, 0.2
 # on the same loops seldom fits from end to end, so less is asked of a whole one.
 EVEN_WHOLE_SHARE, EVEN_PART_SHARE, LOG_ODDS_PER_SHARE = 0.35, 0.5, 25
 WHOLE_SHARE = 0.85
-FEWEST_PEAKS = 1.5 * STRONG_RANKS
+FEWEST_PEAKS = 2 * STRONG_RANKS
 
 
 def confirmed(
