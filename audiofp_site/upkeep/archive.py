@@ -21,6 +21,7 @@ LEFT_OUT_MODELS = (
     # The kept audio of streams passes too, with what is derived from it.
     *("search.KeptAudio", "search.Stretch", "search.Repeat", "search.Hearing"),
     *("search.KeptPeaks", "search.LookBack"),  # They would be most of a backup, and they expire.
+    "library.Submission",  # It belongs to a session.
     "search.Exchange",  # Its file is not kept, so it would offer a download that fails.
     "search.Analysis",  # likewise
 )

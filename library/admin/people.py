@@ -6,13 +6,13 @@ from django.contrib import admin
 from django.contrib.auth import admin as auth_admin
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
-from django.template.response import TemplateResponse
 from django.urls import reverse
 from django.utils.html import format_html_join
 
 from library.accounts import people
 from library.admin.site import LibraryAdmin, staff_member
 from library.models import Identity, Token, User
+from library.submissions import shown_once
 
 OWN_RIGHTS = ["is_active", "is_staff", "is_superuser"]
 
@@ -93,12 +93,14 @@ class TokenAdmin(LibraryAdmin):
     def add_view(
         self, request: HttpRequest, form_url: str = "", extra_context: Any = None
     ) -> HttpResponse:
-        """The secret is in this one response. A message would put it in a cookie."""
         initial = {"user": request.user}
         form = NewTokenForm(self._owners(request), request.POST or None, initial=initial)
-        secret = people.create_token(**form.cleaned_data) if form.is_valid() else None
-        context = self.page_context(request, "Add token", form=form, secret=secret)
-        return TemplateResponse(request, "admin/library/token/add.html", context)
+        if form.is_valid():
+            secret = people.create_token(**form.cleaned_data)
+            names = {f"token_{field}": str(value) for field, value in form.cleaned_data.items()}
+            return shown_once.redirect_with(request, request.path, secret=secret, **names)
+        context = self.page_context(request, "Add token", form=form)
+        return shown_once.render_with(request, "admin/library/token/add.html", context)
 
     def _owners(self, request: HttpRequest) -> QuerySet[User]:
         user = staff_member(request)

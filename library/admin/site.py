@@ -5,7 +5,7 @@ from urllib.parse import urlencode
 
 from django.contrib import admin, messages
 from django.contrib.auth.decorators import login_not_required
-from django.core.exceptions import PermissionDenied
+from django.core.exceptions import PermissionDenied, ValidationError
 from django.db.models import Model
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import redirect
@@ -87,6 +87,25 @@ class LibraryAdmin(admin.ModelAdmin):
     def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
         user = staff_member(request)
         return self.may_use(user) and (obj is None or self.may_change(user, obj))
+
+    def changeform_view(self, request: Any, *args: Any, **kwargs: Any) -> HttpResponse:
+        """A save that is refused is undone. The form then comes back with all that was typed."""
+        try:
+            return super().changeform_view(request, *args, **kwargs)
+        except Refusal as refusal:
+            request.refusal = refusal
+            return super().changeform_view(request, *args, **kwargs)
+
+    def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        form: Any = super().get_form(request, *args, **kwargs)
+        if not (refusal := getattr(request, "refusal", None)):
+            return form
+
+        class RefusedForm(form):
+            def clean(self) -> None:
+                raise ValidationError(f"{refusal.message} Nothing has been saved yet.")
+
+        return RefusedForm
 
     def history_view(
         self, request: HttpRequest, object_id: str, extra_context: Any = None

@@ -9,6 +9,7 @@ from django.shortcuts import redirect
 from django.template.defaultfilters import filesizeformat
 from django.template.response import TemplateResponse
 from django.urls import reverse
+from django.utils.decorators import method_decorator
 from django.utils.html import format_html
 
 from library import access, playback, tracks
@@ -19,6 +20,7 @@ from library.admin.track_forms import TrackForm, UploadForm
 from library.errors import Refusal
 from library.ingest.registering import default_collection
 from library.models import Track, User
+from library.submissions.edits import compare_with_last_save
 from library.templatetags.pages import clock, place_and_date
 from library.text import clean
 
@@ -102,6 +104,10 @@ class TrackAdmin(LibraryAdmin):
             return TemplateResponse(request, "admin/library/form_page.html", context)
         self._upload(request, form.cleaned_data["file"], form.cleaned_data["collection"])
         return redirect("admin:library_track_changelist")
+
+    @method_decorator(compare_with_last_save)
+    def change_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return super().change_view(request, *args, **kwargs)
 
     def _upload(self, request: HttpRequest, files: list[Any], collection: Any) -> None:
         added = 0

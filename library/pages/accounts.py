@@ -19,6 +19,7 @@ from library.models import Identity, User
 from library.pages.forms import NameForm, NewAccountForm, PasswordForm
 from library.pages.requests import Request, posted, refusals_as_messages
 from library.sign_on import issuers
+from library.submissions import shown_once
 
 PASSWORD_BACKEND = "django.contrib.auth.backends.ModelBackend"
 
@@ -81,16 +82,14 @@ def invitation(request: HttpRequest, secret: str) -> HttpResponse:
     return render(request, "accounts/invitation.html", {"form": form, "invitation": invited})
 
 
-@never_cache
 def tokens(request: Request) -> HttpResponse:
-    form, secret = NameForm(posted(request)), None
+    form = NameForm(posted(request))
     if form.is_valid():
         with refusals_as_messages(request):
-            # Shown in this response and not after a redirect, so that it is never stored.
             secret = people.create_token(request.user, form.cleaned_data["name"])
-            form = NameForm()
-    context = {"form": form, "secret": secret, "tokens": request.user.tokens.all()}
-    return render(request, "accounts/tokens.html", context)
+            return shown_once.redirect_with(request, request.path, secret=secret)
+    context = {"form": form, "tokens": request.user.tokens.all()}
+    return shown_once.render_with(request, "accounts/tokens.html", context)
 
 
 @require_POST

@@ -1,6 +1,7 @@
 """Adding tracks, and editing one."""
 
 from contextlib import suppress
+from typing import Any
 
 from django import forms
 from django.conf import settings
@@ -14,8 +15,11 @@ from library import access, tracks
 from library.errors import Refusal
 from library.forms import DestinationForm
 from library.ingest.registering import default_collection
+from library.models import Track
+from library.models.tracks import DETAILS
 from library.pages.forms import TrackForm
 from library.pages.requests import Request, posted, refusals_as_messages
+from library.submissions.edits import compare_with_last_save
 
 
 def upload(request: Request) -> HttpResponse:
@@ -48,15 +52,24 @@ def upload(request: Request) -> HttpResponse:
     )
 
 
+@compare_with_last_save
 def edit(request: Request, pk: int) -> HttpResponse:
     track = get_object_or_404(access.visible_tracks(request.user), pk=pk)
     if not access.can_edit(request.user, track):
         raise PermissionDenied
-    labels = ", ".join(label.name for label in track.labels.all())
-    form = TrackForm(posted(request), initial={**forms.model_to_dict(track), "labels": labels})
+    before = _details(track)
+    form = TrackForm(posted(request), initial=before)
     if form.is_valid():
         with refusals_as_messages(request):
             tracks.update(track, **{name: form.cleaned_data[name] for name in form.changed_data})
-            messages.success(request, "Saved.")
+            if _details(track) == before:
+                messages.info(request, "Nothing was changed.")
+            else:
+                messages.success(request, "Saved.")
             return redirect(track)
     return render(request, "library/edit.html", {"form": form, "track": track})
+
+
+def _details(track: Track) -> dict[str, Any]:
+    labels = ", ".join(label.name for label in track.labels.all())
+    return {**forms.model_to_dict(track, DETAILS), "labels": labels}

@@ -7,7 +7,6 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.utils import timezone
-from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 from library import access
@@ -15,6 +14,7 @@ from library.accounts import people
 from library.models import Collection, Role
 from library.pages.forms import NameForm
 from library.pages.requests import Request, posted, refusals_as_messages
+from library.submissions import shown_once
 
 
 def overview(request: Request) -> HttpResponse:
@@ -31,7 +31,7 @@ def overview(request: Request) -> HttpResponse:
     return render(request, "collections/overview.html", context)
 
 
-def detail(request: Request, pk: int, invitation_url: str = "") -> HttpResponse:
+def detail(request: Request, pk: int) -> HttpResponse:
     collection = _visible(request, pk)
     context = {
         "collection": collection,
@@ -40,10 +40,9 @@ def detail(request: Request, pk: int, invitation_url: str = "") -> HttpResponse:
         "is_member": collection.memberships.filter(user=request.user).exists(),
         "members": collection.memberships.select_related("user").order_by("user__username"),
         "invitations": collection.invitations.filter(expires_at__gt=timezone.now()),
-        "invitation_url": invitation_url,
         "roles": Role.choices,
     }
-    return render(request, "collections/detail.html", context)
+    return shown_once.render_with(request, "collections/detail.html", context)
 
 
 @require_POST
@@ -103,11 +102,10 @@ def remove_member(request: Request, pk: int, user_id: int) -> HttpResponse:
 
 
 @require_POST
-@never_cache
 def invite(request: Request, pk: int) -> HttpResponse:
     secret = people.invite(_managed(request, pk), _posted_role(request), request.user)
-    # Shown in this response and not after a redirect, so that it is never stored.
-    return detail(request, pk, request.build_absolute_uri(reverse("invitation", args=[secret])))
+    link = request.build_absolute_uri(reverse("invitation", args=[secret]))
+    return shown_once.redirect_with(request, reverse("collection", args=[pk]), invitation_url=link)
 
 
 @require_POST

@@ -3,11 +3,12 @@ from typing import Any
 from django.contrib import admin
 from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
-from django.template.response import TemplateResponse
 from django.urls import reverse
 from django.utils.html import format_html
 
 from library.admin.site import LibraryAdmin, staff_member
+from library.pages.requests import refusals_as_messages
+from library.submissions import shown_once
 from search.models import Delivery, Webhook
 from search.webhooks import managing
 from search.webhooks.forms import NewWebhookForm
@@ -49,9 +50,12 @@ class WebhookAdmin(LibraryAdmin):
     def add_view(
         self, request: HttpRequest, form_url: str = "", extra_context: Any = None
     ) -> HttpResponse:
-        """The secret is in this one response. A message would put it in a cookie."""
         user = staff_member(request)
         form = NewWebhookForm(user, request.POST or None)
-        added = managing.add(owner=user, **form.cleaned_data) if form.is_valid() else None
-        context = self.page_context(request, "Add webhook", form=form, added=added)
-        return TemplateResponse(request, "admin/search/webhook/add.html", context)
+        if form.is_valid():
+            with refusals_as_messages(request):
+                added = managing.add(owner=user, **form.cleaned_data)
+                shown = {"secret": added.secret, "host": str(added), "webhook_id": added.pk}
+                return shown_once.redirect_with(request, request.path, **shown)
+        context = self.page_context(request, "Add webhook", form=form)
+        return shown_once.render_with(request, "admin/search/webhook/add.html", context)

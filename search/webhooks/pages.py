@@ -7,10 +7,10 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import path
 from django.utils import timezone
-from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 from library.pages.requests import Request, posted, refusals_as_messages
+from library.submissions import shown_once
 from search.models import Delivery, Webhook
 from search.webhooks import managing
 from search.webhooks.forms import NewWebhookForm, WebhookForm
@@ -18,23 +18,20 @@ from search.webhooks.forms import NewWebhookForm, WebhookForm
 PAGE_SIZE = 25
 
 
-@never_cache
 def overview(request: Request) -> HttpResponse:
-    form, added = NewWebhookForm(request.user, posted(request)), None
+    form = NewWebhookForm(request.user, posted(request))
     if form.is_valid():
         with refusals_as_messages(request):
-            # Its secret is shown in this response and not after a redirect, which would store it.
             added = managing.add(owner=request.user, **form.cleaned_data)
-            form = NewWebhookForm(request.user)
+            return shown_once.redirect_with(request, request.path, secret=added.secret)
     tried = Delivery.objects.filter(webhook=OuterRef("pk"), attempts__gt=0)
     webhooks = Webhook.objects.visible_to(request.user).select_related("collection", "owner")
     context = {
         "form": form,
-        "added": added,
         "webhooks": webhooks.annotate(latest=Subquery(tried.values("status")[:1])),
         "in_force": set(webhooks.in_force()),
     }
-    return render(request, "webhooks/overview.html", context)
+    return shown_once.render_with(request, "webhooks/overview.html", context)
 
 
 def detail(request: Request, pk: int) -> HttpResponse:

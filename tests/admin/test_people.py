@@ -60,7 +60,7 @@ def test_whoever_makes_a_collection_manages_it(client, staff):
 
 def test_a_token_is_shown_once_and_revoked_by_deleting(admin, make_user):
     bo = make_user("bo")
-    page = admin.post("/admin/library/token/add/", {"name": "Script", "user": bo.pk})
+    page = admin.post("/admin/library/token/add/", {"name": "Script", "user": bo.pk}, follow=True)
     [secret] = re.findall(r'value="(afp_[^"]+)"', page.text)
     assert (people.user_for_token(secret), "no-store" in page["Cache-Control"]) == (bo, True)
 

@@ -69,9 +69,10 @@ def test_an_edit_keeps_tags_that_were_read_while_the_form_was_open(admin, shared
 def test_a_move_onto_the_same_bytes_is_explained(admin, administrator, shared):
     other = people.create_collection("Other", administrator)
     track, _ = bare_track(shared, "Twin"), bare_track(other, "Twin")
-    form = {"title": "Twin", "collection": other.pk}
+    form = {"title": "Twin", "artist": "Typed with it", "collection": other.pk}
     page = admin.post(f"{TRACKS}{track.pk}/change/", form, follow=True)
-    assert "nothing was moved" in page.text
+    assert "nothing was moved" in page.text and 'value="Typed with it"' in page.text
+    assert not Track.objects.exclude(artist="").exists()
     assert "nothing was moved" in act(admin, "move", [track], post=1, collection=other.pk).text
 
 

@@ -96,7 +96,7 @@ def test_changing_the_password_keeps_the_session(client, make_user):
 def test_a_token_is_shown_once_and_can_be_revoked(client, make_user):
     ann = make_user("ann")
     client.force_login(ann)
-    secret = client.post(reverse("tokens"), {"name": "laptop"}).context["secret"]
+    secret = client.post(reverse("tokens"), {"name": "laptop"}, follow=True).context["secret"]
     assert people.user_for_token(secret) == ann
     assertNotContains(client.get(reverse("tokens")), secret)
 

@@ -65,7 +65,7 @@ def test_a_viewer_is_offered_only_leaving(client, band, make_user):
 
 
 def test_an_invitation_link_can_be_revoked(client, band):
-    response = client.post(reverse("invite", args=[band.pk]), {"role": "viewer"})
+    response = client.post(reverse("invite", args=[band.pk]), {"role": "viewer"}, follow=True)
     secret = response.context["invitation_url"].split("/")[-2]
     client.post(reverse("invitation-revoke", args=[band.pk, people.find_invitation(secret).pk]))
     assert people.find_invitation(secret) is None

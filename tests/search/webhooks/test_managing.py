@@ -67,7 +67,7 @@ def test_a_form_adds_one(client, administrator, shared, receiver, address):
     client.force_login(administrator)
     form = {"url": "nonsense", "collection": shared.pk, "events": Webhook.Event.values}
     assert "An address must look like" in client.post(address, form).text
-    page = client.post(address, form | {"url": receiver.url})
+    page = client.post(address, form | {"url": receiver.url}, follow=True)
     webhook = Webhook.objects.get()
     assert webhook.secret in page.text and "no-store" in page["Cache-Control"]
     assert webhook.events == [] and webhook.secret not in client.get(address).text
