@@ -3,12 +3,16 @@
 from typing import Any
 
 from django import forms
+from django.db.models import QuerySet
+from django.utils.html import format_html
 
 from library import access
 from library.details import covers
 from library.errors import Refusal
+from library.labels import labels_on
 from library.models import Collection, Track, User
 from library.models.tracks import DETAILS, LABEL_CHARACTERS, MOST_LABELS, validate_date
+from library.namesakes import offer
 
 
 class EditForm(forms.BaseForm):
@@ -51,6 +55,33 @@ class LabelsField(forms.CharField):
 class LabelsForm(forms.Form):
     labels = LabelsField()
 
+    def __init__(self, user: User, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if in_use := labels_on(access.visible_tracks(user))[:MOST_LABELS]:
+            # The admin shows help as HTML.
+            names = ", ".join(map(str, in_use))
+            field = self.fields["labels"]
+            field.help_text = format_html("{} In use: {}.", field.help_text, names)
+
+
+class TickedLabelsField(forms.MultipleChoiceField):
+    widget = forms.CheckboxSelectMultiple
+
+    def valid_value(self, value: str) -> bool:
+        """A label may have been taken off, or spelt anew, since the form was shown."""
+        return True
+
+
+class UnlabelForm(forms.Form):
+    def __init__(self, chosen: QuerySet[Track], *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        choices = [(label.name, label.name) for label in labels_on(chosen)]
+        self.fields["labels"] = TickedLabelsField(
+            choices=choices,
+            help_text="" if choices else "There are none to take off.",
+            error_messages={"required": "Tick at least one label."},
+        )
+
 
 class AlbumForm(forms.Form):
     album = forms.CharField(max_length=300)
@@ -85,4 +116,4 @@ class DestinationForm(forms.Form):
     def __init__(self, user: User, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.collections = access.writable_collections(user)
-        self.fields["collection"].queryset = self.collections  # type: ignore[attr-defined]
+        offer(self.fields["collection"], user, self.collections)

@@ -25,6 +25,11 @@ def fold(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+def caseless(text: str) -> str:
+    """The same for any two spellings that differ only in case, or in how accents are encoded."""
+    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", text).casefold())
+
+
 def clean(text: str, limit: int | None = None) -> str:
     """One line that any database can store and any terminal can show."""
     return " ".join(UNPRINTABLE.sub(_stand_in, text).split())[:limit].rstrip()

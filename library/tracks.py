@@ -13,9 +13,10 @@ from library import albums, parts, storage
 from library.albums import grouping
 from library.details import covers
 from library.errors import Refusal
+from library.labels import existing_labels, named_labels
 from library.media.tags.values import SEPARATOR, isrcs_in
-from library.models import Collection, Label, PassedFile, Track, User
-from library.models.tracks import LABEL_CHARACTERS, MOST_LABELS, TrackQuerySet
+from library.models import Collection, PassedFile, Track, User
+from library.models.tracks import TrackQuerySet
 from library.storage import space
 from library.text import clean
 from library.work import queue
@@ -150,25 +151,31 @@ def _set_details(track: Track, fields: dict[str, Any]) -> list[str]:
     return list(fields)
 
 
-def set_album(tracks: Tracks, album: str, album_artist: str = "", date: str = "") -> None:
+def set_album(tracks: Tracks, album: str, album_artist: str = "", date: str = "") -> int:
     """Tracks from different folders are one album only if they name one artist, so they get one."""
     batches = _batches(tracks)
     if not album_artist:
         rows = (row for batch in batches for row in batch.values_list(*grouping.Entry._fields))
         album_artist = grouping.artist_of([grouping.Entry(*row) for row in rows])
     fields = {"album": album, "album_artist": album_artist} | ({"date": date} if date else {})
+    changed = 0
     for batch in batches:
-        for track in batch.only("pk"):
+        for track in batch.exclude(**fields).only("pk"):
             _update(track, None, dict(fields))
+            changed += 1
         albums.regroup(batch)
+    return changed
 
 
-def set_cover(tracks: Tracks, picture: bytes | None) -> None:
+def set_cover(tracks: Tracks, picture: bytes | None) -> int:
     """With None, each goes back to the cover of its file or folder."""
+    changed = 0
     for batch in _batches(tracks):
         for track_id in list(batch.values_list("pk", flat=True)):
             covers.choose(track_id, picture)
+            changed += 1
         albums.regroup(batch)
+    return changed
 
 
 def _date_and_year(track: Track, fields: dict[str, Any]) -> dict[str, Any]:
@@ -182,40 +189,37 @@ def _date_and_year(track: Track, fields: dict[str, Any]) -> dict[str, Any]:
 
 
 @transaction.atomic
-def add_labels(tracks: Tracks, names: Iterable[str]) -> None:
-    link = Track.labels.through
-    labels = _labels(names)
+def add_labels(tracks: Tracks, labels: Iterable[str]) -> int:
+    """Like the other changes to many tracks, it returns how many of them it changed."""
+    link, changed = Track.labels.through, set()
+    wanted = named_labels(labels)
     for batch in _batches(tracks):
-        ids = batch.values_list("pk", flat=True)
-        links = [link(track_id=pk, label_id=label.pk) for pk in ids for label in labels]
-        link.objects.bulk_create(links, ignore_conflicts=True)
+        for label in wanted:
+            ids = list(batch.exclude(labels=label).values_list("pk", flat=True))
+            links = [link(track_id=pk, label_id=label.pk) for pk in ids]
+            link.objects.bulk_create(links, ignore_conflicts=True)
+            changed.update(ids)
+    return len(changed)
 
 
 @transaction.atomic
-def remove_labels(tracks: Tracks, names: Iterable[str]) -> None:
-    links = Track.labels.through.objects.filter(label__name__in=_label_names(names))
+def remove_labels(tracks: Tracks, labels: Iterable[str]) -> int:
+    links, changed = Track.labels.through.objects.filter(label__in=existing_labels(labels)), 0
     for batch in _batches(tracks):
+        changed += links.filter(track__in=batch).values("track").distinct().count()
         links.filter(track__in=batch).delete()
+    return changed
 
 
-def _label_names(names: Iterable[str]) -> list[str]:
-    distinct = sorted({clean(name, LABEL_CHARACTERS) for name in names} - {""})
-    if len(distinct) > MOST_LABELS:
-        raise Refusal("too_many_labels", f"Give at most {MOST_LABELS} labels at once.")
-    return distinct
-
-
-def _labels(names: Iterable[str]) -> list[Label]:
-    return [Label.objects.get_or_create(name=name)[0] for name in _label_names(names)]
-
-
-def move(tracks: Tracks, collection: Collection) -> None:
+def move(tracks: Tracks, collection: Collection) -> int:
     """All of them or none."""
-    _move(tracks, collection)
+    moved = _move(tracks, collection)
     albums.regroup(collection.tracks.all(), for_s=albums.REQUEST_TURN_S)
+    return moved
 
 
-def _move(tracks: Tracks, collection: Collection) -> None:
+def _move(tracks: Tracks, collection: Collection) -> int:
+    moved = 0
     same_bytes = collection.tracks.filter(sha256=OuterRef("sha256"))
     try:
         with transaction.atomic():
@@ -227,27 +231,30 @@ def _move(tracks: Tracks, collection: Collection) -> None:
                         f"“{collection}” already holds the same file as “{twin}”, "
                         "so nothing was moved.",
                     )
-                arriving.update(collection=collection, needs_grouping=True)
+                moved += arriving.update(collection=collection, needs_grouping=True)
     except IntegrityError as error:
         message = f"“{collection}” would hold the same file twice, so nothing was moved."
         raise Refusal("duplicate", message) from error
+    return moved
 
 
-def delete(tracks: Tracks) -> None:
+def delete(tracks: Tracks) -> int:
     """A file that was added where it lies stays there, and its watched folder passes it over."""
+    deleted = 0
     # A transaction for each batch, so that SQLite's other writers get their turn.
     for batch in _batches(tracks):
         try:
-            _delete(batch)
+            deleted += _delete(batch)
         except DatabaseError as error:
             if not storage.as_disk_full(error) or connection.in_atomic_block:
                 raise
             # One track takes less room to delete, and its files make room for the next.
             for pk in list(batch.values_list("pk", flat=True)):
-                _delete(Track.objects.filter(pk=pk))
+                deleted += _delete(Track.objects.filter(pk=pk))
+    return deleted
 
 
-def _delete(batch: TrackQuerySet) -> None:
+def _delete(batch: TrackQuerySet) -> int:
     with space.deleting():
         doomed = list(batch.select_for_update().defer("waveform"))
         _keep_from_returning(doomed)
@@ -258,6 +265,7 @@ def _delete(batch: TrackQuerySet) -> None:
         albums.after_losing_tracks(track.in_album_id for track in doomed)
     for track in doomed:
         logger.info("Track %d (%s) deleted", track.pk, track.filename)
+    return len(doomed)
 
 
 def _keep_from_returning(doomed: list[Track]) -> None:
@@ -280,30 +288,32 @@ def _keep_from_returning(doomed: list[Track]) -> None:
     )
 
 
-def reindex(tracks: Tracks) -> None:
+def reindex(tracks: Tracks) -> int:
     """Also the way to retry. The old fingerprints go on matching until the new ones are in."""
     batches = _batches(tracks)
     # A whole library's worth must not keep the next upload waiting.
     priority = Track.Priority.FOLDER if len(batches) > 1 else Track.Priority.PERSON
-    for batch in batches:
-        batch.update(**queue.afresh(priority))
+    queued = sum(batch.update(**queue.afresh(priority)) for batch in batches)
     queue.wake_workers()
+    return queued
 
 
-def cancel(tracks: Tracks) -> None:
+def cancel(tracks: Tracks) -> int:
     """Stop indexing. A track that was ready before is ready again."""
+    stopped = 0
     for batch in _batches(tracks):
         unfinished = batch.filter(status__in=UNFINISHED)
-        unfinished.filter(indexed_at__isnull=False).update(
+        stopped += unfinished.filter(indexed_at__isnull=False).update(
             status=Track.Status.READY, claim="", progress=1, error_code="", error_message=""
         )
-        unfinished.update(
+        stopped += unfinished.update(
             status=Track.Status.FAILED,
             claim="",
             progress=0,
             error_code="cancelled",
             error_message="Indexing was cancelled.",
         )
+    return stopped
 
 
 def _batches(tracks: Tracks) -> list[TrackQuerySet]:

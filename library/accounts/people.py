@@ -104,12 +104,18 @@ def _lock(collection: Collection) -> None:
     Collection.objects.select_for_update().filter(pk=collection.pk).first()
 
 
-def invite(collection: Collection, role: str, by: User) -> str:
+def invite(
+    collection: Collection, role: str, by: User, joins_open_collections: bool = False
+) -> str:
     """The secret of a link that works once."""
+    if joins_open_collections and not by.is_superuser:
+        message = "Only an administrator may invite someone into the open collections too."
+        raise Refusal("permission_denied", message)
     secret = secrets.token_urlsafe(32)
     Invitation.objects.filter(expires_at__lte=timezone.now()).delete()
     collection.invitations.create(
         role=_role(role),
+        joins_open_collections=joins_open_collections,
         digest=_digest(secret),
         created_by=by,
         expires_at=timezone.now() + INVITATION_LIFETIME,
@@ -127,14 +133,35 @@ def find_invitation(secret: str) -> Invitation | None:
     return None
 
 
+def also_joined(invitation: Invitation) -> QuerySet[Collection]:
+    """What a new account gets besides the invitation's collection."""
+    if not (invitation.joins_open_collections and invitation.created_by.is_superuser):
+        return Collection.objects.none()
+    return open_collections().exclude(pk=invitation.collection_id)
+
+
+def open_collections() -> QuerySet[Collection]:
+    return Collection.objects.exclude(newcomer_role="")
+
+
+def adds_nothing(invitation: Invitation, user: User) -> bool:
+    """For its sender, and for a member whose role is as high."""
+    as_high = Role.values[Role.values.index(invitation.role) :]
+    members = invitation.collection.memberships.filter(role__in=as_high)
+    return user == invitation.created_by or members.filter(user=user).exists()
+
+
 @transaction.atomic
-def accept_invitation(secret: str, user: User) -> Collection:
-    """Join, and use the link up. It never lowers a member's role."""
-    invitation = find_invitation(secret)
-    if invitation is None or not Invitation.objects.filter(pk=invitation.pk).delete()[0]:
-        raise Refusal("invalid_invitation", "This invitation has been used or has expired.")
-    member = invitation.collection.memberships.filter(user=user).first()
-    if member is None or Role.values.index(member.role) < Role.values.index(invitation.role):
+def accept_invitation(secret: str, user: User, *, is_new: bool = False) -> Collection:
+    """Join, and use the link up. If it adds nothing for this person, it stays unused."""
+    gone = Refusal("invalid_invitation", "This invitation has been used or has expired.")
+    if (invitation := find_invitation(secret)) is None:
+        raise gone
+    if is_new:  # Like every account, it has just joined the open collections.
+        user.memberships.exclude(collection__in=also_joined(invitation)).delete()
+    if not adds_nothing(invitation, user):
+        if not Invitation.objects.filter(pk=invitation.pk).delete()[0]:
+            raise gone
         set_role(invitation.collection, user, invitation.role)
     return invitation.collection
 

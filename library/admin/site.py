@@ -13,7 +13,8 @@ from django.urls import reverse, reverse_lazy
 from django.utils.decorators import method_decorator
 
 from library.errors import Refusal
-from library.models import User
+from library.models import Collection, User
+from library.namesakes import offer
 
 
 def staff_member(request: HttpRequest) -> User:
@@ -106,6 +107,12 @@ class LibraryAdmin(admin.ModelAdmin):
                 raise ValidationError(f"{refusal.message} Nothing has been saved yet.")
 
         return RefusedForm
+
+    def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        field: Any = super().formfield_for_foreignkey(db_field, request, **kwargs)
+        if db_field.related_model is Collection:
+            offer(field, staff_member(request), field.queryset)
+        return field
 
     def history_view(
         self, request: HttpRequest, object_id: str, extra_context: Any = None

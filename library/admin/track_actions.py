@@ -8,13 +8,12 @@ from django.contrib import admin, messages
 from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.db.models import Max, QuerySet
 from django.http import HttpRequest, HttpResponse
-from django.template.defaultfilters import pluralize
 from django.template.response import TemplateResponse
 
-from library import access, playback, tracks
+from library import access, playback
 from library.admin.site import staff_member
+from library.bulk import CHANGES, Change, count_tracks
 from library.errors import Refusal
-from library.forms import DestinationForm, LabelsForm
 from library.models import Track
 from library.storage import space
 
@@ -23,18 +22,12 @@ NAMES_SHOWN = 20
 
 @admin.action(description="Re-index or retry selected tracks")
 def reindex(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> None:
-    chosen = _editable(request, selected)
-    count = chosen.count()
-    tracks.reindex(chosen)
-    messages.success(request, f"Queued {_tracks(count)} for indexing.")
+    CHANGES["reindex"].make(request, _editable(request, selected))
 
 
 @admin.action(description="Cancel the indexing of selected tracks")
 def cancel(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> None:
-    chosen = _editable(request, selected).filter(status__in=tracks.UNFINISHED)
-    count = chosen.count()
-    tracks.cancel(chosen)
-    messages.success(request, f"Cancelled the indexing of {_tracks(count)}.")
+    CHANGES["cancel"].make(request, _editable(request, selected))
 
 
 @admin.action(description="Make selected tracks playable in browsers")
@@ -43,42 +36,22 @@ def convert(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> None:
     wanting = ready.filter(playable_type="", converted="")
     for track in wanting:
         playback.request_conversion(track)
-    messages.success(request, f"Converting {_tracks(len(wanting))}. The originals are kept.")
+    messages.success(request, f"Converting {count_tracks(len(wanting))}. The originals are kept.")
 
 
 @admin.action(description="Move selected tracks to a collection")
 def move(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> HttpResponse | None:
-    chosen = _editable(request, selected)
-    form = DestinationForm(staff_member(request), _confirmed(request))
-    if not form.is_valid():
-        return _ask(page, request, chosen, "Move", form)
-    count, collection = chosen.count(), form.cleaned_data["collection"]
-    tracks.move(chosen, collection)
-    messages.success(request, f"Moved {_tracks(count)} to “{collection}”.")
-    return None
+    return _ask_or_make(CHANGES["move"], page, request, selected)
 
 
 @admin.action(description="Add labels to selected tracks")
 def add_labels(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> HttpResponse | None:
-    chosen = _editable(request, selected)
-    form = LabelsForm(_confirmed(request))
-    if not form.is_valid():
-        return _ask(page, request, chosen, "Label", form)
-    tracks.add_labels(chosen, form.cleaned_data["labels"])
-    messages.success(request, f"Labelled {_tracks(chosen.count())}.")
-    return None
+    return _ask_or_make(CHANGES["label"], page, request, selected)
 
 
 @admin.action(description="Remove labels from selected tracks")
 def drop_labels(page: Any, request: HttpRequest, selected: QuerySet[Track]) -> HttpResponse | None:
-    chosen = _editable(request, selected)
-    form = LabelsForm(_confirmed(request))
-    if not form.is_valid():
-        return _ask(page, request, chosen, "Remove labels from", form)
-    count = chosen.count()
-    tracks.remove_labels(chosen, form.cleaned_data["labels"])
-    messages.success(request, f"Removed the labels from {_tracks(count)}.")
-    return None
+    return _ask_or_make(CHANGES["unlabel"], page, request, selected)
 
 
 @admin.action(description="Delete selected tracks")
@@ -90,15 +63,24 @@ def delete_selected(
     if not _confirmed(request):
         note = "Uploads and fingerprints go for good. Files that were added where they lie stay."
         return _ask(page, request, chosen, "Delete", forms.Form(), note)
-    count = chosen.count()
     with space.deleting():
         page.log_deletions(request, chosen)
-    tracks.delete(chosen)
-    messages.success(request, f"Deleted {_tracks(count)}.")
+    CHANGES["delete"].make(request, chosen)
     return None
 
 
 ACTIONS = [reindex, cancel, move, add_labels, drop_labels, convert, delete_selected]
+
+
+def _ask_or_make(
+    change: Change, page: Any, request: HttpRequest, selected: QuerySet[Track]
+) -> HttpResponse | None:
+    chosen = _editable(request, selected)
+    form = change.form(request, chosen, _confirmed(request))
+    if not form.is_valid():
+        return _ask(page, request, chosen, change.verb, form)
+    change.make(request, chosen, **form.cleaned_data)
+    return None
 
 
 def _editable(request: HttpRequest, selected: QuerySet[Track]) -> QuerySet[Track]:
@@ -110,7 +92,7 @@ def _editable(request: HttpRequest, selected: QuerySet[Track]) -> QuerySet[Track
     if not count:
         raise Refusal("permission_denied", "You may not change any of the selected tracks.")
     if left_out := selected.count() - count:
-        messages.warning(request, f"Left out {_tracks(left_out)} that you may not change.")
+        messages.warning(request, f"Left out {count_tracks(left_out)} that you may not change.")
     return chosen
 
 
@@ -129,7 +111,7 @@ def _ask(
     count = chosen.count()
     context = page.page_context(
         request,
-        f"{verb} {_tracks(count)}",
+        f"{verb} {count_tracks(count)}",
         form=form,
         note=note,
         newest=chosen.aggregate(pk=Max("pk"))["pk"],
@@ -142,7 +124,3 @@ def _ask(
         ],
     )
     return TemplateResponse(request, "admin/library/track/confirm.html", context)
-
-
-def _tracks(count: int) -> str:
-    return f"{count:,} track{pluralize(count)}"

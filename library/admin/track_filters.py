@@ -10,6 +10,7 @@ from django.http import HttpRequest
 from library import access
 from library.admin.site import staff_member
 from library.models import Label, Track
+from library.namesakes import collection_names
 
 
 class OfferedFilter(admin.SimpleListFilter):
@@ -31,7 +32,7 @@ class CollectionFilter(OfferedFilter):
     title = parameter_name = field = "collection"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> Iterable[tuple[Any, str]]:
-        return access.visible_collections(staff_member(request)).values_list("pk", "name")
+        return collection_names(staff_member(request)).items()
 
 
 class LabelFilter(OfferedFilter):

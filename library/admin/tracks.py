@@ -85,7 +85,8 @@ class TrackAdmin(LibraryAdmin):
     def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         if db_field.name == "collection":
             # Django's widget would put a button beside it that deletes the whole collection.
-            return db_field.formfield(queryset=access.writable_collections(staff_member(request)))
+            writable = access.writable_collections(staff_member(request))
+            return self.formfield_for_foreignkey(db_field, request, queryset=writable)
         return super().formfield_for_dbfield(db_field, request, **kwargs)
 
     def add_view(

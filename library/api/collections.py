@@ -113,9 +113,9 @@ class CollectionViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewse
         collection = self._managed_collection()
         form = InvitationSerializer(data=request.data)
         form.is_valid(raise_exception=True)
-        role = form.validated_data["role"]
-        link = reverse("invitation", args=[people.invite(collection, role, caller(request))])
-        return Response({"role": role, "url": request.build_absolute_uri(link)}, 201)
+        secret = people.invite(collection, by=caller(request), **form.validated_data)
+        link = request.build_absolute_uri(reverse("invitation", args=[secret]))
+        return Response({**form.validated_data, "url": link}, 201)
 
     def _managed_collection(self) -> Collection:
         collection = self.get_object()

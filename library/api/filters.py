@@ -8,6 +8,7 @@ from django_filters.fields import IsoDateTimeField
 
 from library.models import Track
 from library.models.tracks import ALBUM_ORDER, ALBUM_TITLE, TrackQuerySet
+from library.text import caseless
 
 LARGEST_ID = 2**63 - 1
 
@@ -60,7 +61,7 @@ class TrackFilter(filters.FilterSet):
     )
     ids = IdsFilter(field_name="id")
     collection = IdFilter(field_name="collection_id")
-    label = filters.CharFilter(field_name="labels__name")
+    label = filters.CharFilter(method="by_label")
     year = IdFilter()
     album_id = IdFilter(field_name="in_album_id")
     ordering = TrackOrdering(
@@ -75,6 +76,9 @@ class TrackFilter(filters.FilterSet):
             *("status", "artist", "album", "has_video", "has_audio", "missing", "sha256"),
             *("album_artist", "date", "genre", "composer", "publisher", "isrc", "reference"),
         ]
+
+    def by_label(self, tracks: TrackQuerySet, name: str, label: str) -> TrackQuerySet:
+        return tracks.filter(labels__key=caseless(label))
 
     def by_words(self, tracks: TrackQuerySet, name: str, words: str) -> TrackQuerySet:
         return tracks.matching(words)

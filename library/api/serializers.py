@@ -232,4 +232,8 @@ class NewMemberSerializer(serializers.Serializer):
 
 class InvitationSerializer(serializers.Serializer):
     role = serializers.ChoiceField(Role.choices)
+    joins_open_collections = serializers.BooleanField(
+        default=False,
+        help_text="A new account also joins the open collections. For administrators only.",
+    )
     url = serializers.CharField(read_only=True, help_text="Works once, and is shown only now.")

@@ -47,7 +47,8 @@ class Collection(models.Model):
         max_length=12,
         choices=Role,
         blank=True,
-        help_text="New accounts join with this role. Leave it empty for a private collection.",
+        help_text="New accounts join with this role, except those that a member invites. "
+        "Leave it empty for a private collection.",
     )
     created_at = models.DateTimeField(auto_now_add=True)
 
@@ -75,6 +76,8 @@ class Invitation(models.Model):
 
     collection = models.ForeignKey(Collection, models.CASCADE, related_name="invitations")
     role = models.CharField(max_length=12, choices=Role)
+    # Whether an account that it makes also joins the collections that are open to new accounts.
+    joins_open_collections = models.BooleanField(default=False)
     digest = models.CharField(max_length=64, unique=True, editable=False)
     created_by = models.ForeignKey(User, models.CASCADE, related_name="+")
     created_at = models.DateTimeField(auto_now_add=True)

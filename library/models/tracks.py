@@ -13,7 +13,7 @@ from library.errors import Refusal
 from library.media.tags.values import is_date
 from library.models.people import Collection, User
 from library.storage import disk
-from library.text import clean, fold
+from library.text import caseless, clean, fold
 
 # The fields that a file's tags fill, and that people may edit.
 DETAILS = (
@@ -40,16 +40,17 @@ def validate_date(text: str) -> None:
 
 class Label(models.Model):
     name = models.CharField(max_length=LABEL_CHARACTERS, unique=True)
+    key = models.TextField(unique=True, editable=False)  # the name without its case
     search_text = models.TextField(editable=False)
 
     class Meta:
-        ordering = ["name"]
+        ordering = ["key"]
 
     def __str__(self) -> str:
         return self.name
 
     def save(self, *args: Any, **kwargs: Any) -> None:
-        self.search_text = fold(self.name)
+        self.key, self.search_text = caseless(self.name), fold(self.name)
         super().save(*args, **kwargs)
 
 

@@ -8,7 +8,7 @@ from django.contrib.auth import views as auth_views
 from django.contrib.auth.decorators import login_not_required
 from django.contrib.messages.views import SuccessMessageMixin
 from django.db import transaction
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse_lazy
 from django.views.decorators.cache import never_cache
@@ -48,7 +48,7 @@ class Password(SuccessMessageMixin, auth_views.PasswordChangeView):
 @never_cache
 def setup(request: HttpRequest, secret: str) -> HttpResponse:
     if not people.is_setup_secret(secret):
-        raise Http404
+        return render(request, "accounts/used_link.html", {"is_setup": True}, status=404)
     form = NewAccountForm(posted(request))
     if form.is_valid():
         with refusals_as_messages(request):
@@ -64,22 +64,27 @@ def setup(request: HttpRequest, secret: str) -> HttpResponse:
 def invitation(request: HttpRequest, secret: str) -> HttpResponse:
     invited = people.find_invitation(secret)
     if invited is None:
-        raise Http404
+        return render(request, "accounts/used_link.html", {"is_setup": False}, status=404)
     form = NewAccountForm(posted(request))
     member = request.user if isinstance(request.user, User) else None
-    if request.method == "POST" and (member or form.is_valid()):
+    adds_nothing = bool(member and people.adds_nothing(invited, member))
+    if request.method == "POST" and not adds_nothing and (member or form.is_valid()):
         with refusals_as_messages(request):
             # No account is left behind if someone else has just used the link.
             with transaction.atomic():
                 user = member or form.save()
-                people.accept_invitation(secret, user)
-                if not member:  # The role on the invitation, even where newcomers get a higher one.
-                    people.set_role(invited.collection, user, invited.role)
+                people.accept_invitation(secret, user, is_new=not member)
             if not member:
                 login(request, user, PASSWORD_BACKEND)
             messages.success(request, f"You have joined {invited.collection}.")
             return redirect("search")
-    return render(request, "accounts/invitation.html", {"form": form, "invitation": invited})
+    context = {
+        "form": form,
+        "invitation": invited,
+        "adds_nothing": adds_nothing,
+        "also_joined": people.also_joined(invited),
+    }
+    return render(request, "accounts/invitation.html", context)
 
 
 def tokens(request: Request) -> HttpResponse:

@@ -12,6 +12,7 @@ from django.shortcuts import get_object_or_404, render
 
 from library import access
 from library.models import Album, Collection, Track, User
+from library.namesakes import offer
 from library.pages.listing import PAGE_SIZE, tracks_on
 from library.pages.requests import Request
 from library.text import clean, fold
@@ -37,7 +38,7 @@ class BrowseForm(forms.Form):
     def __init__(self, user: User, query: QueryDict) -> None:
         super().__init__(query)
         self.collections = access.visible_collections(user)
-        self.fields["collection"].queryset = self.collections  # type: ignore[attr-defined]
+        offer(self.fields["collection"], user, self.collections)
         if not self.is_valid():
             self.collections = self.collections.none()
         elif chosen := self.cleaned_data["collection"]:

@@ -1,5 +1,7 @@
 """Collections, their members and their invitations."""
 
+from typing import Any
+
 from django.contrib import messages
 from django.core.exceptions import BadRequest, PermissionDenied
 from django.db.models import Count, OuterRef, Subquery
@@ -33,7 +35,7 @@ def overview(request: Request) -> HttpResponse:
 
 def detail(request: Request, pk: int) -> HttpResponse:
     collection = _visible(request, pk)
-    context = {
+    context: dict[str, Any] = {
         "collection": collection,
         "manages": _manages(request, collection),
         "can_add": access.writable_collections(request.user).filter(pk=pk).exists(),
@@ -42,6 +44,8 @@ def detail(request: Request, pk: int) -> HttpResponse:
         "invitations": collection.invitations.filter(expires_at__gt=timezone.now()),
         "roles": Role.choices,
     }
+    if request.user.is_superuser:
+        context["open_collections"] = people.open_collections().exclude(pk=pk)
     return shown_once.render_with(request, "collections/detail.html", context)
 
 
@@ -103,9 +107,14 @@ def remove_member(request: Request, pk: int, user_id: int) -> HttpResponse:
 
 @require_POST
 def invite(request: Request, pk: int) -> HttpResponse:
-    secret = people.invite(_managed(request, pk), _posted_role(request), request.user)
-    link = request.build_absolute_uri(reverse("invitation", args=[secret]))
-    return shown_once.redirect_with(request, reverse("collection", args=[pk]), invitation_url=link)
+    collection, role = _managed(request, pk), _posted_role(request)
+    page = reverse("collection", args=[pk])
+    with refusals_as_messages(request):
+        joins_open = "joins_open_collections" in request.POST
+        secret = people.invite(collection, role, request.user, joins_open)
+        link = request.build_absolute_uri(reverse("invitation", args=[secret]))
+        return shown_once.redirect_with(request, page, invitation_url=link)
+    return redirect(page)
 
 
 @require_POST

@@ -6,11 +6,9 @@ from django import forms
 from django.core.paginator import Page, Paginator
 from django.db.models import (
     Count,
-    Exists,
     F,
     Func,
     OrderBy,
-    OuterRef,
     Q,
     Sum,
     Value,
@@ -21,8 +19,10 @@ from django.http import HttpResponse, QueryDict
 from django.shortcuts import render
 
 from library import access
+from library.labels import labels_on
 from library.models import Collection, Label, Track, User
 from library.models.tracks import ALBUM_ORDER, ALBUM_TITLE, TrackQuerySet
+from library.namesakes import offer
 from library.pages.requests import Request
 from library.tracks import UNFINISHED
 
@@ -77,10 +77,8 @@ class FilterForm(forms.Form):
     def __init__(self, user: User, query: QueryDict) -> None:
         super().__init__(query)
         self.user = user
-        collections = access.visible_collections(user)
-        in_use = Exists(access.visible_tracks(user).filter(labels=OuterRef("pk")))
-        self.fields["collection"].queryset = collections  # type: ignore[attr-defined]
-        self.fields["label"].queryset = Label.objects.filter(in_use)  # type: ignore[attr-defined]
+        offer(self.fields["collection"], user, access.visible_collections(user))
+        self.fields["label"].queryset = labels_on(access.visible_tracks(user))  # type: ignore[attr-defined]
 
     def tracks(self) -> TrackQuerySet:
         # A filter that is no longer valid selects nothing: bulk changes act on this set too.
@@ -115,7 +113,6 @@ def library(request: Request) -> HttpResponse:
     ids = _ids_on(page)
     rows = tracks_on(ids)
     prefetch_related_objects(rows, "labels")
-    editable = access.editable_tracks(request.user).filter(pk__in=ids)
     context = {
         "form": form,
         "sort": sort,
@@ -123,7 +120,7 @@ def library(request: Request) -> HttpResponse:
         "totals": totals,
         "page": page,
         "tracks": rows,
-        "editable": set(editable.values_list("pk", flat=True)),
+        "can_edit": access.editable_tracks(request.user).filter(pk__in=ids).exists(),
         "can_add": access.writable_collections(request.user).exists(),
     }
     return render(request, "library/list.html", context)

@@ -2,6 +2,7 @@
 
 import calendar
 import random
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -13,8 +14,8 @@ from django.urls import reverse
 from django.utils.html import format_html, format_html_join
 from django.utils.text import capfirst
 
-from library import playback
-from library.models import Track
+from library import namesakes, playback
+from library.models import Album, Collection, Track, User
 from library.work import health
 
 register = template.Library()
@@ -48,8 +49,25 @@ def length_in_words(seconds: float | None) -> str:
     whole_s = round(seconds or 0)
     if whole_s < 60:
         return f"{whole_s} s"
+    if whole_s < 3600:
+        return clock(whole_s)
     hours, minutes = divmod(round(whole_s / 60), 60)
-    return f"{hours:,} h {minutes} min" if hours else f"{minutes} min"
+    return f"{hours:,} h {minutes} min"
+
+
+@register.simple_tag(takes_context=True)
+def collection_name(context: template.Context, collection: Collection) -> str:
+    """With a note, if this person has another of that name."""
+    request = context["request"]
+    if not hasattr(request, "collection_names"):
+        request.collection_names = namesakes.collection_names(request.user)
+    return str(request.collection_names.get(collection.pk, collection.name))
+
+
+@register.simple_tag
+def with_notes(albums: Iterable[Album], user: User) -> list[tuple[Album, str]]:
+    notes = namesakes.album_notes(user, albums)
+    return [(album, notes.get(album.pk, "")) for album in albums]
 
 
 @register.simple_tag

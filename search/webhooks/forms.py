@@ -7,6 +7,7 @@ from django import forms
 from library import access
 from library.errors import Refusal
 from library.models import Collection, User
+from library.namesakes import offer
 from search.models import Webhook
 from search.outbound import addresses
 
@@ -43,4 +44,4 @@ class NewWebhookForm(WebhookForm):
     def __init__(self, user: User, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.collections = access.managed_collections(user)
-        self.fields["collection"].queryset = self.collections  # type: ignore[attr-defined]
+        offer(self.fields["collection"], user, self.collections)

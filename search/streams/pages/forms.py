@@ -9,6 +9,7 @@ from library import access
 from library.api.filters import LARGEST_ID
 from library.errors import Refusal
 from library.models import Collection, User
+from library.namesakes import offer
 from search.models import Stream
 from search.outbound import addresses
 from search.streams.reports import GROUPINGS, periods
@@ -45,7 +46,7 @@ class NewStreamForm(StreamForm):
     def __init__(self, user: User, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.collections = access.managed_collections(user)
-        self.fields["collection"].queryset = self.collections  # type: ignore[attr-defined]
+        offer(self.fields["collection"], user, self.collections)
 
 
 class DayField(forms.DateField):

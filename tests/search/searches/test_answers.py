@@ -182,7 +182,7 @@ def test_html_in_names_stays_text_on_every_page(client, ann, ask, make_track):
         client.get(reverse("library"), {"q": HTML}),
         client.get(reverse("track", args=[track.pk])),
         client.get(reverse("track-edit", args=[track.pk])),
-        client.post(reverse("bulk"), {"action": "delete", "tracks": track.pk}),
+        client.post(reverse("bulk"), {"action": "delete", "tracks": track.pk}, follow=True),
     ]
     for page in pages:
         assertContains(page, "&lt;img src=x")
