@@ -10,8 +10,9 @@ from library import access
 from library.admin import collections, people, tracks
 from library.admin.site import Site, staff_member
 from library.models import Collection, Token, Track, User, WatchedFolder
-from search import duplicates, searches
+from search import duplicates
 from search.models import Overlap, Stream, Webhook
+from search.searches import history
 from search.streams.admin import StreamAdmin
 from search.webhooks.admin import WebhookAdmin
 
@@ -52,7 +53,7 @@ class TrackAdmin(tracks.TrackAdmin):
 @admin.register(User, site=site)
 class UserAdmin(people.UserAdmin):
     def delete_model(self, request: HttpRequest, obj: User) -> None:
-        searches.clear_history(obj)
+        history.clear(obj)
         obj.delete()
 
     def delete_queryset(self, request: HttpRequest, queryset: QuerySet[User]) -> None:

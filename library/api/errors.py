@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 # A refusal that is not listed is the request's own fault: 400.
 STATUS_OF_REFUSAL = {
     "no_collection": 403,
+    "permission_denied": 403,
     "fingerprints_only": 404,
     "missing_file": 404,
     "not_found": 404,

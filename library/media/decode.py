@@ -12,6 +12,7 @@ from library.media.container import find_parts, open_container, sound_stream, st
 from library.media.downmix import Mixer, to_mono
 from library.media.ffmpeg_reader import OnLoss
 from library.media.limits import MAX_DURATION_S, check_duration
+from library.media.probe import probe
 from library.media.signatures import explain_failure
 from library.media.source import ByteRange, Source, open_source
 
@@ -53,6 +54,14 @@ def decode(
                 pending, length = [], 0
         if length:
             yield np.concatenate(pending)
+
+
+def duration_s(source: Source, limit_s: float = MAX_DURATION_S) -> float:
+    """Without decoding: by the header or, as for a recorder's WebM that has none, the packets."""
+    if stated_s := probe(source).duration_s:
+        return stated_s
+    with open_source(source) as file:
+        return _check_packet_times(find_parts(file), limit_s)
 
 
 def read_blocks(
@@ -108,7 +117,7 @@ def _read_part(
         raise explain_failure(part)
 
 
-def _check_packet_times(parts: list[ByteRange], limit_s: float) -> None:
+def _check_packet_times(parts: list[ByteRange], limit_s: float) -> float:
     """Measure without decoding, so that a header that lies does not cost hours of work."""
     earlier_s = 0.0
     for part in parts:
@@ -122,3 +131,4 @@ def _check_packet_times(parts: list[ByteRange], limit_s: float) -> None:
                 clock.position_s += clock.gap_s(packet.pts) + (packet.duration or 0) * tick_s
                 check_duration(earlier_s + clock.position_s, limit_s)
         earlier_s += clock.position_s
+    return earlier_s

@@ -50,8 +50,7 @@ class SelectionForm(forms.Form):
 
 
 def bulk(request: Request) -> HttpResponse:
-    sent = posted(request) or request.GET
-    selection = SelectionForm(sent)
+    selection = SelectionForm(request.POST if request.method == "POST" else request.GET)
     if not selection.is_valid():
         raise BadRequest
     asked = selection.cleaned_data

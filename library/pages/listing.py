@@ -27,6 +27,7 @@ from library.pages.requests import Request
 from library.tracks import UNFINISHED
 
 PAGE_SIZE = 50
+MOST_IDS = 30_000  # SQLite takes 32,766 parameters in a statement.
 SORT_KEYS: dict[str, F | Func] = {
     "added": F("pk"),
     "title": Lower("title"),
@@ -73,6 +74,7 @@ class FilterForm(forms.Form):
         required=False,
     )
     sort = forms.ChoiceField(choices=SORTS, required=False)
+    imported = forms.IntegerField(required=False, widget=forms.HiddenInput)  # an import's id
 
     def __init__(self, user: User, query: QueryDict) -> None:
         super().__init__(query)
@@ -90,7 +92,15 @@ class FilterForm(forms.Form):
             tracks = tracks.filter(collection=asked["collection"])
         if asked["label"]:
             tracks = tracks.filter(labels=asked["label"])
+        if asked["imported"]:
+            tracks = tracks.filter(self._imported(asked["imported"]))
         return tracks.filter(KINDS.get(asked["show"], Q()))
+
+    def _imported(self, import_id: int) -> Q:
+        job = self.user.exchanges.filter(pk=import_id).first()
+        if job and not 0 < len(job.tracks) <= MOST_IDS:  # An earlier release noted none.
+            return Q(collection=job.collection_id) | Q(origin=job.collection_id, has_audio=False)
+        return Q(pk__in=job.tracks if job else [])
 
 
 def library(request: Request) -> HttpResponse:

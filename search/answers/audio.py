@@ -4,10 +4,9 @@ from collections.abc import Callable, Generator
 from contextlib import suppress
 
 from library.errors import Refusal
-from library.media.decode import decode
+from library.media.decode import decode, duration_s
 from library.media.downmix import Mixer, to_mono
 from library.media.limits import MAX_DURATION_S
-from library.media.probe import probe
 from library.media.source import Source
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.types import Floats
@@ -37,8 +36,8 @@ class Audio:
         self._has_ended = True
 
     def duration_s(self) -> float:
-        """Of a file that was not read to its end, the header is believed."""
+        """Of a file that was not read to its end, the header or the packets are believed."""
         if not self._has_ended:
             with suppress(Refusal):
-                return max(probe(self._source).duration_s or 0, self.read_s)
+                return max(duration_s(self._source, self._limit_s), self.read_s)
         return self.read_s

@@ -1,4 +1,4 @@
-"""The library's groups of duplicates. Deleting goes through the library's own confirmation."""
+"""The library's groups of duplicates."""
 
 from django.core.paginator import Paginator
 from django.http import HttpResponse
@@ -8,6 +8,7 @@ from django.urls import path
 from library import access
 from library.pages.requests import Request
 from search import duplicates
+from search.duplicates import confirming
 from search.duplicates.describing import describe
 from search.duplicates.groups import find_groups
 
@@ -38,4 +39,5 @@ def groups(request: Request) -> HttpResponse:
 
 urlpatterns = [
     path("duplicates/", groups, name="duplicates"),
+    path("duplicates/delete/", confirming.delete, name="duplicates-delete"),
 ]

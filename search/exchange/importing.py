@@ -55,17 +55,27 @@ def check(reader: Reader, progress: Progress) -> None:
 
 
 def import_checked(
-    reader: Reader, collection: Collection, user: User | None, progress: Progress
+    reader: Reader,
+    collection: Collection,
+    user: User | None,
+    progress: Progress,
+    track_ids: list[int] | None = None,
 ) -> dict[str, int]:
-    """How many tracks had each outcome. With no `user`, any track may be changed."""
-    counts: Counter[Outcome] = Counter()
+    """How many tracks had each outcome. With no `user`, any track may be changed.
+
+    `track_ids` collects the library's track for each of the file's, new or not.
+    """
+    outcomes: list[tuple[int, Outcome]] = []
     for batch in _batches(reader):
         try:
-            counts.update(_store(batch, collection, user, reader.exported_at))
+            outcomes += _store(batch, collection, user, reader.exported_at)
         except IntegrityError:  # One of the real files has just been added.
-            counts.update(_store(batch, collection, user, reader.exported_at))
+            outcomes += _store(batch, collection, user, reader.exported_at)
         progress(reader.share_read)
     albums.regroup(Track.objects.filter(has_audio=False, origin=collection))
+    if track_ids is not None:
+        track_ids += [pk for pk, _ in outcomes]
+    counts = Counter(outcome for _, outcome in outcomes)
     return {each.name.lower(): counts[each] for each in Outcome}
 
 
@@ -83,7 +93,7 @@ def _batches(reader: Reader) -> Iterator[list[Entry]]:
 @transaction.atomic
 def _store(
     batch: list[Entry], collection: Collection, user: User | None, exported_at: datetime
-) -> list[Outcome]:
+) -> list[tuple[int, Outcome]]:
     # One import into a collection at a time, or each would add the same tracks.
     if not Collection.objects.select_for_update(no_key=True).filter(pk=collection.pk).first():
         raise Refusal("not_found", "The collection has been deleted.")
@@ -96,13 +106,14 @@ def _store(
             track = Track(collection=collection, origin=collection, added_by=user, has_audio=False)
             _describe(track, entry, exported_at)
             sounds[_made_ready(track, entry.sounds)] = entry.sounds
-            outcomes.append(Outcome.ADDED)
+            outcome = Outcome.ADDED
         elif track.has_audio:
-            outcomes.append(Outcome.WITH_AUDIO)
+            outcome = Outcome.WITH_AUDIO
         elif user and not access.can_edit(user, track):
-            outcomes.append(Outcome.NOT_YOURS)
+            outcome = Outcome.NOT_YOURS
         else:
-            outcomes.append(_update(track, entry, exported_at, sounds))
+            outcome = _update(track, entry, exported_at, sounds)
+        outcomes.append((track.pk, outcome))
     _publish(sounds)
     return outcomes
 

@@ -12,6 +12,7 @@ from django.utils import timezone
 
 from library import access, storage
 from library.errors import Refusal
+from library.storage import space
 from library.tracks import in_batches
 from library.work.runner import JobKind, Run
 from search.afp.reader import Reader
@@ -54,9 +55,10 @@ def sweep() -> None:
 
 def forget(jobs: QuerySet[Exchange]) -> None:
     """This also stops those that are running."""
-    names = list(jobs.values_list("file", flat=True))
-    jobs.delete()
-    storage.remove_on_commit(names)
+    with space.deleting():
+        names = list(jobs.values_list("file", flat=True))
+        jobs.delete()
+        storage.remove_on_commit(names)
 
 
 def keep(file: File) -> str:
@@ -78,7 +80,7 @@ def _export(run: Run[Exchange]) -> None:
         run.stop_watching()
         name = keep(File(file))
     try:
-        _finish(run, result, file=name, sources=sorted(done.collections))
+        _finish(run, result, file=name, tracks=[], sources=sorted(done.collections))
     except BaseException:
         storage.remove([name])
         raise
@@ -96,11 +98,12 @@ def _import(run: Run[Exchange]) -> None:
         run.watch(file.size)
         reader = Reader(file, settings.MAX_DURATION_S)
         importing.check(reader, lambda share: run.report(share * CHECKING_SHARE))
-        counts = importing.import_checked(reader, job.collection, job.user, report_importing)
-    _finish(run, counts, file="")
+        ids: list[int] = []
+        counts = importing.import_checked(reader, job.collection, job.user, report_importing, ids)
+    _finish(run, counts, file="", tracks=ids)
     storage.remove([str(job.file)])
 
 
 def _finish(run: Run[Exchange], result: dict[str, Any], **fields: Any) -> None:
-    run.finish(result=result, tracks=[], **fields)
+    run.finish(result=result, **fields)
     logger.info("%s by %s is done: %s", EXCHANGES.name(run.job), run.job.user, result)

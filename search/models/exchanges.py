@@ -18,7 +18,7 @@ class Exchange(Job):
     file = models.FileField(max_length=200, blank=True)
     # Where an import goes.
     collection = models.ForeignKey(Collection, models.SET_NULL, null=True, related_name="+")
-    # Ids: of the tracks that an export is to hold, and of the collections that they came from.
+    # Ids: of the tracks in an export to come or a finished import, and of an export's collections.
     tracks = models.JSONField(default=list)
     sources = models.JSONField(default=list)
     result = models.JSONField(null=True)

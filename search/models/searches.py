@@ -4,6 +4,11 @@ from django.utils import timezone
 from library.models import Track, User
 
 
+class NotForgotten(models.Manager["Search"]):
+    def get_queryset(self) -> models.QuerySet["Search"]:
+        return super().get_queryset().filter(forgotten_at=None)
+
+
 class Search(models.Model):
     """One entry in a person's history. A long recording's entry is also its job."""
 
@@ -28,6 +33,8 @@ class Search(models.Model):
     collections = models.JSONField(null=True, blank=True)
     clip = models.FileField(max_length=200, blank=True)
     answer = models.JSONField(null=True)
+    # It is kept for a few minutes more, so that forgetting can be undone.
+    forgotten_at = models.DateTimeField(null=True, editable=False)
 
     # As in `library.models.jobs.Job`, but most searches are done when they are first saved.
     status = models.CharField(max_length=10, choices=Status, default=Status.DONE, db_index=True)
@@ -39,8 +46,18 @@ class Search(models.Model):
     claim = models.CharField(max_length=300, blank=True, editable=False)
     heartbeat_at = models.DateTimeField(null=True)
 
+    objects = NotForgotten()
+    with_forgotten = models.Manager()  # noqa: DJ012 (it is no field)
+
     class Meta:
         ordering = ["-id"]
+        indexes = [
+            models.Index(
+                fields=["forgotten_at"],
+                condition=models.Q(forgotten_at__isnull=False),
+                name="forgotten_searches",
+            )
+        ]
         verbose_name_plural = "searches"
 
     def __str__(self) -> str:

@@ -1,4 +1,4 @@
-"""What a person does with searches: run one, start a job, look back, and forget."""
+"""What a person does with searches: run one, start a job, and look at its answer again."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -14,16 +14,17 @@ from django.utils import timezone
 from library import access, storage
 from library.database import backlog
 from library.errors import Refusal
-from library.media.probe import probe
+from library.media.decode import duration_s
 from library.media.source import Source
 from library.models import Track, User
 from library.text import clean
+from search.answers import TRACK_FIELDS
 from search.answers.matched_track import LATER_KEYS
 from search.answers.scope import Scope
 from search.identify import as_named, identify
 from search.metrics import tally
 from search.models import Search
-from search.searches import fair_share, jobs, searchers
+from search.searches import fair_share, history, jobs, searchers
 from search.webhooks.announcing import announce_search
 
 CLIP_FOLDER = "clips"
@@ -139,7 +140,7 @@ def add_to_history_soon(search: Search) -> None:
 
 
 def stated_duration_s(file: File) -> float:
-    """By its header, or 0. Raises `Refusal` for what is not media."""
+    """By its header, or else its packets. Raises `Refusal` for what is not media."""
     return searchers.run_on_file(_probe_duration_s, file)
 
 
@@ -151,52 +152,59 @@ def cancel(search: Search) -> None:
     search.refresh_from_db()
 
 
-def delete(search: Search) -> None:
-    _forget(Search.objects.filter(pk=search.pk))
-
-
-def clear_history(user: User) -> None:
-    _forget(user.searches.all())
-
-
 def visible_answer(search: Search) -> dict[str, Any]:
     """The answer as its owner may see it today; empty while there is none."""
     return visible_answers(search.user, [search])[0]
 
 
 def visible_answers(user: User, searches: Iterable[Search]) -> list[dict[str, Any]]:
-    """In one query: tracks under their present names, less those deleted or out of reach."""
+    """Tracks under their present names, less those out of reach.
+
+    A timeline is a record of what was heard, so it keeps deleted tracks, as they were named then.
+    """
+    searches = list(searches)
     answers = [search.answer or {} for search in searches]
     found = (match for answer in answers for key in LISTS for match in answer.get(key, []))
     ids = {each["track"]["id"] for match in found for each in _with_copies(match)}
     rows = access.visible_tracks(user).filter(pk__in=ids)
     tracks = {track["id"]: track for track in as_named(rows)}
+    unseen = Track.objects.filter(pk__in=ids - tracks.keys())
+    deleted = ids - tracks.keys() - set(unseen.values_list("pk", flat=True))
 
-    def renamed(match: dict[str, Any]) -> list[dict[str, Any]]:
+    def renamed(match: dict[str, Any], search: Search) -> list[dict[str, Any]]:
         """If its track is gone, a copy takes its place."""
         left = [
             LATER_KEYS | each | {"track": tracks[each["track"]["id"]]}
             for each in _with_copies(match)
             if each["track"]["id"] in tracks
         ]
+        is_timeline = search.every_occurrence and not search.everywhere
+        if not left and is_timeline and match["track"]["id"] in deleted:
+            left = [LATER_KEYS | match | {"track": _as_deleted(match["track"])}]
         return [first | {"copies": left[1:]} for first in left[:1]]
 
-    def visible_matches(matches: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        return [each for match in matches for each in renamed(match)]
-
-    def visible(answer: dict[str, Any]) -> dict[str, Any]:
-        lists = {key: visible_matches(answer.get(key, [])) for key in LISTS}
+    def visible(search: Search, answer: dict[str, Any]) -> dict[str, Any]:
+        lists = {
+            key: [each for match in answer.get(key, []) for each in renamed(match, search)]
+            for key in LISTS
+        }
         is_removed = answer.get("matches") and not lists["matches"]
         return answer | lists | ({"reason": "removed"} if is_removed else {})
 
-    return [answer and visible(answer) for answer in answers]
+    return [visible(search, search.answer) if search.answer else {} for search in searches]
+
+
+def _as_deleted(stored: dict[str, Any]) -> dict[str, Any]:
+    blank = {name: getattr(Track(), name) for name in TRACK_FIELDS}  # Older answers have fewer.
+    return blank | stored | {"album_id": None, "has_audio": False, "deleted": True}
 
 
 def sweep() -> None:
     """Drop the audio of searches that ended a while ago."""
+    history.delete_forgotten()
     expiry = timezone.now() - settings.CLIP_RETENTION
     _drop_clips(Search.objects.filter(heartbeat_at__lt=expiry).exclude(status__in=jobs.UNFINISHED))
-    clips = Search.objects.exclude(clip="").values_list("clip", flat=True)
+    clips = Search.with_forgotten.exclude(clip="").values_list("clip", flat=True)
     storage.remove_strays(CLIP_FOLDER, clips, expiry)
 
 
@@ -205,7 +213,7 @@ def _with_copies(match: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _probe_duration_s(source: Source) -> float:
-    return probe(source).duration_s or 0
+    return duration_s(source, settings.MAX_DURATION_S)
 
 
 def _stop_if_long(seconds: float) -> None:
@@ -258,9 +266,3 @@ def _drop_clips(searches: QuerySet[Search]) -> None:
     for pk, name in list(searches.exclude(clip="").values_list("pk", "clip")):
         Search.objects.filter(pk=pk).update(clip="")
         storage.remove([name])
-
-
-def _forget(searches: QuerySet[Search]) -> None:
-    clips = list(searches.exclude(clip="").values_list("clip", flat=True))
-    searches.only("pk").delete()
-    storage.remove_on_commit(clips)

@@ -20,6 +20,7 @@ from search.answers import listings
 from search.answers.scope import Scope
 from search.downloads import FPS_PARAMETER, download
 from search.models import Search
+from search.searches import history
 from search.searches.serializers import (
     AnswerSerializer,
     ClipSerializer,
@@ -112,14 +113,14 @@ class SearchViewSet(viewsets.GenericViewSet):
 
     def destroy(self, request: Request, pk: int) -> Response:
         """Forget one search, and stop it if it is running."""
-        searches.delete(self.get_object())
+        history.delete(self.get_object())
         return Response(status=204)
 
     @extend_schema(request=None, responses={204: None})
     @action(["POST"], detail=False)
     def clear(self, request: Request) -> Response:
         """Forget all of your searches, and stop those that are running."""
-        searches.clear_history(caller(request))
+        history.clear(caller(request))
         return Response(status=204)
 
     @extend_schema(request=None)

@@ -82,10 +82,13 @@ class ClipSerializer(OptionsSerializer):
 
 class MatchedTrackSerializer(serializers.ModelSerializer[Track]):
     album_id = serializers.IntegerField(read_only=True, allow_null=True)
+    deleted = serializers.BooleanField(
+        required=False, help_text="Only in a stored timeline, for a track that is deleted by now."
+    )
 
     class Meta:
         model = Track
-        fields = read_only_fields = [*TRACK_FIELDS, "album_id"]
+        fields = read_only_fields = [*TRACK_FIELDS, "album_id", "deleted"]
 
 
 class MatchedChapterSerializer(ChapterSerializer):

@@ -31,7 +31,9 @@ def browser(tmp_path_factory):
     ]
     expect.set_options(timeout=PATIENCE_S * 1000 / 3)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=arguments)
+        # As people have it: Back then shows a page just as it was left.
+        caching = {"ignore_default_args": ["--disable-back-forward-cache"]}
+        yield playwright.chromium.launch(executable_path=program, args=arguments, **caching)
 
 
 @pytest.fixture(scope="package")
@@ -57,16 +59,21 @@ def administrator_cookies(browser, site):
 
 @pytest.fixture
 def open_page(browser, site, administrator_cookies):
-    """Opens a window, as the administrator unless told. Any error in its console fails the test."""
+    """Opens a window, as the administrator unless told. Any error in its console fails the test.
+
+    `is_strict=False` allows for requests that fail.
+    """
     contexts, errors = [], []
 
-    def open_(**options):
+    def open_(*, is_strict=True, **options):
         defaults = {"base_url": site.url, "storage_state": administrator_cookies}
         contexts.append(browser.new_context(**defaults | options))
         page = contexts[-1].new_page()
         page.on(
             "console",
-            lambda line: line.type == "error" and errors.append((line.text, line.location)),
+            lambda line: (
+                is_strict and line.type == "error" and errors.append((line.text, line.location))
+            ),
         )
         page.on("pageerror", lambda error: errors.append(str(error)))
         return page

@@ -34,10 +34,10 @@ def create_account(page, username, password):
     expect_heading(page, "What’s playing?")
 
 
-def drop(page, path):
-    """Drag a file or a folder in from the desktop."""
+def drop(page, *paths):
+    """Drag files or folders in from the desktop."""
     chromium = page.context.new_cdp_session(page)
-    data = {"items": [], "files": [str(path)], "dragOperationsMask": 1}
+    data = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
     for step in ("dragEnter", "dragOver", "drop"):
         chromium.send("Input.dispatchDragEvent", {"type": step, "x": 200, "y": 200, "data": data})
 

@@ -12,6 +12,7 @@ from library.models import Track
 from search import searches
 from search.metrics import clusters, tally
 from search.models import Cluster
+from search.searches import history
 from tests.api import clip_of
 from tests.site.scraping import figures
 
@@ -38,7 +39,7 @@ def test_searches_by_kind_outcome_and_time(scrape, administrator, make_track, ru
     searches.start_job(administrator, clip_of(1))
     assert scrape()["queue_length", "search"] == 1
     run_tasks()
-    searches.clear_history(administrator)
+    history.clear(administrator)
 
     found = scrape()
     assert counted(found) == {

@@ -82,6 +82,7 @@ PAGES = [
     Row("artist", "GET", NO_ONE),  # It needs a name: see tests/library/pages/test_browsing.py.
     Row("folders", "GET", ACCOUNTS),
     Row("duplicates", "GET", ACCOUNTS),
+    Row("duplicates-delete", "POST", ACCOUNTS, form="bulk"),
     Row("fingerprints", "GET POST", ACCOUNTS, form="fingerprints"),
     Row("fingerprints-export", "POST", ACCOUNTS),
     Row("fingerprints-export-ticked", "POST", ACCOUNTS, form="bulk"),
@@ -110,6 +111,7 @@ PAGES = [
     on_search("answer-scan", "POST"),
     on_search("answer-cancel", "POST"),
     on_search("answer-delete", "POST"),
+    Row("answer-restore", "POST", ACCOUNTS, arguments="search"),  # Others are told it is too late.
     Row("streams", "GET", ACCOUNTS),
     Row("stream-add", "GET POST", ACCOUNTS),
     Row("stream", "GET", MEMBERS, arguments="stream"),

@@ -42,6 +42,11 @@ def test_a_full_disk_is_named_and_can_be_emptied(site, tmp_path):
     filler = Path(f"/proc/{site.process.pid}/root{site.data_dir}/filler")
     songs = [audio.write(tmp_path / f"{seed}.wav", audio.music(seed, 3)) for seed in (1, 2, 3)]
     site.wait_until_ready(*(tracks := [site.upload(song) for song in songs]))
+    site.search(songs[0])
+    [search] = site.api("GET", "searches/").json()["results"]
+    site.api("POST", "searches/", files={"audio": songs[1].read_bytes()})
+    export = site.api("POST", "exports/", json={}).json()
+    wait_for(lambda: site.api("GET", f"exports/{export['id']}/download/").ok, "the export")
     [shared] = site.api("GET", "collections/").json()["results"]
     with Server() as station:
         url = station.at("/live", Broadcast(encoded(audio.music(4, 5)) * 200))
@@ -52,10 +57,15 @@ def test_a_full_disk_is_named_and_can_be_emptied(site, tmp_path):
 
         wait_for(lambda: is_refusing_writes() and "listener of stream" in site.output, "a failure")
         assert health() == ("degraded", "full")
-        for track in tracks:  # Each time, something else takes the room that was made.
+        for method, path in [
+            ("DELETE", f"searches/{search['id']}/"),
+            ("POST", "searches/clear/"),
+            ("DELETE", f"exports/{export['id']}/"),
+            *(("DELETE", f"tracks/{track}/") for track in tracks),
+        ]:  # Each time, something else takes the room that was made.
             wait_for(is_refusing_writes, "a full disk", every_s=0)
-            assert site.api("DELETE", f"tracks/{track}/").status_code == 204
-        assert list(filler.parent.glob("media/uploads/*/*")) == []
+            assert site.api(method, path).status_code == 204, path
+        assert [path for path in filler.parent.glob("media/**/*") if path.is_file()] == []
 
         filler.unlink()
         outages = wait_for(lambda: site.api("GET", f"{stream}outages/").json()["results"], "it")

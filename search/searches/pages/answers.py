@@ -1,10 +1,9 @@
-"""A person's own searches: each answer, what can be done with it, and the history."""
+"""A person's own searches: each answer, and what can be done with it."""
 
 from contextlib import ExitStack
 
-from django.contrib import messages
 from django.core.files import File
-from django.core.paginator import Paginator
+from django.db.models import Count, Q
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
@@ -13,6 +12,7 @@ from django.views.decorators.http import require_POST
 from library import access, playback
 from library.errors import Refusal
 from library.pages.requests import Request, refusals_as_messages
+from library.tracks import UNFINISHED
 from search import searches
 from search.answers import listings
 from search.answers.scope import Scope
@@ -21,7 +21,7 @@ from search.models import Search
 from search.searches import fair_share, jobs, searchers
 from search.searches.pages import asking, clips, drawing, matches
 
-HISTORY_PAGE_SIZE = 30
+MICROPHONE = "Microphone"  # what microphone.js calls its clips
 
 
 def answer(request: Request, pk: int) -> HttpResponse:
@@ -35,8 +35,14 @@ def answer(request: Request, pk: int) -> HttpResponse:
     context["chosen"] = chosen.order_by("name")
     context["again_url"] = reverse("search", query={"collection": [each.pk for each in chosen]})
     context["excluded"] = access.visible_tracks(request.user).filter(pk__in=search.excluded or [])
+    context["left_out"] = len((search.answer or {}).get("matches", [])) - len(
+        found.get("matches", [])
+    )
+    if found and not shown:
+        context["indexing"] = _indexing(search)
+        context["by_microphone"] = search.query == MICROPHONE
     if search.every_occurrence or search.status != Search.Status.DONE:
-        context["matched_tracks"] = list(dict.fromkeys(match.track for match in shown))
+        context["matched_tracks"] = list(dict.fromkeys(m.track for m in shown if m.track.pk))
         context["running"] = search.status in jobs.UNFINISHED
         context["rows"] = drawing.timeline(shown, found.get("duration", 0))
         context["can_play_recording"] = bool(shown and _playable_type(search))
@@ -93,28 +99,15 @@ def cancel(request: Request, pk: int) -> HttpResponse:
     return redirect("answer", pk)
 
 
-@require_POST
-def delete(request: Request, pk: int) -> HttpResponse:
-    searches.delete(_own(request, pk))
-    messages.success(request, "That search is forgotten.")
-    return redirect("history")
-
-
-def history(request: Request) -> HttpResponse:
-    paginator = Paginator(request.user.searches.all(), HISTORY_PAGE_SIZE)
-    page = paginator.get_page(request.GET.get("page"))
-    answers = [search.answer or {} for search in page]
-    shown = (matches.shown_for_each(request.user, answers, key) for key in searches.LISTS)
-    context = {"page": page, "entries": list(zip(page, *shown, strict=True))}
-    return render(request, "search/history.html", context)
-
-
-def clear_history(request: Request) -> HttpResponse:
-    if request.method != "POST":
-        return render(request, "search/clear_history.html")
-    searches.clear_history(request.user)
-    messages.success(request, "Your history is cleared.")
-    return redirect("history")
+def _indexing(search: Search) -> dict[str, int]:
+    """How many tracks the search could not have found, for want of their fingerprints."""
+    tracks = access.visible_tracks(search.user)
+    if search.collections is not None:
+        tracks = tracks.filter(collection__in=search.collections)
+    return tracks.aggregate(
+        unfinished=Count("pk", filter=Q(status__in=UNFINISHED, indexed_at=None)),
+        since=Count("pk", filter=Q(indexed_at__gt=search.heartbeat_at or search.created_at)),
+    )
 
 
 def _playable_type(search: Search) -> str:

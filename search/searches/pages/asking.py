@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from django.contrib import messages
 from django.core.files import File
+from django.core.files.uploadedfile import UploadedFile
 from django.db.models import QuerySet
 from django.db.models.functions import Lower
 from django.http import HttpResponse, JsonResponse
@@ -18,13 +20,15 @@ from search import searches
 from search.answers.scope import Scope
 from search.models import Search
 
+MOST_FILES = 20
+
 
 def front_page(request: Request) -> HttpResponse:
     if request.method == "POST":
         with refusals_as_messages(request):
-            file, scope = _posted_audio(request), chosen_scope(request)
-            search = _search_file(request.user, file, _chosen(request), scope)
-            return redirect("answer", search.pk)
+            if found := _search_each(request):
+                is_one = len(request.FILES.getlist("audio")) == 1
+                return redirect("answer", found[0].pk) if is_one else redirect("history")
         return redirect(reverse("search", query={"collection": request.POST.getlist("collection")}))
     tracks = access.visible_tracks(request.user)
     context = {
@@ -32,6 +36,7 @@ def front_page(request: Request) -> HttpResponse:
         "has_tracks": tracks.exists(),
         "can_add": access.writable_collections(request.user).exists(),
         "collections": access.visible_collections(request.user).order_by(Lower("name")),
+        "most_files": MOST_FILES,
         "chosen": request.GET.getlist("collection"),
     }
     return render(request, "search/front.html", context)
@@ -43,7 +48,7 @@ def listen(request: Request) -> HttpResponse:
     try:
         search = searches.run_search(
             request.user,
-            _posted_audio(request),
+            _posted_audio(request)[0],
             quick="last" not in request.POST,
             keep_clip=True,
             collections=_chosen(request),
@@ -78,9 +83,9 @@ def ticked_ids(request: Request, name: str, among: QuerySet[Any], otherwise: str
     return sorted(map(int, ticked))
 
 
-def _posted_audio(request: Request) -> File:
+def _posted_audio(request: Request) -> list[UploadedFile]:
     if files := request.FILES.getlist("audio"):
-        return files[0]
+        return files
     raise Refusal("no_file", "Choose an audio or video file to search with.")
 
 
@@ -88,6 +93,24 @@ def _chosen(request: Request) -> list[int] | None:
     """The ids of the ticked collections. None is ticked to search them all."""
     visible = access.visible_collections(request.user)
     return ticked_ids(request, "collection", visible, "You have no such collection.") or None
+
+
+def _search_each(request: Request) -> list[Search]:
+    """A file that is refused does not hold up the others."""
+    files, collections, found = _posted_audio(request), _chosen(request), []
+    scope = chosen_scope(request)
+    if len(files) > MOST_FILES:
+        raise Refusal("too_many_files", f"Search with at most {MOST_FILES} files at once.")
+    for file in files:
+        try:
+            found.append(_search_file(request.user, file, collections, scope))
+        except Refusal as refusal:
+            messages.error(request, f"{file.name}: {refusal.message}")
+    if found and len(files) > 1:
+        messages.success(
+            request, f"Searched with {len(found)} of {len(files)} files, listed below."
+        )
+    return found
 
 
 def _search_file(

@@ -62,10 +62,13 @@ def shown(user: User, answer: dict[str, Any], key: str = "matches") -> list[Show
 def shown_for_each(
     user: User, answers: list[dict[str, Any]], key: str = "matches"
 ) -> list[list[ShownMatch]]:
-    """In one query, less the tracks that this person can no longer see. `key` may be "related"."""
+    """In one query. It takes what `visible_answers` gives. `key` may be "related"."""
     lists = [answer.get(key, []) for answer in answers]
-    ids = {match["track"]["id"] for found in lists for match in found}
-    tracks = access.visible_tracks(user).in_bulk(ids)
+    named = {match["track"]["id"]: match["track"] for found in lists for match in found}
+    tracks = access.visible_tracks(user).in_bulk(named)
+    for pk, names in named.items():
+        if names.get("deleted"):  # A stand-in, which has no id and so no page.
+            tracks[pk] = Track(title=names["title"], artist=names["artist"], has_audio=False)
     return [
         [
             ShownMatch(tracks[pk], match, key == "related")

@@ -108,3 +108,36 @@ def test_a_token_is_shown_once_and_can_be_revoked(client, make_user):
 def test_a_token_needs_a_printable_name(client, ann):
     assertContains(client.post(reverse("tokens"), {"name": "\x07"}), "It needs a name")
     assert not ann.tokens.exists()
+
+
+def roles_of(client):
+    return dict(get_user(client).memberships.values_list("collection__name", "role"))
+
+
+def test_an_invitation_gives_what_it_says_and_no_more(client, invitation_url):
+    client.post(invitation_url, NEW_ACCOUNT)
+    assert roles_of(client) == {"Band": Role.CONTRIBUTOR}
+
+
+def test_only_an_administrator_invites_into_the_open_collections_too(client, band, administrator):
+    url, form = reverse("invite", args=[band.pk]), {"role": "viewer", "joins_open_collections": 1}
+    client.force_login(band.memberships.get().user)
+    assertContains(client.post(url, form, follow=True), "Only an administrator")
+    client.force_login(administrator)
+    link = client.post(url, form, follow=True).context["invitation_url"]
+    client.logout()
+
+    assertContains(client.get(link), "also joins Shared as a contributor")
+    client.post(link, NEW_ACCOUNT)
+
+    assert roles_of(client) == {"Band": Role.VIEWER, "Shared": Role.CONTRIBUTOR}
+
+
+def test_a_link_is_not_used_up_by_someone_who_has_its_role(client, band, invitation_url, make_user):
+    for user in (band.memberships.get().user, make_user("ann", Role.CONTRIBUTOR, band)):
+        client.force_login(user)
+        assertContains(client.post(invitation_url), "still unused")
+    client.force_login(make_user("vera", Role.VIEWER, band))
+    client.post(invitation_url)
+    assert roles_of(client)["Band"] == Role.CONTRIBUTOR
+    assertContains(client.get(invitation_url), "This invitation no longer works", status_code=404)

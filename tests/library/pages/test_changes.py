@@ -133,3 +133,43 @@ def test_a_filter_that_is_no_longer_valid_selects_nothing(client, add_row):
     add_row("Kept")
     assertContains(change(client, "delete", everything="on", filters="label=404"), "at least one")
     assert Track.objects.exists()
+
+
+def labels_of(track):
+    return [label.name for label in track.labels.all()]
+
+
+def test_labels_ignore_case_and_the_form_lists_them(client, add_row):
+    one, two = add_row("One"), add_row("Two")
+    change(client, "label", one, labels="Live, LIVE, Été")
+    assertContains(change(client, "label", two, confirmed=""), "In use: Live, Été.")
+    page = change(client, "label", one, two, labels="live")
+    assertContains(page, "Labelled 1 track. 1 track was labelled so already.")
+    assert labels_of(two) == ["Live"]
+
+    assertContains(change(client, "unlabel", two, confirmed=""), 'name="labels" value="Live"')
+    assertContains(change(client, "unlabel", one, two, labels=["live", "ÉTÉ"]), "off 2 tracks.")
+    assert labels_of(one) == labels_of(two) == []
+
+
+def test_the_only_track_with_a_label_can_spell_it_anew(client, add_row):
+    track = add_row("One")
+    for name in ("live", "Live"):
+        client.post(reverse("track-edit", args=[track.pk]), {"title": "One", "labels": name})
+        assert labels_of(track) == [name]
+
+
+def test_a_change_that_changes_nothing_says_so(client, add_row, shared):
+    track = add_row("One")
+    for page in (
+        change(client, "move", track, collection=shared.pk),
+        change(client, "unlabel", track, labels="live"),
+        change(client, "cancel", track),
+    ):
+        assertContains(page, "Nothing was changed: 1 track was")
+
+
+def test_the_confirmation_counts_what_it_leaves_out(client, add_row, make_user):
+    theirs = add_row("Theirs", added_by=make_user("bob"))
+    page = change(client, "delete", theirs, add_row("Mine"), confirmed="")
+    assertContains(page, "change 1 of the selected tracks")

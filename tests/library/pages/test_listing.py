@@ -10,6 +10,7 @@ from pytest_django.asserts import assertContains, assertNotContains
 from library import tracks
 from library.models import Collection
 from library.pages.listing import PAGE_SIZE, SORTS
+from library.templatetags.pages import length_in_words
 
 
 def titles(client, **query):
@@ -57,7 +58,7 @@ def test_totals_and_choices_leave_out_other_collections(client, add_row):
 
     response = client.get(reverse("library"))
 
-    assertContains(response, "1 track · 2 min")
+    assertContains(response, "1 track · 1:30")
     for word in ("Theirs", "Secret", "unreleased"):
         assertNotContains(response, word)
 
@@ -85,3 +86,10 @@ def test_the_list_says_when_indexing_is_stalled(client, add_row):
 def test_an_unknown_order_does_not_make_the_library_look_empty(client, add_row):
     add_row("One")
     assertContains(client.get(reverse("library"), {"sort": "colour"}), "Show all tracks")
+
+
+@pytest.mark.parametrize(
+    ("seconds", "words"), [(59.4, "59 s"), (59.6, "1:00"), (90, "1:30"), (3599.7, "1 h 0 min")]
+)
+def test_lengths(seconds, words):
+    assert length_in_words(seconds) == words

@@ -162,7 +162,10 @@ def test_groups_are_listed_and_a_copy_is_deleted_only_when_confirmed(
     client.force_login(administrator)
     assert "Parts of show" in client.get("/duplicates/?show=parts").text
     form = {"action": "delete", "tracks": small.pk, "next": "/duplicates/"}
-    assert "a.mp3" in client.post(reverse("bulk"), form).text and Track.objects.count() == 4
+    assert (
+        "a.mp3" in client.post(reverse("bulk"), form, follow=True).text
+        and Track.objects.count() == 4
+    )
     assert client.post(reverse("bulk"), form | {"confirmed": "on"}).url == "/duplicates/"
     assert "a.mp3" not in client.get("/duplicates/").text
     assert client.post(reverse("bulk"), form | {"next": "//elsewhere.test"}).url == reverse(

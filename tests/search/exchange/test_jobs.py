@@ -1,5 +1,6 @@
 """Exports and imports through the API, the pages and the admin."""
 
+import re
 from datetime import timedelta
 
 import pytest
@@ -14,7 +15,7 @@ from search import duplicates, searches
 from search.exchange import jobs, managing
 from search.models import Exchange
 from tests import audio
-from tests.api import api_as, refusal, stored_files, wav
+from tests.api import api_as, bare_track, refusal, stored_files, wav
 from tests.search.exchange import files
 
 SAMPLE = files.VERSION_1.read_bytes()
@@ -129,6 +130,19 @@ def test_the_pages_choose_what_to_export(roads, ann, client, run_tasks):
     run_tasks()
     page = client.get("/fingerprints/").text
     assert "2 not yours to change" in page and page.count(">Download<") == 3
+
+
+def test_show_tracks_finds_those_of_the_import_wherever_they_are(roads, ann, client, run_tasks):
+    tracks.move([roads], people.create_collection("Own", ann))
+    Track.objects.filter(title="film").update(has_audio=True)
+    bare_track(roads.collection, "Of another import", has_audio=False)
+    client.force_login(ann)
+    client.post("/fingerprints/", {"file": upload(), "collection": roads.collection_id})
+    run_tasks()
+
+    [link] = re.findall(r'href="([^"]+)">Show tracks', client.get("/fingerprints/").text)
+
+    assert {track.title for track in client.get(link).context["tracks"]} == {"Roads", "film"}
 
 
 def test_no_page_offers_to_play_it(roads, administrator, client):

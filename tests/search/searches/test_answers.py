@@ -1,7 +1,9 @@
 import io
 import wave
 from datetime import timedelta
+from itertools import pairwise
 
+import av
 import numpy as np
 import pytest
 from django.core.files import File
@@ -11,9 +13,14 @@ from pytest_django.asserts import assertContains, assertNotContains
 
 from library import tracks
 from library.accounts import people
+from library.media.probe import probe
+from library.models import Collection
 from search import searches
 from search.models import Overlap, Recording, Search
+from search.searches.pages import drawing
+from search.searches.pages.matches import ShownMatch
 from tests import audio
+from tests.api import bare_track, wav
 
 HTML = '<img src=x onerror="alert(1)">'
 
@@ -59,8 +66,8 @@ def test_a_match_after_the_first_minute_plays_from_there(client, ask, make_track
     assertContains(response, "1:10–1:15 of the clip")
     assert response.context["matches"][0].clip_start_s == pytest.approx(70, abs=0.5)
     played = client.get(reverse("answer-clip", args=[Search.objects.get().pk]))
-    with wave.open(io.BytesIO(played.getvalue())) as wav:
-        assert wav.getnframes() / wav.getframerate() == pytest.approx(75, abs=0.1)
+    with wave.open(io.BytesIO(played.getvalue())) as sound:
+        assert sound.getnframes() / sound.getframerate() == pytest.approx(75, abs=0.1)
 
 
 @pytest.mark.parametrize(
@@ -194,3 +201,82 @@ def test_the_front_page_counts_a_track_that_is_being_indexed_again(client, ann, 
     tracks.reindex([make_track(1)])
 
     assertContains(client.get(reverse("search")), "among your 1 track.")
+
+
+def test_a_timeline_and_its_export_keep_a_deleted_track(client, ann, make_track, tmp_path):
+    first, second = make_track(1, title="First"), make_track(2, title="Second")
+    mix = audio.write(tmp_path / "mix.wav", np.concatenate([clip(1, 2, 12), clip(2, 4, 12)]))
+    with mix.open("rb") as file:
+        pk = searches.search_recording(ann, File(file)).pk
+    tracks.delete([first])
+
+    page = client.get(reverse("answer", args=[pk]))
+    assert [match.track.title for match in page.context["matches"]] == ["First", "Second"]
+    assertContains(page, "Deleted since", count=1)
+    for export in ("csv", "labels"):
+        assertContains(client.get(reverse(f"api:search-{export}", args=[pk])), "First")
+
+    tracks.move([second], Collection.objects.create(name="Private"))
+    page = client.get(reverse("answer", args=[pk]))
+    assertNotContains(page, "Second")
+    assertContains(page, "1 more match is left out")
+
+
+def test_a_file_with_no_length_in_its_header_is_measured(
+    client, ann, make_track, settings, monkeypatch
+):
+    def ask_with_webm():
+        file = SimpleUploadedFile("recorded.webm", webm)
+        return client.post(reverse("search"), {"audio": file}, follow=True)
+
+    make_track(1)
+    webm = live_webm(np.concatenate([clip(1), np.zeros(125 * audio.RATE)]))
+    assert probe(io.BytesIO(webm)).duration_s is None
+    assertContains(ask_with_webm(), "2:10 ·")
+
+    settings.CLIP_RETENTION = timedelta(0)
+    searches.sweep()
+    later = client.get(reverse("answer", args=[Search.objects.get().pk]))
+    assertContains(later, "stopped at the first minute")
+
+    monkeypatch.setattr(searches, "LONGEST_WITHOUT_A_JOB_S", 120)
+    assertContains(ask_with_webm(), "Waiting for its turn")
+
+
+def live_webm(samples):
+    """As a browser's recorder writes it."""
+    file = io.BytesIO()
+    with av.open(file, "w", "webm", options={"live": "1"}) as container:
+        stream = container.add_stream("libopus", 16_000, {"compression_level": "0"}, layout="mono")
+        frame = av.AudioFrame.from_ndarray(samples[None].astype(np.float32), "flt", "mono")
+        frame.sample_rate, frame.pts = audio.RATE, 0
+        container.mux([*stream.encode(frame), *stream.encode()])
+    return file.getvalue()
+
+
+def test_no_match_fits_its_advice_to_listen_and_to_indexing(client, ann, shared):
+    bare_track(shared, "Waiting", status="queued")
+    sent = {"audio": wav(clip(2), "Microphone"), "last": "on"}
+    page = client.get(client.post(reverse("listen"), sent).json()["url"])
+    assertContains(page, "1 track is still being indexed")
+    assertContains(page, "Listen stops after 15 seconds")
+    assertNotContains(page, "30 seconds")
+
+
+def test_each_of_several_files_is_searched(client, ann):
+    files = [wav(clip(1), "one.wav"), SimpleUploadedFile("notes.mp3", b"Words."), wav(clip(2))]
+    page = client.post(reverse("search"), {"audio": files}, follow=True)
+    for words in ("Searched with 2 of 3 files", "notes.mp3: ", "one.wav", "clip.wav"):
+        assertContains(page, words)
+
+
+def test_neighbours_in_a_timeline_differ_in_colour():
+    order = [*range(9), 0, 8, 1, 9, 9]  # More tracks than colours, and the ninth beside the first.
+    spans = [(track, 10 * at, 10 * at + 9) for at, track in enumerate(order)]
+    found = [
+        {"track": {"id": t}, "query_start": start, "query_end": end} for t, start, end in spans
+    ]
+    [row] = drawing.timeline([ShownMatch(None, each) for each in found], 200)
+    hues = [block["hue"] for block in row["blocks"]]
+    assert all(one != other for one, other in pairwise(hues[:-1]))
+    assert hues[0] != hues[1] == hues[11]

@@ -12,6 +12,7 @@ from library.models import User
 from search import searches
 from search.indexing import index_track
 from search.models import Delivery, Play, Stream
+from search.searches import history
 from search.streams import events
 from search.streams import managing as streams
 from search.webhooks import managing
@@ -75,7 +76,7 @@ def test_a_search_is_told_to_no_one_but_the_searcher(
     assert event["data"]["answer"]["matches"][0]["track"]["id"] == track.pk
     assert stored(watching) == stored(other) == []
 
-    searches.clear_history(manager)
+    history.clear(manager)
     assert not Delivery.objects.exists()
 
 

@@ -97,6 +97,11 @@ export function showState() {
     button.classList.toggle("playing", button === current && playing);
     button.setAttribute("aria-pressed", button === current && playing);
   }
+  for (const standIn of document.querySelectorAll("button[data-presses]")) {
+    const isPlaying = playing && standsFor(standIn) === current;
+    standIn.classList.toggle("playing", isPlaying);
+    standIn.setAttribute("aria-pressed", isPlaying);
+  }
   const toggle = dock?.querySelector("[data-toggle]");
   toggle?.classList.toggle("playing", playing);
   toggle?.setAttribute("aria-label", playing ? "Pause" : "Play");
@@ -133,8 +138,16 @@ function showChapter() {
 }
 
 function press(button) {
-  if (button === current && !media().paused) media().pause();
+  const isUnderWay = button === current && isLoaded(button) && !media().ended;
+  if (isUnderWay && !media().paused) media().pause();
+  else if (isUnderWay) play(button);
   else play(button, button.dataset.start && Number(button.dataset.start));
+}
+
+/** Such as an album's Play. It stands for the button in use in its part of the page, or the first. */
+function standsFor({ dataset }) {
+  const buttons = [...document.querySelectorAll(`#${dataset.presses} [data-play]`)];
+  return buttons.includes(current) && !media().ended ? current : buttons[0];
 }
 
 function seek(slider) {
@@ -159,8 +172,8 @@ function close() {
 }
 
 document.addEventListener("click", ({ target }) => {
-  const standIn = target.closest("[data-presses]")?.dataset.presses;
-  const button = standIn ? document.querySelector(`#${standIn} [data-play]`) : target.closest("[data-play]");
+  const standIn = target.closest("[data-presses]");
+  const button = standIn ? standsFor(standIn) : target.closest("[data-play]");
   if (button) press(button);
   else if (target.closest("[data-toggle]")) media().paused ? play(current) : media().pause();
   else if (target.closest("[data-close]")) close();
