@@ -206,7 +206,7 @@ def test_pause_then_play_resumes_a_match_and_an_album(page, site, clips):
         page.goto(f"/albums/{album_id}/")
         page.get_by_role("listitem").last.hover()
         press_and_hear(button(page, "Play Evening Song"))
-        assert_resumes(button(page, "Play"), "Evening Song")
+        assert_resumes(button(page.get_by_role("article"), "Play"), "Evening Song")
     finally:
         for pk in ids:
             site.api("PATCH", f"tracks/{pk}/", json={"album": "", "track_number": None})

@@ -81,11 +81,11 @@ def test_the_filter_takes_names_of_files_and_tracks_and_kinds(client, ann, share
     track = bare_track(shared, "Éclair")
     match = {"track": {"id": track.pk}, "query_start": 0, "offset": 0}
     ann.searches.create(query="car.m4a", answer={"matches": [match]})
-    ann.searches.create(query="Bar.wav", answer={"matches": []})
+    ann.searches.create(query="Pub.wav", answer={"matches": []})
     ann.searches.create(query="mix.mp3", every_occurrence=True, status="queued")
 
     assert listed(client, q="eclair") == listed(client, q="CAR eclair") == ["car.m4a"]
-    assert listed(client, q="bar") == listed(client, show="no-match") == ["Bar.wav"]
+    assert listed(client, q="pub") == listed(client, show="no-match") == ["Pub.wav"]
     assert listed(client, show="matches") == ["car.m4a"]
     assert listed(client, show="timelines") == ["mix.mp3"]
     assertContains(client.get(reverse("history"), {"q": "nothing"}), "No search fits that")

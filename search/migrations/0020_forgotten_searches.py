@@ -4,7 +4,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("search", "0017_scopes"),
+        ("search", "0019_drop_stretches"),
         migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
 
