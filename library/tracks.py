@@ -68,7 +68,7 @@ def add_upload(
         with transaction.atomic():
             track.save()
             if labels:
-                track.labels.set(_labels(labels))
+                track.labels.set(named_labels(labels))
     except Exception as error:
         storage.remove([str(track.file)])
         if isinstance(error, IntegrityError) and (existing := same_bytes.first()):
@@ -136,7 +136,7 @@ def _update(track: Track, labels: list[str] | None, fields: dict[str, Any]) -> N
     chapters = parts.edit(current, fields.pop("chapters")) if "chapters" in fields else []
     current.save(update_fields=[*chapters, *_set_details(current, fields)])
     if labels is not None:
-        current.labels.set(_labels(labels))
+        current.labels.set(named_labels(labels, current))
 
 
 def _set_details(track: Track, fields: dict[str, Any]) -> list[str]:

@@ -22,7 +22,7 @@ def merge(apps, schema_editor):
 
 
 class Migration(migrations.Migration):
-    dependencies = [("library", "0012_submissions")]
+    dependencies = [("library", "0014_submissions")]
 
     # PostgreSQL alters no table with changes pending, so the key becomes unique in the next one.
     operations = [

@@ -3,7 +3,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("library", "0011_read_artists_again"),
+        ("library", "0013_turned_away"),
     ]
 
     operations = [

@@ -9,7 +9,7 @@ def keep_administrators_links(apps, schema_editor):
 
 
 class Migration(migrations.Migration):
-    dependencies = [("library", "0014_label_keys")]
+    dependencies = [("library", "0016_label_keys")]
 
     operations = [
         migrations.AlterField(
