@@ -46,7 +46,7 @@ class TrackAdmin(tracks.TrackAdmin):
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> HttpResponse:
         overlaps = duplicates.visible_overlaps(staff_member(request), context["original"])
-        context["overlaps"] = [(overlap, duplicates.is_whole(overlap)) for overlap in overlaps]
+        context["overlaps"] = overlaps
         return super().render_change_form(request, context, *args, **kwargs)
 
 

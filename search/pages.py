@@ -34,7 +34,7 @@ def track(request: Request, pk: int) -> HttpResponse:
         "track": shown,
         "start_s": start.cleaned_data["t"] if start.is_valid() else 0,
         "can_edit": access.can_edit(request.user, shown),
-        "overlaps": [(overlap, duplicates.is_whole(overlap)) for overlap in overlaps],
+        "overlaps": overlaps,
     }
     return render(request, "library/track.html", context)
 

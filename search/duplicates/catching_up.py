@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import sys
+from collections import deque
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -24,13 +25,13 @@ def catch_up(workers: int, paths: Iterable[Path] | None = None, quiet: bool = Fa
     """For these files, or for all. What fails stays pending."""
     wanted = None if paths is None else set(map(disk.encode_path, paths))
     rows = duplicates.pending().values_list("pk", "track__path")
-    waiting = [pk for pk, path in rows if wanted is None or path in wanted]
+    waiting = deque(pk for pk, path in rows if wanted is None or path in wanted)
     is_hidden = quiet or not waiting or not sys.stderr.isatty()
     bar = tqdm(desc="Looking for duplicates", total=len(waiting), leave=False, disable=is_hidden)
     with bar, contextlib.closing(Pool(_compare, workers)) as pool:
         while waiting or pool.running:
             while waiting and pool.has_room():
-                pool.start(waiting.pop())
+                pool.start(waiting.popleft())
             bar.update(len(list(pool.results(POLL_S))))
 
 

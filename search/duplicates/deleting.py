@@ -44,7 +44,7 @@ def plan(user: User, chosen: Iterable[Track]) -> list[Deletion]:
     groups = describe([group for group in found if group.members.keys() & going.keys()])
     recordings = [group.members for group in groups if group.is_whole]
     with_copies = {each.track.pk for members in recordings for each in members}
-    recordings += [[Member(track, [])] for pk, track in going.items() if pk not in with_copies]
+    recordings += [[Member(track)] for pk, track in going.items() if pk not in with_copies]
     deletions = []
     for members in recordings:
         ids = {each.track.pk for each in members}

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 from library.models import Track
 from library.text import clean
-from search.duplicates.groups import Group, Stretch
+from search.duplicates.groups import FIRST, Group, Kind
+from search.duplicates.links import Link, Stretch
+from search.models import Overlap
 from search.wording import speed_in_words
 
 CHANNEL_WORDS = {1: "mono", 2: "stereo"}
@@ -14,7 +16,18 @@ CHANNEL_WORDS = {1: "mono", 2: "stereo"}
 
 class Member(NamedTuple):
     track: Track
-    shared: list[Stretch]  # from the side of the group's first track
+    link: Link = FIRST  # from the side of the group's first track
+
+    @property
+    def shared(self) -> Sequence[Stretch]:
+        return self.link.stretches
+
+    @property
+    def relation(self) -> str:
+        """In words, unless the group's heading says it all."""
+        relation = Overlap.Relation(self.link.relation)
+        is_plain = relation in (relation.SAME, relation.OTHER_SPEED, relation.PART)
+        return "" if is_plain else str(relation.label)
 
     @property
     def folder(self) -> str:
@@ -75,6 +88,9 @@ class Member(NamedTuple):
             "bit_rate": self.bit_rate,
             **{key: track.sound_format.get(key) for key in ("lossless", "sample_rate", "channels")},
             **dict(zip(("tempo", "pitch"), self.warp, strict=True)),
+            "relation": self.link.relation.value,
+            "differences": as_spans(self.link.other_differences),
+            "first_differences": as_spans(self.link.differences),
             "shared": [
                 {
                     "start": each.other_start_s,
@@ -88,8 +104,16 @@ class Member(NamedTuple):
 
 
 class Described(NamedTuple):
-    is_whole: bool
+    kind: Kind
     members: list[Member]
+
+    @property
+    def is_whole(self) -> bool:
+        return self.kind == Kind.COPIES
+
+
+def as_spans(places: Sequence[Sequence[float]] | None) -> list[dict[str, float]]:
+    return [{"start": start_s, "end": end_s} for start_s, end_s in places or ()]
 
 
 def describe(groups: Sequence[Group]) -> list[Described]:
@@ -97,7 +121,7 @@ def describe(groups: Sequence[Group]) -> list[Described]:
     rows = Track.objects.select_related("collection").defer("waveform")
     tracks = rows.in_bulk({pk for group in groups for pk in group.members})
     return [
-        Described(is_whole, [Member(tracks[pk], shared) for pk, shared in members.items()])
-        for is_whole, members in groups
+        Described(kind, [Member(tracks[pk], link) for pk, link in members.items()])
+        for kind, members in groups
         if members.keys() <= tracks.keys()
     ]

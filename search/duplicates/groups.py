@@ -1,38 +1,39 @@
 """From pairs of tracks to groups that a person can decide on.
 
-Whole copies of one recording are a group. A track with the shorter ones that share part of it is
-another. Those are not chained, or one jingle would join every broadcast into one group.
+Copies of one recording are a group. A track with its other versions is another, and so is a track
+with the shorter ones that share part of it. The last two are not chained, or one jingle would join
+every broadcast into one group.
 """
 
-from collections import defaultdict
+import enum
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from django.db.models import QuerySet
 
 from library.models import Track
-from search.engine.overlap import WHOLE_SHARE
+from search.duplicates import links
+from search.duplicates.links import COPIES, Link, Pair
+from search.engine.copies.verdicts import Relation
 from search.models import Overlap
 
-EDGES_S = 0.5  # a sound's first and last peaks lie a little inside it
-Pair = tuple[int, int]
+FIRST = Link([], Relation.SAME)
 
 
-class Stretch(NamedTuple):
-    """An `Overlap`'s numbers. There may be too many to load as models."""
-
-    start_s: float
-    end_s: float
-    other_start_s: float
-    other_end_s: float
-    tempo: float
-    pitch: float
+class Kind(enum.StrEnum):
+    COPIES = "copies"
+    VERSIONS = "versions"
+    PARTS = "parts"
 
 
 class Group(NamedTuple):
-    is_whole: bool
-    # Each track's id, with what the first track shares with it.
-    members: dict[int, list[Stretch]]
+    kind: Kind
+    # Each track's id, with what it is to the first track.
+    members: dict[int, Link]
+
+    @property
+    def is_whole(self) -> bool:
+        return self.kind == Kind.COPIES
 
 
 class _Copy(NamedTuple):
@@ -45,13 +46,8 @@ class _Copy(NamedTuple):
     duration_s: float
 
 
-def fills(shared_s: float, duration_s: float | None) -> bool:
-    duration_s = duration_s or 0
-    return shared_s >= min(WHOLE_SHARE * duration_s, duration_s - EDGES_S)
-
-
 def find_groups(tracks: QuerySet[Track]) -> list[Group]:
-    """Among these tracks only. Whole copies come first, and in each kind the newest."""
+    """Among these tracks only. Copies come first, and in each kind the newest."""
     rows = tracks.filter(pk__in=Overlap.objects.values("track")).values_list(
         "pk", "has_audio", "missing", "sound_format", "size_bytes", "duration_s"
     )
@@ -65,39 +61,51 @@ def find_groups(tracks: QuerySet[Track]) -> list[Group]:
         )
         for pk, has_audio, missing, sound, size, length_s in rows
     }
-    shared: dict[Pair, list[Stretch]] = defaultdict(list)
-    for one, other, *numbers in Overlap.objects.values_list("track", "other", *Stretch._fields):
-        if one in copies and other in copies:
-            shared[one, other].append(Stretch(*numbers))
-    filled = {
-        pair for pair, each in shared.items() if fills(_covered_s(each), copies[pair[0]].duration_s)
-    }
-    sets = _connected(pair for pair in filled if pair[::-1] in filled)
-    ranked = [sorted(each, key=copies.__getitem__, reverse=True) for each in sets]
-    groups = [Group(True, {pk: shared.get((ids[0], pk), []) for pk in ids}) for ids in ranked]
-    groups += _partial(shared, copies, {pk: ids[0] for ids in ranked for pk in ids})
-    return sorted(groups, key=lambda group: (not group.is_whole, -max(group.members)))
+    pairs = links.load(Overlap.objects.filter(track__in=tracks, other__in=tracks))
+    # A track may have been added since the first query.
+    pairs = {pair: link for pair, link in pairs.items() if pair[0] in copies and pair[1] in copies}
+    ranked = [
+        sorted(each, key=copies.__getitem__, reverse=True)
+        for each in _connected(_same_audio(pairs, copies))
+    ]
+    groups = [
+        Group(Kind.COPIES, {pk: pairs.get((ids[0], pk), FIRST) for pk in ids}) for ids in ranked
+    ]
+    groups += _unlike(pairs, copies, {pk: ids[0] for ids in ranked for pk in ids})
+    return sorted(groups, key=lambda group: (list(Kind).index(group.kind), -max(group.members)))
 
 
-def _partial(
-    shared: dict[Pair, list[Stretch]], copies: dict[int, _Copy], best_of: dict[int, int]
-) -> list[Group]:
-    members: dict[int, dict[int, list[Stretch]]] = {}
-    for (one, other), stretches in shared.items():  # in order of their starts
-        best, other_best = best_of.get(one, one), best_of.get(other, other)
-        is_longer = (copies[best].duration_s, best) > (copies[other_best].duration_s, other_best)
-        # The best of several whole copies speaks for them all.
-        if is_longer and (one == best or (best, other) not in shared):
-            members.setdefault(one, {one: []})[other] = stretches
-    return [Group(False, each) for each in members.values()]
+def _same_audio(pairs: dict[Pair, Link], copies: dict[int, _Copy]) -> list[Pair]:
+    """A track without a file joins only one that it is like, so that it links no two versions."""
+    same = [pair for pair, link in pairs.items() if link.relation in COPIES]
+    heard = {one for one, _ in same}
+    likest: dict[int, int] = {}
+    for (one, other), link in pairs.items():
+        if link.relation == Relation.ALIKE and not copies[one].is_present and one not in heard:
+            likest[one] = max(other, likest.get(one, other), key=copies.__getitem__)
+    return [*same, *likest.items()]
 
 
-def _covered_s(stretches: list[Stretch]) -> float:
-    covered_s = reached_s = 0.0
-    for stretch in stretches:
-        covered_s += max(stretch.end_s - max(stretch.start_s, reached_s), 0)
-        reached_s = max(reached_s, stretch.end_s)
-    return covered_s
+def _unlike(pairs: dict[Pair, Link], copies: dict[int, _Copy], best: dict[int, int]) -> list[Group]:
+    """The best of several copies stands for them all."""
+
+    def rank(pk: int) -> tuple[float, int]:
+        return copies[best.get(pk, pk)].duration_s, best.get(pk, pk)
+
+    members: dict[tuple[Kind, int], dict[int, Link]] = {}
+    listed: set[int] = set()  # as a version, which then needs no group of its own versions
+    for one, other in sorted(pairs, key=lambda pair: rank(pair[0]), reverse=True):
+        link = pairs[one, other]
+        kind = Kind.PARTS if link.relation == Relation.PART else Kind.VERSIONS
+        is_spoken_for = best.get(one, one) != one and (best[one], other) in pairs
+        if rank(one) <= rank(other) or is_spoken_for:
+            continue
+        if kind == Kind.VERSIONS:
+            if one in listed and other in listed:
+                continue
+            listed.add(other)
+        members.setdefault((kind, one), {one: FIRST})[other] = link
+    return [Group(kind, each) for (kind, _), each in members.items()]
 
 
 def _connected(pairs: Iterable[Pair]) -> list[set[int]]:

@@ -10,27 +10,26 @@ from library.pages.requests import Request
 from search import duplicates
 from search.duplicates import confirming
 from search.duplicates.describing import describe
-from search.duplicates.groups import find_groups
+from search.duplicates.groups import Kind, find_groups
 
 GROUPS_A_PAGE = 20
+SHOWN = {"whole": Kind.COPIES, "versions": Kind.VERSIONS, "parts": Kind.PARTS}
 
 
 def groups(request: Request) -> HttpResponse:
     visible = access.visible_tracks(request.user)
     found = find_groups(visible)
-    whole = [group for group in found if group.is_whole]
-    partial = [group for group in found if not group.is_whole]
-    shows_partial = request.GET.get("show", "" if whole else "parts") == "parts"
-    pages = Paginator(partial if shows_partial else whole, GROUPS_A_PAGE)
+    kind = SHOWN.get(request.GET.get("show", ""), found[0].kind if found else Kind.COPIES)
+    pages = Paginator([group for group in found if group.kind == kind], GROUPS_A_PAGE)
     page = pages.get_page(request.GET.get("page"))
     ids = {pk for group in page for pk in group.members}
     editable = access.editable_tracks(request.user).filter(pk__in=ids)
     context = {
         "page": page,
         "groups": describe(list(page)),
-        "whole_count": len(whole),
-        "partial_count": len(partial),
-        "shows_partial": shows_partial,
+        "counts": {each.value: sum(group.kind == each for group in found) for each in Kind},
+        "has_any": bool(found),
+        "kind": kind,
         "editable": set(editable.values_list("pk", flat=True)),
         "pending_count": duplicates.pending().filter(track__in=visible).count(),
     }

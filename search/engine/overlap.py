@@ -15,7 +15,10 @@ from search.engine.types import Index, Ints, StoredPeaks
 
 # Another encoding keeps four in five of the strong peaks. Two pieces on one drum loop keep few.
 SAME_SHARE = 0.55
+FAINT_SHARE = 0.2
 WHOLE_SHARE = 0.9
+LOUD_PERCENTILE = 95
+AUDIBLE_LEVELS = round(4.0 / p.LEVEL_STEP)  # 35 dB
 SHORTEST_S = 5.0
 SHORTEST_WHOLE_S = 1.5
 NEAR_TICKS = p.TICKS_PER_FRAME
@@ -43,6 +46,10 @@ class Shared(NamedTuple):
     tempo: float = 1.0
     pitch: float = 1.0
 
+    @property
+    def length_s(self) -> float:
+        return self.end_s - self.start_s
+
     def there_s(self, here_s: float) -> float:
         return self.shift_s + here_s * self.tempo
 
@@ -59,23 +66,94 @@ def has_twin(peaks: StoredPeaks, others: StoredPeaks, shift_ticks: int) -> NDArr
     return found
 
 
-def find_shared(peaks: StoredPeaks, index: Index) -> list[Shared]:
-    """What the recording with these peaks shares with those of `index`."""
+def nominees(peaks: StoredPeaks, index: Index, earlier_than: int = 0) -> dict[int, list[int]]:
+    """The recordings with most of these hashes, each with its shifts in ticks. The best first.
+
+    Those whose ids are below `earlier_than` do not compete with the rest for places.
+    """
+    hashes, frames = stored_pairs(peaks)
+    stretch_of = frames.astype(np.int64) * p.TICKS_PER_FRAME // STRETCH_TICKS
+    starts = run_starts(stretch_of)
+    votes: dict[tuple[int, int], int] = {}
+    for start, stop in zip(starts, [*starts[1:], len(hashes)], strict=False):
+        distinct, first = np.unique(hashes[start:stop], return_index=True)
+        hits = index.lookup(distinct, BUDGET)
+        shifts = hits.frames - frames[start:stop][first][hits.asked]
+        keys, counts = np.unique((hits.recordings << 24) + shifts + 2**23, return_counts=True)
+        split = int(keys.searchsorted(earlier_than << 24))
+        earlier, later = (largest(part, NOMINEES_PER_STRETCH) for part in np.split(counts, [split]))
+        for n in (*earlier, *(later + split)):
+            if counts[n] >= FEWEST_VOTES:
+                key = (int(keys[n] >> 24), int(keys[n] % 2**24) - 2**23)
+                votes[key] = votes.get(key, 0) + int(counts[n])
+    places = []
+    for (recording, shift), count in votes.items():
+        below, above = (votes.get((recording, shift + step), 0) for step in (-1, 1))
+        if count > below and count >= above:
+            total = below + count + above
+            exact = shift + (above - below) / total
+            places.append((total, recording, round(exact * p.TICKS_PER_FRAME)))
+    found: dict[int, list[int]] = {}
+    for _, recording, shift_ticks in sorted(places, key=lambda place: -place[0]):
+        found.setdefault(recording, []).append(shift_ticks)
+    return found
+
+
+def shared_with(
+    peaks: StoredPeaks, index: Index, recording: int, shifts: list[int]
+) -> list[Shared]:
+    return without_repeats(_at_this_speed(peaks, index, recording, shifts))
+
+
+def faintly_shared_with(peaks: StoredPeaks, others: StoredPeaks, shared: Shared) -> Shared | None:
+    """All the time that two recordings have in common, if some peaks agree all through it.
+
+    Another microphone or a loud voice leaves too few for `shared_with`. Only the shift and the
+    recording are taken from `shared`.
+    """
+    shift_ticks = round(shared.shift_s / p.TICK_S)
+    start_s = max(extent_s(peaks)[0], extent_s(others)[0] - shared.shift_s)
+    end_s = min(extent_s(peaks)[1], extent_s(others)[1] - shared.shift_s)
+    if end_s - start_s < max(2 * SHORTEST_S, min(_length_s(peaks), _length_s(others)) / 2):
+        return None
+    strong = peaks[peaks["rank"] < STRONG_RANKS]
+    strong = strong[slice(*(strong["tick"] * p.TICK_S).searchsorted([start_s, end_s]))]
+    parts = np.array_split(has_twin(strong, others, shift_ticks), (end_s - start_s) // SHORTEST_S)
+    agreeing = [len(part) and part.mean() >= FAINT_SHARE for part in parts]
+    is_throughout = np.mean(agreeing) >= WHOLE_SHARE
+    return shared._replace(start_s=start_s, end_s=end_s) if is_throughout else None
+
+
+def without_nominees(peaks: StoredPeaks, index: Index, known: set[int]) -> list[Shared]:
+    """What `nominees` misses: a short sound's copies, or else copies at other speeds."""
     if not len(peaks):
         return []
-    found = _at_this_speed(peaks, index, _nominees(peaks, index))
     if peaks["tick"][-1] < SHORT_TICKS:
-        return _without_repeats([*_short_copies(peaks, index), *found])
-    return _without_repeats([*found, *_at_other_speeds(peaks, index, found)])
+        return without_repeats(list(_short_copies(peaks, index)))
+    return without_repeats(list(_at_other_speeds(peaks, index, known)))
+
+
+def extent_s(peaks: StoredPeaks) -> tuple[float, float]:
+    """Where the sound begins and ends, without the silence or the hiss around it."""
+    if not len(peaks):
+        return 0.0, 0.0
+    loud = np.percentile(peaks["level"], LOUD_PERCENTILE)
+    ticks = peaks["tick"][peaks["level"] >= loud - AUDIBLE_LEVELS]
+    return float(ticks[0] * p.TICK_S), float(ticks[-1] * p.TICK_S)
+
+
+def _length_s(peaks: StoredPeaks) -> float:
+    start_s, end_s = extent_s(peaks)
+    return end_s - start_s
 
 
 def _at_this_speed(
-    peaks: StoredPeaks, index: Index, nominees: list[tuple[int, int]]
+    peaks: StoredPeaks, index: Index, recording: int, shifts: list[int]
 ) -> list[Shared]:
     strong = peaks[peaks["rank"] < STRONG_RANKS]
     ticks = strong["tick"].astype(np.int64)
     found: list[Shared] = []
-    for recording, shift_ticks in nominees:
+    for shift_ticks in shifts:
         bounds = peaks["tick"][[0, -1]].astype(np.int64) + shift_ticks
         (others,) = index.peaks(np.array([recording]), bounds[:1] - 8, bounds[1:] + 8)
         if len(others) and len(strong):
@@ -86,16 +164,12 @@ def _at_this_speed(
     return found
 
 
-def _at_other_speeds(peaks: StoredPeaks, index: Index, found: list[Shared]) -> Iterator[Shared]:
-    length_s = np.ptp(peaks["tick"]) * p.TICK_S
-    whole = {each.recording for each in found if each.end_s - each.start_s > WHOLE_SHARE * length_s}
-    for recording, warp, part in find_warps(peaks, index, whole):
+def _at_other_speeds(peaks: StoredPeaks, index: Index, known: set[int]) -> Iterator[Shared]:
+    for recording, warp, part in find_warps(peaks, index, known):
         warped = warp.applied(part)
         # The excerpt may have fitted a repeat, or the copy may have been edited.
-        nominees = [nominee for nominee in _nominees(warped, index) if nominee[0] == recording]
-        for each in _at_this_speed(
-            warped, index, [(recording, round(warp.shift_ticks)), *nominees]
-        ):
+        shifts = [round(warp.shift_ticks), *nominees(warped, index).get(recording, [])]
+        for each in _at_this_speed(warped, index, recording, shifts):
             start_s, end_s = each.start_s / warp.tempo, each.end_s / warp.tempo
             yield Shared(recording, start_s, end_s, each.shift_s, warp.tempo, warp.pitch)
 
@@ -132,29 +206,6 @@ def _is_same_sound(peaks: StoredPeaks, others: StoredPeaks, shift_ticks: int) ->
     return True
 
 
-def _nominees(peaks: StoredPeaks, index: Index) -> list[tuple[int, int]]:
-    hashes, frames = stored_pairs(peaks)
-    stretch_of = frames.astype(np.int64) * p.TICKS_PER_FRAME // STRETCH_TICKS
-    starts = run_starts(stretch_of)
-    votes: dict[tuple[int, int], int] = {}
-    for start, stop in zip(starts, [*starts[1:], len(hashes)], strict=False):
-        distinct, first = np.unique(hashes[start:stop], return_index=True)
-        hits = index.lookup(distinct, BUDGET)
-        shifts = hits.frames - frames[start:stop][first][hits.asked]
-        keys, counts = np.unique((hits.recordings << 24) + shifts + 2**23, return_counts=True)
-        for n in largest(counts, NOMINEES_PER_STRETCH):
-            if counts[n] >= FEWEST_VOTES:
-                key = (int(keys[n] >> 24), int(keys[n] % 2**24) - 2**23)
-                votes[key] = votes.get(key, 0) + int(counts[n])
-    nominees = []
-    for (recording, shift), count in votes.items():
-        below, above = (votes.get((recording, shift + step), 0) for step in (-1, 1))
-        if count > below and count >= above:
-            exact = shift + (above - below) / (below + count + above)
-            nominees.append((recording, round(exact * p.TICKS_PER_FRAME)))
-    return nominees
-
-
 def _stretches(
     strong: StoredPeaks, others: StoredPeaks, recording: int, shift_ticks: int, shorter_s: float
 ) -> Iterator[Shared]:
@@ -174,7 +225,7 @@ def _stretches(
             yield Shared(recording, start_s, end_s, shift_ticks * p.TICK_S)
 
 
-def _without_repeats(found: list[Shared]) -> list[Shared]:
+def without_repeats(found: list[Shared]) -> list[Shared]:
     """Music repeats itself: drop a stretch that a longer one already covers on both sides."""
 
     def here(shared: Shared) -> tuple[float, float]:

@@ -121,10 +121,16 @@ def test_no_way_of_deleting_leaves_a_file_or_a_fingerprint(
 def test_duplicates_are_shown_and_filtered(admin, shared):
     track, copy, _ = (bare_track(shared, name, duration_s=65) for name in ("A", "Copy", "C"))
     Overlap.objects.create(
-        track=track, other=copy, start_s=0, end_s=65, other_start_s=0, other_end_s=65
+        track=track,
+        other=copy,
+        start_s=0,
+        end_s=65,
+        other_start_s=0,
+        other_end_s=65,
+        relation="same",
     )
     page = admin.get(f"{TRACKS}{track.pk}/change/").text
-    assert ">Copy</a>" in page and "Whole" in page and "0:00–1:05" in page
+    assert ">Copy</a>" in page and "The same audio" in page and "0:00–1:05" in page
     assert listed(admin.get(TRACKS, {"duplicates": "some"})) == ["A"]
 
 

@@ -11,10 +11,16 @@ from library.text import clean
 from search import duplicates
 from search.duplicates.catching_up import catch_up
 from search.duplicates.describing import Described, describe
-from search.duplicates.groups import find_groups
+from search.duplicates.groups import Kind, find_groups
 from search.indexing import folders
 from search.management.answers import clock
 from search.management.naming import find_collection
+
+HEADINGS = {
+    Kind.COPIES: "The same audio",
+    Kind.VERSIONS: "Other versions of",
+    Kind.PARTS: "In part the same as",
+}
 
 
 class Command(BaseCommand):
@@ -23,7 +29,7 @@ class Command(BaseCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--json", action="store_true", help="print one group a line")
-        parser.add_argument("--whole", action="store_true", help="leave out what is only in part")
+        parser.add_argument("--whole", action="store_true", help="leave out versions and parts")
         parser.add_argument(
             "--collection",
             action="append",
@@ -44,7 +50,9 @@ class Command(BaseCommand):
         for group in groups:
             if options["json"]:
                 members = [member.as_json() for member in group.members]
-                self.stdout.write(json.dumps({"whole": group.is_whole, "tracks": members}))
+                self.stdout.write(
+                    json.dumps({"whole": group.is_whole, "kind": group.kind, "tracks": members})
+                )
             else:
                 self.stdout.write("\n".join(_lines(group)) + "\n\n")
         if not options["json"]:
@@ -54,8 +62,7 @@ class Command(BaseCommand):
 
 
 def _lines(group: Described) -> Iterator[str]:
-    kind = "The same audio" if group.is_whole else "In part the same as"
-    yield clean(f"{kind}: {group.members[0].track}")
+    yield clean(f"{HEADINGS[group.kind]}: {group.members[0].track}")
     for member in group.members:
         track = member.track
         facts = [clock(track.duration_s or 0), member.encoding]
@@ -66,6 +73,12 @@ def _lines(group: Described) -> Iterator[str]:
             f"{track.location or track.filename} (track {track.pk}, {track.collection})"
         )
         yield "    " + clean("; ".join(filter(None, facts)))
-        for each in [] if group.is_whole else member.shared:
+        if member.relation:
+            yield f"    {member.relation}."
+        differences = {"it": member.link.other_differences, "the first": member.link.differences}
+        for whose, places in differences.items():
+            if spans := ", ".join(f"{clock(start)} to {clock(end)}" for start, end in places):
+                yield f"    {whose} differs at {spans}"
+        for each in member.shared if group.kind == Kind.PARTS else []:
             here = f"{clock(each.other_start_s)} to {clock(each.other_end_s)}"
             yield f"    {here} is {clock(each.start_s)} to {clock(each.end_s)} of the first"

@@ -24,7 +24,7 @@ def copies(shared, ann):
     )
     for one, other in [(flac, mp3), (mp3, flac)]:
         span = {"start_s": 0, "end_s": 60, "other_start_s": 0, "other_end_s": 60}
-        Overlap.objects.create(track=one, other=other, **span)
+        Overlap.objects.create(track=one, other=other, relation="same", **span)
     tracks.add_labels([mp3], ["live", "rare"])
     return flac, mp3
 
@@ -64,6 +64,7 @@ def test_it_warns_when_no_sound_would_be_left(client, copies):
 def test_a_track_that_shares_a_part_is_no_copy(client, copies):
     flac, mp3 = copies
     Track.objects.filter(pk=flac.pk).update(duration_s=600)
+    Overlap.objects.update(relation="part")
     question = ask(client, mp3)
     for words in ("No copy would be left", "song.flac", "shares a part", "will be lost"):
         assertContains(question, words)

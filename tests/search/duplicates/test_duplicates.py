@@ -7,12 +7,16 @@ import soxr
 from django.core.files import File
 from django.core.management import call_command
 from django.urls import reverse
+from scipy.signal import fftconvolve
 
 from library import tracks
 from library.models import Collection, Track
 from search import duplicates
+from search.duplicates.groups import find_groups
+from search.engine import overlap as overlap_engine
 from search.indexing import drop_outdated_recordings, index_track
 from search.models import Overlap, Recording
+from tests.api import api_as
 from tests.audio import RATE, cut, music, write
 
 
@@ -34,7 +38,7 @@ def spans(track):
 
 def test_another_encoding_is_a_whole_duplicate_on_both_sides(add):
     first, stranger, copy = add("a.flac", music(1)), add("b.wav", music(2)), add("a.mp3", music(1))
-    assert [(o.other, duplicates.is_whole(o)) for o in first.overlaps.all()] == [(copy, True)]
+    assert [(o.other, o.is_whole) for o in first.overlaps.all()] == [(copy, True)]
     assert [overlap.other for overlap in copy.overlaps.all()] == [first]
     assert not spans(stranger)
     assert not Recording.objects.filter(compared=False)
@@ -68,7 +72,7 @@ def word(pitch_hz, glide):
 )
 def test_a_short_sound_is_paired_with_its_copy_and_with_no_other(add, sound, unlike):
     first, stranger, copy = add("a.wav", *sound), add("b.wav", *unlike), add("a.mp3", *sound)
-    assert [(o.other, duplicates.is_whole(o)) for o in first.overlaps.all()] == [(copy, True)]
+    assert [(o.other, o.is_whole) for o in first.overlaps.all()] == [(copy, True)]
     assert not spans(stranger)
 
 
@@ -77,7 +81,7 @@ def test_a_shared_part_is_placed_in_both(add):
     medley = add("medley.ogg", cut(music(2), 0, 7.01), cut(music(1), 12, 10), cut(music(3), 0, 9))
     assert spans(medley) == [pytest.approx((7, 17, 12, 22), abs=0.7)]
     assert spans(song) == [pytest.approx((12, 22, 7, 17), abs=0.7)]
-    assert not duplicates.is_whole(song.overlaps.get())
+    assert not song.overlaps.get().is_whole
 
 
 def test_a_chorus_does_not_multiply_the_overlap(add):
@@ -132,7 +136,7 @@ def test_a_copy_at_another_speed_is_whole(add, speed):
     overlap = first.overlaps.get()
     assert (overlap.tempo, overlap.pitch) == pytest.approx((speed, speed), abs=0.001)
     assert spans(first) == [pytest.approx((0, 30, 0, 30 / speed), abs=0.7)]
-    assert duplicates.is_whole(overlap)
+    assert overlap.is_whole
 
 
 def test_groups_are_listed_and_a_copy_is_deleted_only_when_confirmed(
@@ -171,3 +175,82 @@ def test_groups_are_listed_and_a_copy_is_deleted_only_when_confirmed(
     assert client.post(reverse("bulk"), form | {"next": "//elsewhere.test"}).url == reverse(
         "library"
     )
+
+
+def test_silence_at_the_ends_and_another_level_make_no_difference(add):
+    song = music(1, 10)
+    first, _ = add("a.flac", song), add("b.mp3", np.zeros(8 * RATE), song / 4, np.zeros(4 * RATE))
+    overlap = first.overlaps.get()
+    assert (overlap.relation, overlap.differences, overlap.is_whole) == ("same", None, True)
+
+
+def with_voice(song):
+    """From 4 s on, a word every other second."""
+    words = [
+        np.pad(word(110 + 7 * number, 0.2)[0], (0, 3 * RATE // 2 + 1))[: 2 * RATE]
+        for number in range(len(song) // RATE // 2)
+    ]
+    voice = np.concatenate([np.zeros(4 * RATE), *words])[: len(song)]
+    return song + voice * song.std() / voice.std() / 2
+
+
+def in_a_room(song):
+    response = np.random.default_rng(1).normal(size=RATE // 5) * np.linspace(1, 0, RATE // 5) ** 4
+    response[0] = 20
+    heard = fftconvolve(song, response)[: len(song)]
+    return heard * song.std() / heard.std()
+
+
+@pytest.mark.parametrize(
+    ("change", "relation", "first_place"),
+    [
+        (with_voice, "adds_sound", (4, 4.5)),
+        (in_a_room, "other_recording", (0, 20)),
+        (lambda song: song * (abs(np.arange(len(song)) / RATE - 9.25) > 0.25), "changed", (9, 9.5)),
+        (lambda song: np.delete(song, slice(9 * RATE, round(9.7 * RATE))), "changed", (9, 9.7)),
+    ],
+    ids=["a voice", "a microphone", "a muted word", "a cut"],
+)
+def test_a_version_is_not_the_same_audio(add, client, administrator, change, relation, first_place):
+    song = music(1, 20) / 2
+    first, version = add("a.flac", song), add("b.flac", change(song))
+    found = api_as(administrator).get(f"/api/v1/tracks/{first.pk}/duplicates/").json()[0]
+    assert (found["relation"], found["whole"]) == (relation, False)
+    assert tuple(found["differences"][0].values()) == pytest.approx(first_place, abs=0.35)
+    assert version.overlaps.first().relation == relation.replace("adds", "lacks")
+
+    printed = io.StringIO()
+    call_command("duplicates", "--whole", stdout=printed)
+    call_command("duplicates", stdout=printed)
+    assert printed.getvalue().startswith("0 groups") and "The same audio" not in printed.getvalue()
+    client.force_login(administrator)
+    for text in (printed.getvalue(), client.get("/duplicates/").text):
+        assert "ersions of" in text and "differs at" in text
+
+
+def test_a_copy_is_compared_with_one_of_its_group_and_linked_to_all(add, monkeypatch):
+    song = music(1, 10) / 2
+    show, voiced = add("show.wav", music(2, 10), song), add("voiced.wav", with_voice(song))
+    copies = [add(f"{number}.wav", np.zeros(999 * number), song) for number in range(4)]
+    compared, shared_with = [], overlap_engine.shared_with
+    monkeypatch.setattr(
+        overlap_engine, "shared_with", lambda *each: compared.append(each[2]) or shared_with(*each)
+    )
+    last = add("last.flac", np.zeros(2 * RATE), song)
+
+    assert len(compared) <= 2  # one of the copies, and the show
+    relations = dict(last.overlaps.values_list("other", "relation"))
+    assert relations == {show.pk: "part", voiced.pk: "adds_sound"} | {c.pk: "same" for c in copies}
+    assert last.overlaps.get(other=voiced).differences[0][0] == pytest.approx(6, abs=0.3)
+    tracks.delete(copies[:-1])
+    assert find_groups(Track.objects.all())[0].members.keys() == {last.pk, copies[-1].pk}
+
+
+def test_a_track_without_its_file_does_not_join_two_versions(add):
+    song = music(1, 10) / 2
+    lost = add("lost.wav", song)
+    Track.objects.filter(pk=lost.pk).update(missing=True)
+    plain, _ = add("plain.flac", song), add("voiced.ogg", with_voice(song))
+    copies = find_groups(Track.objects.all())[0]
+    assert copies.is_whole and list(copies.members) == [plain.pk, lost.pk]
+    assert copies.members[lost.pk].relation == "alike"
