@@ -172,9 +172,8 @@ def test_groups_are_listed_and_a_copy_is_deleted_only_when_confirmed(
     )
     assert client.post(reverse("bulk"), form | {"confirmed": "on"}).url == "/duplicates/"
     assert "a.mp3" not in client.get("/duplicates/").text
-    assert client.post(reverse("bulk"), form | {"next": "//elsewhere.test"}).url == reverse(
-        "library"
-    )
+    elsewhere = form | {"confirmed": "on", "next": "//elsewhere.test"}
+    assert client.post(reverse("bulk"), elsewhere).url == reverse("library")
 
 
 def test_silence_at_the_ends_and_another_level_make_no_difference(add):
