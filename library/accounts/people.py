@@ -46,8 +46,8 @@ def create_token(user: User, name: str) -> str:
 
 def user_for_token(secret: str, *, record_use: bool = True) -> User | None:
     tokens = Token.objects.filter(digest=_digest(secret))
-    token = tokens.filter(user__is_active=True).select_related("user").first()
-    if token is None:
+    token = next(iter(tokens.select_related("user").order_by()), None)
+    if token is None or not token.user.is_active:
         return None
     now = timezone.now()
     if record_use and (not token.last_used_at or now - token.last_used_at > TOKEN_USE_PRECISION):
