@@ -35,7 +35,7 @@ class Upload {
     this.row.querySelector("a").textContent = path;
     this.row.querySelector("progress").setAttribute("aria-label", `Progress of ${file.name}`);
     this.row.querySelector("button").onclick = () => (this.state === "failed" ? this.retry() : this.cancel());
-    queue.querySelector("ul").append(this.row);
+    queue.querySelector(".uploads").append(this.row);
     this.show("waiting");
   }
 
