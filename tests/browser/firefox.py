@@ -1,15 +1,17 @@
 """Drives the system's Firefox by its Marionette protocol. Playwright needs a build of its own."""
 
 import json
+import os
 import shutil
 import socket
 import subprocess
+import tempfile
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from tests.site.running import PATIENCE_S, free_port, require, wait_for
 
 PREFERENCES = {
-    "media.navigator.streams.fake": True,
     "media.navigator.permission.disabled": True,
     # Any request that is not for the site goes to a proxy that does not exist.
     "network.proxy.type": 1,
@@ -59,12 +61,42 @@ class Firefox:
     def text(self, selector):
         return self.command("WebDriver:GetElementText", id=self.find(selector))
 
-    def run(self, script, *arguments):
-        return self.command("WebDriver:ExecuteScript", script=script, args=arguments, sandbox=None)
+    def run(self, script):
+        return self.command("WebDriver:ExecuteScript", script=script, args=[])
 
 
 @contextmanager
-def started(profile):
+def sound_server(folder):
+    """The environment for a PulseAudio whose microphone hears its speakers.
+
+    Firefox runs no audio without a sound device.
+    """
+    program = require(shutil.which("pulseaudio"), "PulseAudio")
+    with tempfile.TemporaryDirectory() as short:  # A socket's path may not be long.
+        address = Path(short, "socket")
+        modules = [
+            "module-null-sink sink_name=room norewinds=1",
+            "module-remap-source master=room.monitor source_name=microphone",
+            f"module-native-protocol-unix socket={address} auth-anonymous=1",
+        ]
+        own = {"HOME": str(folder), "XDG_RUNTIME_DIR": short, "PULSE_SERVER": f"unix:{address}"}
+        command = [program, "-n", "--exit-idle-time=-1", *(f"--load={each}" for each in modules)]
+        with running(command, os.environ | own):
+            wait_for(address.exists, "PulseAudio")
+            yield os.environ | own
+
+
+@contextmanager
+def running(command, environment):
+    with subprocess.Popen(command, env=environment) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+@contextmanager
+def started(profile, environment):
     found = next(filter(None, map(shutil.which, ["firefox-esr", "firefox"])), None)
     program, port = require(found, "Firefox on the PATH"), free_port()
     preferences = PREFERENCES | {"marionette.port": port, "network.proxy.socks_port": free_port()}
@@ -77,9 +109,5 @@ def started(profile):
             return socket.create_connection(("127.0.0.1", port), PATIENCE_S)
 
     command = [program, "--headless", "--marionette", "--no-remote", "--profile", profile]
-    with subprocess.Popen(command) as process:
-        try:
-            with wait_for(connect, "Firefox") as connection:
-                yield Firefox(connection)
-        finally:
-            process.terminate()
+    with running(command, environment) as process, wait_for(connect, "Firefox") as connection:
+        yield Firefox(connection)

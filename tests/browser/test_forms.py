@@ -67,6 +67,7 @@ class LossySite:
     def __call__(self, environ, start_response):
         with self.lock:
             connections["default"], head = self.connection, []
+            self.connection.queries_log.clear()  # Once it is full, nothing more is captured.
             with CaptureQueriesContext(self.connection) as queries:
                 body = b"".join(self.application(environ, lambda *given: head.extend(given)))
             if environ["REQUEST_METHOD"] == "POST":
@@ -117,7 +118,8 @@ def test_every_form_redirects_and_acts_once(
     world.search.save()
     job = searches.start_job(owner, clip_of(1))
     sound = audio.write(tmp_path / "sound.wav", audio.music(5, 1))
-    rows = [row for row in TABLE if "GET" in row.methods and not row.route.startswith("api:")]
+    no_pages = ("api:", "healthz", "metrics")
+    rows = [row for row in TABLE if "GET" in row.methods and not row.route.startswith(no_pages)]
     pages = [(world.address(row), True) for row in rows if row.allowed and "/" not in row.route]
     pages += [(world.address(row), False) for row in rows if row.route in ("login", "invitation")]
     pages += [(f"/searches/{job.pk}/", True)]
@@ -168,6 +170,7 @@ def test_every_form_redirects_and_acts_once(
                 with lossy.lock:
                     transaction.savepoint_rollback(start)
                 (onward, writes), again = lossy.posts
+                print(form, onward, len(writes))
                 assert onward or not writes, f"{form} changed something without a redirect"
                 assert again == (onward, []), form
                 if writes:
