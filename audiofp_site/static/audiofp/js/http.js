@@ -61,3 +61,26 @@ function failure(status) {
   if (status === 507) return new Error("The server’s disk is full.");
   return new Error(`The server answered with an error (${status}).`);
 }
+
+/** Posts a form to the API, so that a long upload shows its progress, then opens `onward(answer)`. */
+export function sendWithProgress(form, url, onward) {
+  form.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    const bar = form.querySelector("progress");
+    const problem = form.querySelector("progress + [role=alert]");
+    const button = form.querySelector("button");
+    bar.hidden = false;
+    problem.hidden = button.disabled = true;
+    const body = new FormData(form);
+    // A file field that is left empty still gives a nameless file.
+    for (const [name, value] of [...body]) if (value instanceof File && !value.name) body.delete(name);
+    try {
+      const { data } = await send("POST", url, { body, onProgress: (share) => (bar.value = share) });
+      location.assign(onward(data));
+    } catch (error) {
+      problem.textContent = error.message;
+      bar.hidden = true;
+      problem.hidden = button.disabled = false;
+    }
+  });
+}
