@@ -13,6 +13,7 @@ from search.duplicates.api import DuplicatesView
 from search.exchange.api import ExportViewSet, ImportViewSet
 from search.searches.api import SearchView, SearchViewSet
 from search.streams.api import PlayViewSet, StreamViewSet
+from search.streams.logs.api import LogImportViewSet
 from search.streams.repeats.api import RepeatViewSet
 from search.streams.reports import api as reports
 from search.webhooks.api import WebhookViewSet
@@ -26,6 +27,7 @@ router.register("exports", ExportViewSet, "export")
 router.register("imports", ImportViewSet, "import")
 router.register("searches", SearchViewSet)
 router.register("streams", StreamViewSet)
+router.register("log-imports", LogImportViewSet, "log-import")
 router.register("plays", PlayViewSet)
 router.register("repeats", RepeatViewSet)
 router.register("webhooks", WebhookViewSet)

@@ -22,6 +22,7 @@ from search.exchange import jobs as exchange_jobs
 from search.indexing import drop_outdated_recordings, index_track, rebuild_steps
 from search.searches.jobs import SEARCHES
 from search.streams import audio_archive, repeats
+from search.streams.logs.uploads import LOG_IMPORTS
 from search.streams.look_back import keeping
 from search.streams.look_back import progress as look_back
 from search.webhooks import deliveries
@@ -33,6 +34,7 @@ JOB_KINDS: tuple[JobKind[Any], ...] = (
     SEARCHES,
     exchange_jobs.EXCHANGES,
     analysis_jobs.ANALYSES,
+    LOG_IMPORTS,
     queue.INDEXING,
 )
 

@@ -123,7 +123,7 @@ def _load(bundle: zipfile.ZipFile, database: Members) -> None:
             rows.replace(*database)
             _load_files(bundle, written)
             _reset_sequences()  # Last, because PostgreSQL cannot roll it back.
-            storage.remove_on_commit(old_names - set(archive.stored_names()))
+            storage.remove_on_commit(old_names - {*archive.stored_names(), *audio_archive.names()})
     except BaseException:
         storage.remove(written)
         raise

@@ -99,7 +99,7 @@ def _read_again(track: Track) -> None:
 
 def stray_files() -> Iterator[Problem]:
     # Storage first: a file that arrives between the two lists is then in neither, or in use.
-    for name in sorted(set(_walk("")) - set(archive.stored_names()) - set(audio_archive.names())):
+    for name in sorted(set(_walk("")) - {*archive.stored_names(), *audio_archive.names()}):
         if not _may_be_arriving(name):
             yield Problem(f"Stray file {name}: no track refers to it.", partial(_set_aside, name))
 

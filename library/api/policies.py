@@ -62,7 +62,7 @@ class UploadParser(parsers.MultiPartParser):
         storage.check_size(int(parser_context["request"].headers["Content-Length"]), in_form=True)
         form = super().parse(stream, media_type, parser_context)
         for name, files in form.files.lists():
-            if len(files) > 1:
+            if len(files) > 1 and name != "files":  # Routes that take several call them so.
                 raise exceptions.ValidationError({name: "Send one file in each request."})
         if parser_context["request"].method == "POST":
             form.data = _without_blanks(form.data)

@@ -197,6 +197,12 @@ class Run(Generic[Row]):
         done = self.kind.fields(status=self.kind.done_status, progress=1, claim="")
         self.kind.lease.write(self.job, **done, **fields)
 
+    def give_way(self, share_done: float) -> None:
+        """Queue the job again at no cost in attempts. For work that resumes where it stopped."""
+        attempts = F(self.kind.column("attempts")) - 1
+        queued = self.kind.fields(status=QUEUED, progress=share_done, attempts=attempts)
+        self.kind.lease.give_back(self.kind.lease.held(self.job), **queued)
+
     def watch(self, transfer_bytes: int = 0) -> None:
         """Start the watchdog anew, with time to fetch or store this much before the next report."""
         timeout_s = self.kind.timeouts * settings.DECODER_TIMEOUT_S + REPORT_EVERY_S

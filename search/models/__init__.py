@@ -1,5 +1,6 @@
 from search.models.analyses import Analysis
 from search.models.exchanges import Exchange
+from search.models.logs import LogFile, LogImport
 from search.models.look_back import KeptPeaks, LookBack
 from search.models.metrics import Cluster, SearchTally
 from search.models.recordings import Overlap, Recording
@@ -17,6 +18,8 @@ __all__ = [
     "Hearing",
     "KeptAudio",
     "KeptPeaks",
+    "LogFile",
+    "LogImport",
     "LookBack",
     "Outage",
     "Overlap",

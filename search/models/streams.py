@@ -1,7 +1,10 @@
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Any
 
 from django.db import models
+from django.db.models import F, Q
+from django.db.models.functions import Least
 from django.db.models.signals import pre_delete
 from django.dispatch import receiver
 
@@ -14,6 +17,9 @@ KEPT_DETAILS = (
     *("title", "artist", "filename", "album", "album_artist", "date", "genre"),
     *("composer", "publisher", "isrc", "reference"),
 )
+NAMED_DETAILS = ("title", "artist", "filename")  # of the other tracks that fit it
+# A play is full if it covers this share of its track, or lacks no more than its ends may be off.
+FULL_SHARE, END_ERRORS_S = 0.9, 1.0
 
 
 class StreamQuerySet(models.QuerySet["Stream"]):
@@ -32,6 +38,7 @@ class Stream(models.Model):
         LIVE = "live"
         OFFLINE = "offline"
         PAUSED = "paused"
+        IMPORTED = "imported"  # It has no address, and is known only from logger files.
 
     collection = models.ForeignKey(Collection, models.CASCADE, related_name="streams")
     added_by = models.ForeignKey(
@@ -40,7 +47,7 @@ class Stream(models.Model):
     added_at = models.DateTimeField(auto_now_add=True)
     name = models.CharField(max_length=100)
     # It may hold a password: show `shown_url`.
-    url = models.CharField("address", max_length=LONGEST_URL)
+    url = models.CharField("address", max_length=LONGEST_URL, blank=True)
 
     status = models.CharField(
         max_length=10, choices=Status, default=Status.CONNECTING, editable=False
@@ -76,13 +83,33 @@ class Stream(models.Model):
         return self.status == self.Status.PAUSED
 
     @property
+    def is_imported(self) -> bool:
+        return self.status == self.Status.IMPORTED
+
+    @property
     def is_behind(self) -> bool:
         return self.behind_s > self.BEHIND_S
+
+
+# `Play.is_cut_short` in SQL.
+CUT_SHORT = (
+    Q(ended_at__isnull=False, track_length_s__isnull=False)
+    & Q(covered_s__lt=F("track_length_s") * FULL_SHARE)
+    & Q(covered_s__lt=F("track_length_s") - END_ERRORS_S)
+)
 
 
 class PlayQuerySet(models.QuerySet["Play"]):
     def visible_to(self, user: User) -> "PlayQuerySet":
         return self.filter(stream__collection__in=access.visible_collections(user))
+
+    def with_covered_s(self) -> "PlayQuerySet":
+        """For `CUT_SHORT`."""
+        in_track_s = F("track_end_s") - F("track_start_s")
+        return self.alias(covered_s=Least(in_track_s, F("duration_s") * F("tempo")))
+
+    def cut_short(self, is_cut_short: bool = True) -> "PlayQuerySet":
+        return self.with_covered_s().filter(CUT_SHORT if is_cut_short else ~CUT_SHORT)
 
 
 class Play(models.Model):
@@ -93,6 +120,10 @@ class Play(models.Model):
     # The track's id, which stays when the track is deleted: group and filter by this.
     track_key = models.BigIntegerField(db_index=True)
     kept_details = models.JSONField(default=dict)
+    track_length_s = models.FloatField(null=True)
+    # Copies and versions that fit what was heard just as well, each with `id` and NAMED_DETAILS.
+    alternatives = models.JSONField(default=list)
+    is_reassigned = models.BooleanField(default=False)  # A manager chose its track.
 
     started_at = models.DateTimeField(db_index=True)
     ended_at = models.DateTimeField(null=True)
@@ -118,6 +149,27 @@ class Play(models.Model):
 
     def set_track(self, track: Track) -> None:
         self.track, self.track_key, self.kept_details = track, track.pk, _details(track)
+        self.track_length_s = track.duration_s
+
+    def set_alternatives(self, track_ids: Iterable[int]) -> None:
+        tracks = Track.objects.filter(pk__in=track_ids).order_by("pk")
+        self.alternatives = list(tracks.values("id", *NAMED_DETAILS))
+
+    @property
+    def covered_s(self) -> float:
+        """Seconds of the track. An edit skips some of those between its first and its last."""
+        return min(self.track_end_s - self.track_start_s, self.duration_s * self.tempo)
+
+    @property
+    def share_played(self) -> float | None:
+        length_s = self.track_length_s
+        return round(min(max(self.covered_s / length_s, 0), 1), 3) if length_s else None
+
+    @property
+    def is_cut_short(self) -> bool:
+        if not (self.ended_at and (length_s := self.track_length_s)):
+            return False
+        return self.covered_s < min(length_s * FULL_SHARE, length_s - END_ERRORS_S)
 
     @property
     def details(self) -> dict[str, Any]:
@@ -161,7 +213,7 @@ class Outage(models.Model):
 
 
 class KeptAudio(models.Model):
-    """One file of a stream's recent sound: see `search.streams.kept`."""
+    """One file of a stream's recent sound: see `search.streams.audio_archive`."""
 
     # A deleted stream's rows stay until their files have been removed.
     stream = models.ForeignKey(

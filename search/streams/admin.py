@@ -21,12 +21,23 @@ class StreamForm(forms.ModelForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.initial["url"] = self.instance.shown_url
+        self.fields["url"].required = not self.instance.is_imported
 
     def clean_url(self) -> str:
         try:
             return addresses.changed(self.instance.url, self.cleaned_data["url"])
         except Refusal as refusal:
             raise forms.ValidationError(refusal.message, refusal.code) from None
+
+    def clean(self) -> None:
+        stream, url = self.instance, self.cleaned_data.get("url")
+        if collection := self.cleaned_data.get("collection"):
+            stream.collection = collection
+        if url and url != stream.url and stream.collection_id:
+            try:
+                managing.check_unique(stream, url)
+            except Refusal as refusal:
+                self.add_error("url", refusal.message)
 
 
 class StreamAdmin(LibraryAdmin):
@@ -68,7 +79,7 @@ class StreamAdmin(LibraryAdmin):
 
     @admin.action(description="Pause selected streams")
     def pause(self, request: HttpRequest, streams: QuerySet[Stream]) -> None:
-        for stream in streams:
+        for stream in streams.exclude(status=Stream.Status.IMPORTED):
             managing.pause(stream)
 
     @admin.action(description="Resume selected streams")

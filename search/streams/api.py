@@ -1,18 +1,22 @@
+from typing import Any
+
 import django_filters as filters
 from django.db import transaction
 from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema, extend_schema_view
-from rest_framework import exceptions, mixins, viewsets
+from rest_framework import exceptions, mixins, serializers, viewsets
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from library import access
-from library.api.filters import IdFilter, InstantFilter
+from library.api.filters import LARGEST_ID, IdFilter, InstantFilter
 from library.api.policies import caller
 from library.models import Collection
 from search.models import Play, Stream
-from search.streams import managing
+from search.models.streams import PlayQuerySet
+from search.streams import corrections, managing
+from search.streams.reports.selection import Selection
 from search.streams.serializers import OutageSerializer, PlaySerializer, StreamSerializer
 
 
@@ -31,6 +35,18 @@ class PlayFilter(filters.FilterSet):
     since = InstantFilter("started_at", "gte", help_text="Began then or later.")
     until = InstantFilter("started_at", "lt", help_text="Began before then.")
     on_air = filters.BooleanFilter("ended_at", "isnull", help_text="Has not ended.")
+    artist = filters.CharFilter(method="selected", help_text="Whatever the case and accents.")
+    cut_short = filters.BooleanFilter(method="selected", help_text="Played under 90% of its track.")
+    found_later = filters.BooleanFilter(help_text="Was found by looking back.")
+
+    def selected(self, plays: PlayQuerySet, name: str, value: Any) -> PlayQuerySet:
+        return Selection.of({name: value}).narrow(plays)
+
+
+class ReassignmentSerializer(serializers.Serializer):
+    track = serializers.IntegerField(
+        min_value=0, max_value=LARGEST_ID, help_text="A track of the stream's collection."
+    )
 
 
 @extend_schema_view(
@@ -52,7 +68,7 @@ class StreamViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.G
         form = self.get_serializer(data=request.data)
         form.is_valid(raise_exception=True)
         name, url, collection = (form.validated_data[key] for key in ("name", "url", "collection"))
-        self._check_manager(collection)
+        check_manager(request, collection)
         stream = managing.add(name, url, collection, caller(request))
         if form.validated_data.get("paused"):
             managing.pause(stream)
@@ -62,7 +78,7 @@ class StreamViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.G
     def partial_update(self, request: Request, pk: int) -> Response:
         """Change the name or the address, or set `paused`."""
         stream = self.get_object()
-        self._check_manager(stream.collection)
+        check_manager(request, stream.collection)
         form = self.get_serializer(stream, data=request.data, partial=True)
         form.is_valid(raise_exception=True)
         wanted = form.validated_data
@@ -76,7 +92,7 @@ class StreamViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.G
     def destroy(self, request: Request, pk: int) -> Response:
         """Delete a stream, with its plays, outages and kept audio."""
         stream = self.get_object()
-        self._check_manager(stream.collection)
+        check_manager(request, stream.collection)
         managing.delete(stream)
         return Response(status=204)
 
@@ -87,9 +103,10 @@ class StreamViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.G
         page = self.paginate_queryset(self.get_object().outages.all())
         return self.get_paginated_response(self.get_serializer(page, many=True).data)
 
-    def _check_manager(self, collection: Collection) -> None:
-        if not access.managed_collections(caller(self.request)).contains(collection):
-            raise exceptions.PermissionDenied("Only a manager of the collection may do this.")
+
+def check_manager(request: Request, collection: Collection) -> None:
+    if not access.managed_collections(caller(request)).contains(collection):
+        raise exceptions.PermissionDenied("Only a manager of the collection may do this.")
 
 
 @extend_schema_view(
@@ -104,3 +121,25 @@ class PlayViewSet(viewsets.ReadOnlyModelViewSet):
 
     def get_queryset(self) -> QuerySet[Play]:
         return Play.objects.visible_to(caller(self.request)).select_related("stream", "track")
+
+    @extend_schema(request=ReassignmentSerializer, responses=PlaySerializer)
+    def partial_update(self, request: Request, pk: int) -> Response:
+        """Give a play that has ended to another track."""
+        play = self.get_object()
+        check_manager(request, play.stream.collection)
+        form = ReassignmentSerializer(data=request.data)
+        form.is_valid(raise_exception=True)
+        track = play.stream.collection.tracks.filter(pk=form.validated_data["track"]).first()
+        if track is None:
+            raise exceptions.ValidationError(
+                {"track": "The stream's collection has no such track."}
+            )
+        corrections.reassign(play, track, caller(request))
+        return Response(self.get_serializer(play).data)
+
+    def destroy(self, request: Request, pk: int) -> Response:
+        """Remove a wrong play that has ended."""
+        play = self.get_object()
+        check_manager(request, play.stream.collection)
+        corrections.remove(play, caller(request))
+        return Response(status=204)

@@ -1,4 +1,4 @@
-"""A stream's recent sound, as short MP2 files in storage that lie on the wall clock."""
+"""A stream's sound on the wall clock: short MP2 files of its last days, and its logger files."""
 
 import io
 import shutil
@@ -20,7 +20,11 @@ from library.errors import Refusal
 from library.media.decode import decode
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.types import Floats
-from search.models import KeptAudio, Stream
+from search.models import KeptAudio, LogFile, Stream
+from search.searches import searchers
+from search.streams.logs import sound as logged
+from search.streams.logs.sound import Piece
+from search.streams.spans import Span, joined
 
 RATE = 2 * SAMPLE_RATE
 # MP2 takes a quarter of MP3's time to encode, and every second of every stream is encoded.
@@ -31,10 +35,21 @@ SILENCE_BLOCK_S = 8
 # Uploads and the database need the disk more.
 LEAST_FREE_BYTES = 2**29
 BATCH = 500
+LEAST_LOGGED_S, LOGGED_AT_ONCE_S = 0.5, 300
 
 
 def between(stream: Stream, start: datetime, end: datetime) -> QuerySet[KeptAudio]:
     return stream.kept_audio.filter(ended_at__gt=start, started_at__lt=end)
+
+
+def kept(stream: Stream, span: Span) -> list[Span]:
+    """The times of the kept files that touch `span`, and where logger files fill in. In order."""
+    rows = between(stream, *span.instants).values_list("started_at", "ended_at")
+    spans = [Span.between(*row) for row in rows]
+    if files := list(logged.files_during(stream.pk, span)):
+        present = joined(searchers.run(logged.present, files), logged.SEAMLESS_S)
+        spans += [part for each in present for part in each.within(span).without(spans)]
+    return sorted(spans)
 
 
 def samples(
@@ -42,11 +57,11 @@ def samples(
 ) -> Iterator[Floats]:
     """Mono blocks for the engine, from `start` to `end` exactly. What is not kept is silence."""
     at, length = 0, round((end - start).total_seconds() * rate)
-    for piece in between(stream, start, end):
-        first = round((piece.started_at - start).total_seconds() * rate)
+    for piece in _pieces(stream, Span.between(start, end), rate):
+        first = round((piece.at - start.timestamp()) * rate)
         yield from _silence(first - at, rate)
         at = max(at, first)
-        if len(part := _read(piece, rate)[at - first : length - first]):
+        if len(part := piece.samples[at - first : length - first]):
             yield part
             at += len(part)
     yield from _silence(length - at, rate)
@@ -54,8 +69,6 @@ def samples(
 
 def write_mp3(stream: Stream, start: datetime, end: datetime, target: BinaryIO) -> None:
     """The same sound as a file that browsers play. `target` must be able to seek."""
-    if not between(stream, start, end).exists():
-        raise Refusal("not_found", "The sound of that time is not kept.")
     _encode(samples(stream, start, end, RATE), target, "mp3")
 
 
@@ -75,7 +88,8 @@ def keep(stream_id: int, started_at: datetime, sound: Floats) -> KeptAudio | Non
 
 def names() -> Iterable[str]:
     """The files in storage."""
-    return KeptAudio.objects.order_by().values_list("file", flat=True)
+    for rows in (KeptAudio.objects.all(), LogFile.objects.exclude(file="")):
+        yield from rows.order_by().values_list("file", flat=True)
 
 
 def prune() -> None:
@@ -98,6 +112,27 @@ def _remove(pieces: list[KeptAudio]) -> None:
 
 def _media_disk() -> str:
     return str(settings.MEDIA_ROOT if settings.MEDIA_ROOT.exists() else settings.DATA_DIR)
+
+
+def _pieces(stream: Stream, span: Span, rate: int) -> Iterator[Piece]:
+    at = span.start
+    for row in between(stream, *span.instants):
+        yield from _logged(stream, Span(at, row.started_at.timestamp()), rate)
+        yield Piece(row.started_at.timestamp(), _read(row, rate))
+        at = row.ended_at.timestamp()
+    yield from _logged(stream, Span(at, span.end), rate)
+
+
+def _logged(stream: Stream, span: Span, rate: int) -> Iterator[Piece]:
+    """A logger file may hang the decoder, or lie on a dead disk. So no web thread reads one."""
+    for start in np.arange(span.start, span.end - LEAST_LOGGED_S, LOGGED_AT_ONCE_S).tolist():
+        part = Span(start, start + LOGGED_AT_ONCE_S).within(span)
+        if files := list(logged.files_during(stream.pk, part)):
+            yield from searchers.run(_read_logged, files, part, rate)
+
+
+def _read_logged(files: list[LogFile], span: Span, rate: int) -> list[Piece]:
+    return list(logged.read(files, span, rate))
 
 
 def _read(piece: KeptAudio, rate: int) -> Floats:

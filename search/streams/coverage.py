@@ -7,14 +7,15 @@ from datetime import timedelta
 from django.conf import settings
 from django.db.models import Q, QuerySet
 
-from search.models import Outage, Play, Stream
+from search.models import Outage, Stream
+from search.models.streams import PlayQuerySet
 from search.streams.spans import Span
 
 # A live stream's last seconds are still on their way through its listener.
 USUAL_LAG_S = 30
 
 
-def plays_during(stream: Stream, span: Span) -> QuerySet[Play]:
+def plays_during(stream: Stream, span: Span) -> PlayQuerySet:
     start, end = span.instants
     earliest = start - timedelta(seconds=settings.MAX_DURATION_S)  # so that the index bounds it
     return stream.plays.filter(_reaches(span), started_at__gt=earliest, started_at__lt=end)
@@ -44,13 +45,15 @@ def heard(streams: list[Stream], span: Span) -> dict[int, list[Span]]:
     }
 
 
-def due_until(stream: Stream, now: float) -> float:
-    """What has not been heard of a stream before this time has been missed."""
-    if stream.status == Stream.Status.LIVE and stream.heard_until:
-        heard_until = stream.heard_until.timestamp()
-        if now - heard_until < USUAL_LAG_S:
-            return heard_until
-    return now
+def monitored(stream: Stream, now: float) -> Span:
+    """What has not been heard of a stream in this time has been missed."""
+    if not (stream.heard_from and stream.heard_until):
+        return Span(now if stream.is_imported else stream.added_at.timestamp(), now)
+    known = Span.between(stream.heard_from, stream.heard_until)
+    if stream.is_imported:
+        return known
+    is_up_to_date = stream.status == Stream.Status.LIVE and now - known.end < USUAL_LAG_S
+    return Span(min(known.start, stream.added_at.timestamp()), known.end if is_up_to_date else now)
 
 
 def _reaches(span: Span) -> Q:

@@ -40,11 +40,27 @@ class PlayedTrackSerializer(serializers.Serializer):
     filename = serializers.CharField()
 
 
+class AlternativeSerializer(PlayedTrackSerializer):
+    id = serializers.IntegerField()
+
+
 class PlaySerializer(serializers.ModelSerializer[Play]):
     """`ended_at` is null while the play lasts."""
 
     track = PlayedTrackSerializer(source="details")
+    alternatives = AlternativeSerializer(
+        many=True, help_text="Copies and versions that fit what was heard as well as `track`."
+    )
     duration = serializers.FloatField(source="duration_s")
+    share_played = serializers.FloatField(
+        allow_null=True, help_text="From 0 to 1: how much of the track aired."
+    )
+    cut_short = serializers.BooleanField(
+        source="is_cut_short", help_text="It ended with under 90% of the track played."
+    )
+    reassigned = serializers.BooleanField(
+        source="is_reassigned", help_text="A manager chose its track."
+    )
     track_start = serializers.FloatField(source="track_start_s")
     track_end = serializers.FloatField(source="track_end_s")
     found_later = serializers.BooleanField(help_text="It aired before its track was added.")
@@ -54,6 +70,7 @@ class PlaySerializer(serializers.ModelSerializer[Play]):
         fields = read_only_fields = [
             *("id", "stream", "track", "started_at", "ended_at", "duration"),
             *("track_start", "track_end", "tempo", "pitch", "confidence", "found_later"),
+            *("share_played", "cut_short", "alternatives", "reassigned"),
         ]
 
 

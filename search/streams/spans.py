@@ -44,3 +44,13 @@ class Span(NamedTuple):
                 parts.append(Span(start, min(other.start, self.end)))
                 start = max(start, other.end)
         return [part for part in [*parts, Span(start, self.end)] if part.length_s]
+
+
+def joined(spans: Iterable[Span], across_s: float) -> list[Span]:
+    """In order, with those that overlap or are no further apart than this as one."""
+    found: list[Span] = []
+    for span in sorted(spans):
+        if found and span.start - found[-1].end <= across_s:
+            span = Span(found[-1].start, max(span.end, found.pop().end))
+        found.append(span)
+    return found

@@ -34,8 +34,7 @@ def covers(parts: list[Span], span: Span) -> bool:
 
 
 def kept_audio(stream: Stream, span: Span) -> list[Span]:
-    files = audio_archive.between(stream, *span.widened(LARGEST_NUDGE_S).instants)
-    return [Span.between(*row) for row in files.values_list("started_at", "ended_at")]
+    return audio_archive.kept(stream, span.widened(LARGEST_NUDGE_S))
 
 
 def samples(stream: Stream, span: Span, rate: int) -> Iterator[Floats]:

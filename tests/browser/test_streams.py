@@ -46,3 +46,33 @@ def test_a_stream_is_followed_heard_reported_and_deleted(open_page, site):
     link(page, "Delete").click()
     button(page, "Delete stream").click()
     expect_heading(page, "No streams yet")
+
+
+def test_a_loggers_folder_is_uploaded_heard_and_corrected(open_page, site, tmp_path):
+    (day := tmp_path / "logger/2025/11/10").mkdir(parents=True)
+    audio.write(day / "08.wav", audio.cut(audio.music(SONG_SEED, 40), 0, 12))
+    (day / "notes.txt").write_text("No sound.")
+    page = open_page(timezone_id="Europe/Oslo", viewport={"width": 375, "height": 700})
+    page.goto("/streams/")
+    page.get_by_label("Streams").get_by_role("link", name="Logger files").click()
+    assert_accessible(page)
+    page.get_by_label("Or a folder").set_input_files(tmp_path / "logger")
+    page.get_by_label("Name of the new stream").fill("Logged")
+    button(page, "Import").click()
+    expect(link(page, "Show the report")).to_be_visible()
+    assert_accessible(page)
+
+    link(page, "logger/2025/11/10/08.wav").click()
+    press_and_hear(page.get_by_role("button", name="Hear Morning Song as it aired at 08:00:00"))
+    expect(page.get_by_text("cut short, 30%")).to_be_visible()
+    page.get_by_role("link", name="Correct the play").click()
+    page.get_by_role("searchbox").fill("evening")
+    button(page, "Find").click()
+    page.get_by_label("Evening Song").check()
+    assert_accessible(page)
+    button(page, "Reassign").click()
+    expect(link(page, "Evening Song")).to_be_visible()
+
+    link(page, "Delete").click()
+    button(page, "Delete stream").click()
+    expect_heading(page, "Streams")

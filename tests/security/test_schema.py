@@ -64,6 +64,7 @@ def test_generated_requests_get_documented_answers(
     stream = streams.add("Radio", "https://new.invalid/", shared, administrator)
     ids = {
         "streams": stream.pk,
+        "log-imports": stream.log_imports.create(time_zone="UTC").pk,
         "plays": add_play(stream, track).pk,
         "tracks": track.pk,
         "albums": track.in_album_id,

@@ -15,6 +15,7 @@ from search import searches
 from search.exchange import jobs, managing
 from search.models import Overlap
 from search.streams import managing as streams
+from search.streams.logs import uploads
 from search.webhooks import managing as webhooks
 from tests.api import bare_track, clip_of
 from tests.search.streams.aired import add_repeat
@@ -62,6 +63,9 @@ class World:
         self.arguments = {
             "stream": stream.pk,
             "play": play.pk,
+            "log_import": uploads.start(
+                manager, stream, [ContentFile(b"", "hush 2025-11-10.mp3")]
+            ).pk,
             "repeat": add_repeat(stream, play.started_at).pk,
             "export": export.pk,
             "import": managing.start_import(owner, imported, self.collection).pk,
@@ -100,6 +104,11 @@ class World:
                 "collection": self.arguments["collection"],
             },
             "stream": lambda: {"name": "New", **self.form("webhook")},
+            "track": lambda: {"track": self.track.pk},
+            "logs": lambda: {
+                "files": ContentFile(b"", "2025-11-10.mp3"),
+                "stream": self.arguments["stream"],
+            },
             "confirm": lambda: {"post": "yes"},
             "bulk": lambda: {"action": "delete", "tracks": self.track.pk},
             "audio": lambda: {"audio": clip_of(1)},

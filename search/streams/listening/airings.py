@@ -38,6 +38,11 @@ class Airing(NamedTuple):
     tempo: float
     pitch: float
     confidence: float
+    alternatives: frozenset[int] = frozenset()  # other tracks that fit it as well
+
+    @property
+    def track_ids(self) -> frozenset[int]:
+        return self.alternatives | {self.track_id}
 
     @property
     def duration_s(self) -> float:
@@ -51,7 +56,25 @@ class Airing(NamedTuple):
         return max(min(self.end, other.end) - max(self.start, other.start), 0)
 
     def starting_as(self, earlier: "Airing") -> "Airing":
-        return self._replace(start=earlier.start, track_start_s=earlier.track_start_s)
+        begun = self._replace(start=earlier.start, track_start_s=earlier.track_start_s)
+        return begun._replace(alternatives=self.alternatives & earlier.track_ids)
+
+    def joined(self, other: "Airing") -> "Airing":
+        """Two parts of one airing as one. Only what fits both parts is named."""
+        first = min(other, self, key=lambda part: part.start)
+        last = max(other, self, key=lambda part: part.end)
+        fitting = self.track_ids & other.track_ids
+        named = last if last.track_id in fitting else first
+        # Only the parts that name this track tell the places in it.
+        head, tail = (part if part.track_id == named.track_id else named for part in (first, last))
+        return named._replace(
+            start=first.start,
+            end=last.end,
+            track_start_s=max(head.track_start_s - (head.start - first.start) * head.tempo, 0),
+            track_end_s=tail.track_end_s + (last.end - tail.end) * tail.tempo,
+            confidence=max(self.confidence, other.confidence),
+            alternatives=fitting - {named.track_id},
+        )
 
     def goes_on_from(self, earlier: "Airing", *, after_outage: bool = False) -> bool:
         if self.track_id != earlier.track_id:
@@ -72,13 +95,11 @@ class Airing(NamedTuple):
 def airings(matches: list[Match], sources: Mapping[int, Source], origin: float) -> list[Airing]:
     """In order. `origin` is the instant at which the matches' clock began."""
     found: list[Airing] = []
-    for match in sorted(_without_copies(matches, sources), key=lambda match: match.start_s):
-        part = _on_the_clock(match, sources[match.recording], origin)
+    parts = (_as_airing(copies, sources, origin) for copies in _grouped(matches, sources))
+    for part in sorted(parts, key=lambda part: part.start):
         for number, earlier in reversed(list(enumerate(found))):
             if part.goes_on_from(earlier):
-                later = max(earlier, part, key=lambda each: each.end)
-                confidence = max(earlier.confidence, part.confidence)
-                found[number] = later.starting_as(earlier)._replace(confidence=confidence)
+                found[number] = part.joined(earlier)
                 break
         else:
             found.append(part)
@@ -97,8 +118,8 @@ def _asked_of_part(part: Airing, found: list[Airing]) -> float:
     return CERTAIN if is_covered or part.duration_s > SETTLED_S else LIKELY
 
 
-def _without_copies(matches: list[Match], sources: Mapping[int, Source]) -> list[Match]:
-    """Of the tracks that fit one stretch, the best. Of copies, always the same one."""
+def _grouped(matches: list[Match], sources: Mapping[int, Source]) -> list[list[Match]]:
+    """Of the tracks that fit one stretch, the best, with those that fit it as well."""
     groups: list[list[Match]] = []
     for match in sorted(matches, key=lambda match: -match.score):
         if match.recording in sources:
@@ -107,7 +128,7 @@ def _without_copies(matches: list[Match], sources: Mapping[int, Source]) -> list
                 groups.append([match])
             elif _is_copy(match, group[0]):
                 group.append(match)
-    return [_credited(group, sources) for group in groups]
+    return groups
 
 
 def _is_twin(match: Match, best: Match) -> bool:
@@ -120,18 +141,21 @@ def _is_copy(match: Match, best: Match) -> bool:
     return is_as_long and match.score >= COPY_SHARE * best.score
 
 
-def _credited(copies: list[Match], sources: Mapping[int, Source]) -> Match:
-    """The one that was added first, but a song rather than a whole album that holds it, and one
-    that is played at its own speed rather than a faster version."""
-    least_change = min(map(_change, copies))
-    shortest_s = min(sources[match.recording].length_s for match in copies)
-
-    def rank(match: Match) -> tuple[bool, bool, int]:
-        track_id, length_s = sources[match.recording]
-        is_altered = _change(match) > least_change + SAME_SPEED
-        return is_altered, length_s > COMPILATION_RATIO * shortest_s, track_id
-
-    return min(copies, key=rank)
+def _as_airing(copies: list[Match], sources: Mapping[int, Source], origin: float) -> Airing:
+    """It goes to the track that was added first, but to a song rather than a whole album that
+    holds it, and to one that is played at its own speed rather than a faster version."""
+    most_change = min(map(_change, copies)) + SAME_SPEED
+    fitting = [
+        _on_the_clock(match, sources[match.recording], origin)
+        for match in copies
+        if _change(match) <= most_change
+    ]
+    longest_s = COMPILATION_RATIO * min(each.length_s for each in fitting)
+    credited = min(fitting, key=lambda each: (each.length_s > longest_s, each.track_id))
+    if _is_whole(credited):
+        fitting = [each for each in fitting if each.length_s <= longest_s]
+    others = frozenset(each.track_id for each in fitting) - {credited.track_id}
+    return credited._replace(alternatives=others)
 
 
 def _change(match: Match) -> float:

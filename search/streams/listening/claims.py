@@ -19,7 +19,7 @@ TIME_TO_TAKE_OVER = timedelta(seconds=10)
 
 def wanted() -> StreamQuerySet:
     """The streams that `serve` listens to."""
-    return Stream.objects.exclude(status=Stream.Status.PAUSED).exclude(url=Stream.PIPED)
+    return Stream.objects.exclude(status=Stream.Status.PAUSED).exclude(url__in=[Stream.PIPED, ""])
 
 
 def take_share(pool: str) -> dict[int, str]:

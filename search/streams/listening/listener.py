@@ -50,6 +50,7 @@ class Listener:
         receiver: Receiver,
         collections: QuerySet[Collection] | None,
         keeper: Keeper | None = None,
+        tell_every_s: float = 0,
     ) -> None:
         """The caller starts the receiver. `collections` are searched: None is all of them."""
         self.store, self.receiver, self._collections = store, receiver, collections
@@ -58,6 +59,7 @@ class Listener:
         self._stretch: Stretch | None = None
         self._received_until: float | None = None
         self._quiet_s = 0.0
+        self._tell_every_s, self._tell_at = tell_every_s, 0.0
         self.trouble: Refusal | None = NOT_LISTENING
         self._heard_at = time.monotonic()
 
@@ -93,7 +95,7 @@ class Listener:
         self._recorder.flush()
         if self._stretch:
             with suppress(DatabaseError):  # It is away, or the stream has been deleted.
-                keeping.keep(self.store.stream, self._stretch.take_peaks(0))
+                self.store.keep_peaks(self._stretch.take_peaks(0))
 
     def _hear(self, sound: Sound) -> None:
         if sound.after_gap and self._stretch:
@@ -106,7 +108,9 @@ class Listener:
             self._stretch, self._tracker.unbroken_since = Stretch(self._collections), sound.at
         self._recorder.add(sound)
         # The dearer passes find what is faint or doubly altered, and are the first to be spared.
-        if self._stretch.hear(sound, QUICK if self.store.stream.is_behind else AUTO):
+        has_news = self._stretch.hear(sound, QUICK if self.store.stream.is_behind else AUTO)
+        if has_news and (not self._tell_every_s or sound.at >= self._tell_at):
+            self._tell_at = sound.at + self._tell_every_s
             self._tell(self._stretch)
 
     def _mind_silence(self, sound: Sound) -> None:
@@ -167,7 +171,7 @@ class Listener:
         with self.store.writing():
             has_ended = self._tracker.update(airings, stretch.heard_until)
             self.store.note_heard(stretch.heard_until)
-            keeping.keep(stream, stretch.take_peaks(least_kept_s))
+            self.store.keep_peaks(stretch.take_peaks(least_kept_s))
             stream.station_title, stream.behind_s = self.receiver.title, round(behind_s, 1)
         if has_ended:
             self._recorder.flush()  # so that it can be heard at once

@@ -18,6 +18,7 @@ from search.models import Play, Stream
 from search.streams import events
 from search.streams.listening.airings import Airing
 from search.streams.listening.play_tracker import Entry
+from search.streams.look_back import keeping
 from search.streams.serializers import PlaySerializer, StreamSerializer
 
 logger = logging.getLogger(__name__)
@@ -25,8 +26,12 @@ logger = logging.getLogger(__name__)
 RECENT_PLAYS = 10
 MOST_CONFIDENCE = 0.999
 # An outage for one of these reasons stands by itself. The connection's troubles run into one.
-OWN_OUTAGES = {"paused", "changed", "not_listening", "disk_full", "behind", "dead_air", "finished"}
+OWN_OUTAGES = {
+    *("paused", "changed", "not_listening", "disk_full", "behind", "dead_air", "finished"),
+    "no_recording",
+}
 WRITTEN = ["status", "reason", "station_title", "heard_from", "heard_until", "behind_s"]
+OF_THE_TRACK = ("track", "track_key", "kept_details", "track_length_s")
 
 LEASE = Lease(Stream.objects.all())
 
@@ -50,20 +55,25 @@ class StreamStore:
 
     def recent_plays(self) -> list[Entry]:
         """Those that may still be on the air when another listener takes over."""
-        plays = self.stream.plays.select_related("track")
+        plays = self.stream.plays.all()
         recent = {*plays[:RECENT_PLAYS], *plays.filter(ended_at=None)}
-        return [Entry(_as_airing(play), play, play.ended_at is not None) for play in recent]
+        return [Entry(as_airing(play), play, play.ended_at is not None) for play in recent]
 
     def write_play(self, play: Play | None, airing: Airing, *, has_ended: bool) -> Play | None:
+        if play and self._is_corrected(play):
+            return play
         is_new = play is None
         play = play or Play(stream=self.stream)
         fields = as_fields(airing, has_ended)
         is_renamed = play.track_key != airing.track_id
         if is_renamed and (track := Track.objects.filter(pk=airing.track_id).first()):
             play.set_track(track)
-            fields |= {name: getattr(play, name) for name in ("track", "track_key", "kept_details")}
+            fields |= {name: getattr(play, name) for name in OF_THE_TRACK}
         elif is_new:
             return None
+        if airing.alternatives != _alternatives(play):
+            play.set_alternatives(airing.alternatives)
+            fields["alternatives"] = play.alternatives
         if is_new:
             _assign(play, fields | {"ended_at": None})
             self._save(play)
@@ -75,6 +85,8 @@ class StreamStore:
         return play
 
     def withdraw_play(self, play: Play) -> None:
+        if self._is_corrected(play):
+            return
         _assign(play, {"ended_at": play.started_at, "duration_s": 0.0})
         self._save(play, ["ended_at", "duration_s"])
         self._announce_end(play)
@@ -109,6 +121,13 @@ class StreamStore:
 
     def note_heard(self, until: float) -> None:
         self.stream.heard_until = max(instant(until), self.stream.heard_until or instant(until))
+
+    def keep_peaks(self, heard: keeping.Heard | None) -> None:
+        keeping.keep(self.stream, heard)
+
+    def _is_corrected(self, play: Play) -> bool:
+        """A manager has removed or reassigned it, and has the last word."""
+        return not Play.objects.filter(pk=play.pk, is_reassigned=False).exists()
 
     def _announce_end(self, play: Play) -> None:
         play.refresh_from_db()  # Its track may have been renamed or deleted meanwhile.
@@ -146,6 +165,9 @@ class UnsavedStreamStore(StreamStore):
     def end_outage(self, at: float) -> None:
         pass
 
+    def _is_corrected(self, play: Play) -> bool:
+        return False
+
     def _announce_end(self, play: Play) -> None:
         self._announce("play.ended", PlaySerializer(play).data)
 
@@ -177,12 +199,16 @@ def as_fields(airing: Airing, has_ended: bool) -> dict[str, Any]:
     }
 
 
-def _as_airing(play: Play) -> Airing:
-    length_s = (play.track and play.track.duration_s) or play.track_end_s
+def as_airing(play: Play) -> Airing:
+    length_s = play.track_length_s or play.track_end_s
     span = (play.started_at.timestamp(), play.heard_until.timestamp())
     in_track_s = (play.track_start_s, play.track_end_s)
     fit = (play.tempo, play.pitch, play.confidence)
-    return Airing(play.track_key, length_s, *span, *in_track_s, *fit)
+    return Airing(play.track_key, length_s, *span, *in_track_s, *fit, _alternatives(play))
+
+
+def _alternatives(play: Play) -> frozenset[int]:
+    return frozenset(track["id"] for track in play.alternatives)
 
 
 def _assign(row: Model, fields: Mapping[str, Any]) -> None:

@@ -14,7 +14,9 @@ from search.models import Stream
 from search.outbound import addresses
 from search.streams.reports import GROUPINGS, periods
 
-USUAL_DAYS = 7
+
+def zone_choices() -> list[tuple[str, str]]:
+    return [(name, name.replace("_", " ")) for name in sorted(periods.zone_names())]
 
 
 class StreamForm(forms.Form):
@@ -27,6 +29,10 @@ class StreamForm(forms.Form):
             {"placeholder": "https://", "inputmode": "url", "autocomplete": "off"}
         ),
     )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["url"].required = self.initial.get("url") != ""  # Logger files need none.
 
     def clean_url(self) -> str:
         url = self.cleaned_data["url"]
@@ -60,35 +66,48 @@ class DayField(forms.DateField):
         )
 
 
-class DayForm(forms.Form):
+class SelectionForm(forms.Form):
+    """The fields of a `Selection`."""
+
+    track = forms.IntegerField(
+        min_value=0, max_value=LARGEST_ID, required=False, widget=forms.HiddenInput
+    )
+    artist = forms.CharField(required=False, widget=forms.HiddenInput)
+    found_later = forms.NullBooleanField(widget=forms.HiddenInput)
+    cut_short = forms.NullBooleanField(
+        label="Plays",
+        widget=forms.Select(
+            choices=[("", "All plays"), ("false", "Full plays only"), ("true", "Cut short only")]
+        ),
+    )
+
+
+class DayForm(SelectionForm):
     day = DayField()
 
 
-class ReportForm(forms.Form):
+class ReportForm(SelectionForm):
+    field_order = ["first", "last", "stream", "cut_short"]
+
     first = DayField(label="From")
     last = DayField(label="To")
     stream = forms.ModelChoiceField(
         Stream.objects.none(), required=False, empty_label="All streams"
     )
-    time_zone = forms.ChoiceField()
-    track = forms.IntegerField(
-        min_value=0, max_value=LARGEST_ID, required=False, widget=forms.HiddenInput
-    )
+    time_zone = forms.ChoiceField(choices=zone_choices)
     by = forms.ChoiceField(choices=[(each, each) for each in GROUPINGS], widget=forms.HiddenInput)
 
     def __init__(self, user: User, asked: dict[str, Any]) -> None:
-        today = timezone.localdate()
+        first, last = periods.named(timezone.localdate())["7_days"]
         usual = {
-            "first": today - (USUAL_DAYS - 1) * periods.DAY,
-            "last": today,
+            "first": first,
+            "last": last,
             "time_zone": timezone.get_current_timezone_name(),
             "by": "stream" if asked.get("track") else "track",
         }
         super().__init__(usual | {name: value for name, value in asked.items() if value})
         self.streams = Stream.objects.visible_to(user)
         self.fields["stream"].queryset = self.streams  # type: ignore[attr-defined]
-        zones = [(name, name.replace("_", " ")) for name in sorted(periods.zone_names())]
-        self.fields["time_zone"].choices = zones  # type: ignore[attr-defined]
 
     def clean_last(self) -> date:
         last = self.cleaned_data["last"]

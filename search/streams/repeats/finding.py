@@ -5,6 +5,7 @@ from itertools import groupby
 from operator import attrgetter
 
 import numpy as np
+from django.conf import settings
 from django.db import transaction
 from django.db.models import Exists, F, OuterRef, Q, QuerySet, Value
 from django.db.models.functions import Length
@@ -12,11 +13,12 @@ from django.utils import timezone
 
 from library.models import Collection
 from library.work.budget import Steps, skipping_failure
-from search.models import Hearing, KeptAudio, KeptPeaks, Repeat, Stream
+from search.models import Hearing, KeptAudio, KeptPeaks, LogFile, Repeat, Stream
 from search.repeats.joining import Joiner
 from search.repeats.links import find_links
 from search.repeats.marks import MARK, Chunk, MarkTable
 from search.repeats.types import Spot
+from search.streams.logs.sound import SEAMLESS_S
 from search.streams.look_back.keeping import ROW_S
 from search.streams.look_back.reading import is_unbroken
 from search.streams.repeats.catalogue import RULES, StoredCatalogue
@@ -65,9 +67,15 @@ def _due() -> QuerySet[KeptPeaks]:
     return due.order_by("started_at")
 
 
-def _has_audio(at: str) -> Exists:
-    """Kept audio goes oldest first."""
-    return Exists(KeptAudio.objects.filter(stream=OuterRef("stream"), started_at__lte=OuterRef(at)))
+def _has_audio(at: str) -> Q:
+    """Kept audio goes oldest first, and logger files in any order."""
+    as_early = {"stream": OuterRef("stream"), "started_at__lte": OuterRef(at)}
+    files = LogFile.objects.filter(
+        **as_early,
+        started_at__gte=OuterRef(at) - timedelta(seconds=settings.MAX_DURATION_S),
+        ended_at__gte=OuterRef(at) - timedelta(seconds=SEAMLESS_S),
+    )
+    return Q(Exists(KeptAudio.objects.filter(**as_early))) | Q(Exists(files))
 
 
 def _marked(row: KeptPeaks, history: History) -> Chunk:

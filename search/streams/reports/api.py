@@ -1,6 +1,6 @@
 import math
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from typing import IO, Any
 from zoneinfo import ZoneInfo
 
@@ -21,10 +21,12 @@ from library.api.policies import caller
 from search.models import Play, Stream
 from search.streams import aircheck
 from search.streams.reports import GROUPINGS, Line, Report, periods, sheets
+from search.streams.reports.selection import Selection
 from search.streams.serializers import PlayedTrackSerializer
 from search.streams.spans import Span
 
 CSV = {(200, "text/csv"): OpenApiTypes.STR}
+MP3 = {(200, "audio/mpeg"): OpenApiTypes.BINARY}
 
 
 def _id(help_text: str) -> serializers.IntegerField:
@@ -53,14 +55,38 @@ class ZoneSerializer(serializers.Serializer):
         return ZoneInfo(name)
 
 
+class AudioSerializer(ZoneSerializer):
+    v = serializers.CharField(
+        required=False, help_text="Any text. A new one makes a player load a play that has grown."
+    )
+
+
 class PeriodSerializer(ZoneSerializer):
     stream = _id("Only this stream.")
     collection = _id("Only this collection's streams.")
     track = _id("Only this track, also after it has been deleted.")
+    artist = serializers.CharField(required=False, help_text="Only this artist's tracks.")
+    cut_short = serializers.BooleanField(
+        allow_null=True, default=None, help_text="Only the plays that were cut short, or none such."
+    )
+    found_later = serializers.BooleanField(
+        allow_null=True, default=None, help_text="Only those found by looking back, or none such."
+    )
+    period = serializers.ChoiceField(
+        list(periods.named(periods.FIRST_DAY)),
+        required=False,
+        help_text="In place of `since` and `until`. A week begins on Monday.",
+    )
     since = InstantField(required=False, help_text="Else from the first stream on.")
     until = InstantField(required=False, help_text="Before this. Else up to now.")
 
     def validate(self, asked: dict[str, Any]) -> dict[str, Any]:
+        if "period" in asked:
+            if {"since", "until"} & asked.keys():
+                raise exceptions.ValidationError({"period": "Give it without `since` or `until`."})
+            first, last = periods.named(timezone.localdate())[asked["period"]]
+            span = periods.of_days(first, last, timezone.get_current_timezone())
+            asked["since"], asked["until"] = span.instants
         if {"since", "until"} <= asked.keys() and asked["until"] < asked["since"]:
             raise exceptions.ValidationError({"until": "The period ends before it begins."})
         return asked
@@ -76,9 +102,12 @@ class PlaysSerializer(PeriodSerializer):
 
 class SumsSerializer(serializers.Serializer):
     plays = serializers.IntegerField()
+    full_plays = serializers.IntegerField()
+    cut_short = serializers.IntegerField(help_text="The other plays.")
     airtime = serializers.FloatField()
     share_heard = serializers.FloatField(
-        allow_null=True, help_text="From 0 to 1: how much of the streams' time was listened to."
+        allow_null=True,
+        help_text="From 0 to 1: how much was heard of the time that the streams were monitored.",
     )
 
 
@@ -88,11 +117,16 @@ class NamedStreamSerializer(serializers.Serializer):
 
 
 class LineSerializer(SumsSerializer):
-    """It has one of `track`, `stream` and `day`."""
+    """It has the field that `by` names. A stream's also says when that was monitored."""
 
     track = PlayedTrackSerializer(required=False)
     stream = NamedStreamSerializer(required=False)
+    artist = serializers.CharField(required=False, allow_blank=True)
     day = serializers.DateField(required=False)
+    hour = serializers.DateTimeField(required=False)
+    hour_of_day = serializers.IntegerField(required=False)
+    monitored_from = serializers.DateTimeField(required=False)
+    monitored_until = serializers.DateTimeField(required=False)
 
 
 class ReportSerializer(SumsSerializer):
@@ -104,10 +138,10 @@ class ReportSerializer(SumsSerializer):
 class ReportView(APIView):
     @extend_schema(parameters=[GroupingSerializer], responses=ReportSerializer)
     def get(self, request: Request) -> Response:
-        """Plays and airtime by track, stream or day."""
+        """Plays and airtime by track, artist, stream, day, hour or hour of the day."""
         report, asked = _report(request, GroupingSerializer)
         by = asked["by"]
-        lines = [{by: _subject(line, by), **_sums(line)} for line in report.by(by)]
+        lines = [_subject(line, by, report) | _sums(line) for line in report.by(by)]
         period = dict(zip(("since", "until"), report.span.instants, strict=True))
         with timezone.override(report.zone):
             return Response(
@@ -135,23 +169,27 @@ class PlaySheetView(APIView):
 
 
 class PlayAudioView(APIView):
-    @extend_schema(responses={(200, "audio/mpeg"): OpenApiTypes.BINARY})
+    @extend_schema(parameters=[AudioSerializer], responses=MP3)
     def get(self, request: Request, pk: int) -> HttpResponseBase:
         """The play as it aired, while the stream's sound is kept. It answers range requests."""
         play = get_object_or_404(Play.objects.visible_to(caller(request)), pk=pk)
-        span = Span.between(play.started_at, play.heard_until).widened(aircheck.MARGIN_S)
-        return aircheck.respond(request, play.stream, span)
+        with timezone.override(_zone(request)):
+            return aircheck.respond(request, play.stream, aircheck.span_of(play), play)
+
+
+def _zone(request: Request) -> tzinfo:
+    return _validated(request, ZoneSerializer).get("time_zone", UTC)
 
 
 def _report(request: Request, kind: type[PeriodSerializer]) -> tuple[Report, dict[str, Any]]:
-    zone = _validated(request, ZoneSerializer).get("time_zone", UTC)
+    zone = _zone(request)
     with timezone.override(zone):  # for a date, or a time with no zone of its own
         asked = _validated(request, kind)
     visible = Stream.objects.visible_to(caller(request))
     columns = {"stream": "pk", "collection": "collection"}
     streams = list(visible.filter(**{columns[key]: asked[key] for key in columns if key in asked}))
     span = _span(streams, asked.get("since"), asked.get("until"))
-    return Report(streams, span, zone, asked.get("track")), asked
+    return Report(streams, span, zone, Selection.of(asked)), asked
 
 
 def _validated(request: Request, kind: type[ZoneSerializer]) -> dict[str, Any]:
@@ -173,14 +211,22 @@ def _span(streams: list[Stream], since: datetime | None, until: datetime | None)
 
 
 def _sums(line: Line) -> dict[str, Any]:
-    airtime = round(line.airtime_s, 3)
-    return {"plays": line.plays, "airtime": airtime, "share_heard": line.share_heard}
+    return {
+        "plays": line.plays,
+        "full_plays": line.plays - line.cut_short,
+        "cut_short": line.cut_short,
+        "airtime": round(line.airtime_s, 3),
+        "share_heard": line.share_heard,
+    }
 
 
-def _subject(line: Line, by: str) -> Any:
-    if by == "stream":
-        return line.subject
-    return line.subject.details if by == "track" else line.subject.date()
+def _subject(line: Line, by: str, report: Report) -> dict[str, Any]:
+    if by == "stream" and (monitored := report.monitored(line.subject)).length_s:
+        start, end = monitored.instants
+        return {by: line.subject, "monitored_from": start, "monitored_until": end}
+    if by == "track":
+        return {by: line.subject.details}
+    return {by: line.subject.date() if by == "day" else line.subject}
 
 
 def _download(file: IO[bytes], name: str, report: Report) -> HttpResponseBase:

@@ -4,19 +4,20 @@ import csv
 import io
 import tempfile
 from collections.abc import Iterable, Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import IO, Any
 
 from django.conf import settings
 
 from search.formats.table import cell
-from search.models import Play
+from search.models import Play, Stream
 from search.models.streams import KEPT_DETAILS
 from search.streams.reports import Line, Report
 
 Row = Iterable[Any]
 
 PERIOD_COLUMNS = ("share_heard", "period_start", "period_end")
+MONITORED_COLUMNS = ("monitored_from", "monitored_until")
 PLAYS_AT_ONCE = 2000
 
 
@@ -26,8 +27,11 @@ def of_plays(report: Report) -> Iterator[Row]:
         *("started_at", "ended_at", "duration"),
         *("track_id", *KEPT_DETAILS, "track_start", "track_end", "tempo", "pitch", "confidence"),
         *PERIOD_COLUMNS,
+        *("utc_offset", "track_length", "share_played", "cut_short"),
+        *("alternative_ids", "alternative_titles", "found_later", "reassigned", *MONITORED_COLUMNS),
     )
-    shares = {stream.pk: report.share_heard([stream]) for stream in report.streams}
+    shares = {line.subject.pk: line.share_heard for line in report.by_stream()}
+    monitored = {stream.pk: _monitored(stream, report) for stream in report.streams}
     period = _period(report)
     for play in report.plays.prefetch_related("stream", "track").iterator(PLAYS_AT_ONCE):
         local = play.started_at.astimezone(report.zone)
@@ -39,6 +43,11 @@ def of_plays(report: Report) -> Iterator[Row]:
             *_track(play),
             *(play.track_start_s, play.track_end_s, play.tempo, play.pitch, play.confidence),
             *(shares[play.stream_id], *period),
+            (local.utcoffset() or timedelta()) / timedelta(hours=1),
+            *(play.track_length_s and round(play.track_length_s, 3), play.share_played),
+            int(play.is_cut_short),
+            *("; ".join(str(each[key]) for each in play.alternatives) for key in ("id", "title")),
+            *(int(play.found_later), int(play.is_reassigned), *monitored[play.stream_id]),
         )
 
 
@@ -46,13 +55,19 @@ def of_totals(report: Report, grouping: str) -> Iterator[Row]:
     columns = {
         "track": ("track_id", *KEPT_DETAILS),
         "stream": ("stream", "stream_name"),
-        "day": ("day",),
+        "hour": ("hour", "local_date", "local_time"),
     }
-    yield (*columns[grouping], "plays", "airtime", *PERIOD_COLUMNS)
+    own = MONITORED_COLUMNS if grouping == "stream" else ()
+    subject = columns.get(grouping, [grouping])
+    yield (*subject, "plays", "airtime", *PERIOD_COLUMNS, "full_plays", "cut_short", *own)
     period = _period(report)
     for line in report.by(grouping):
         sums = (line.plays, round(line.airtime_s, 3), line.share_heard)
-        yield (*_subject(line, grouping), *sums, *period)
+        yield (
+            *(*_subject(line, grouping), *sums, *period),
+            *(line.plays - line.cut_short, line.cut_short),
+            *(_monitored(line.subject, report) if own else ()),
+        )
 
 
 def as_file(rows: Iterable[Row]) -> IO[bytes]:
@@ -70,7 +85,9 @@ def _subject(line: Line, grouping: str) -> Row:
         return _track(line.subject)
     if grouping == "stream":
         return line.subject.pk, line.subject.name
-    return [f"{line.subject:%Y-%m-%d}"]
+    if grouping == "hour":
+        return line.subject.isoformat(), f"{line.subject:%Y-%m-%d}", f"{line.subject:%H:%M:%S}"
+    return [f"{line.subject:%Y-%m-%d}" if grouping == "day" else line.subject]
 
 
 def _track(play: Play) -> Row:
@@ -80,6 +97,11 @@ def _track(play: Play) -> Row:
 
 def _period(report: Report) -> Row:
     return [_instant(each, report) for each in report.span.instants]
+
+
+def _monitored(stream: Stream, report: Report) -> Row:
+    span = report.monitored(stream)
+    return [_instant(each if span.length_s else None, report) for each in span.instants]
 
 
 def _instant(moment: datetime | None, report: Report) -> str:

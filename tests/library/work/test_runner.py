@@ -23,6 +23,7 @@ from search import searches, tasks
 from search.exchange import managing
 from search.exchange.jobs import EXCHANGES
 from search.searches.jobs import SEARCHES
+from search.streams.logs import uploads
 from tests.api import clip_of, stored_files
 from tests.search.exchange import files
 from tests.site.running import wait_for
@@ -53,7 +54,13 @@ def start_export(user, collection):
     return managing.start_export(user, Track.objects.all())
 
 
+def start_log_import(user, collection):
+    upload = ContentFile(clip_of(1, seconds=2).read(), "2025-11-10_0800.wav")
+    return uploads.start(user, ("Radio", collection), [upload])
+
+
 KINDS = {
+    "logs": (uploads.LOG_IMPORTS, start_log_import),
     "track": (INDEXING, start_indexing),
     "conversion": (playback.CONVERSIONS, start_conversion),
     "search": (SEARCHES, start_search),

@@ -56,7 +56,7 @@ def test_refusals_change_nothing(api, shared, settings, django_user_model):
 
 def test_plays_are_filtered_and_outlast_their_track(api, stream, shared, administrator):
     song, advert = bare_track(shared, "Song"), bare_track(shared, "Advert")
-    other = managing.add("Other", SECRET, shared, administrator)
+    other = managing.add("Other", "https://other.invalid/", shared, administrator)
     old, new = add_play(stream, song, ago_s=900).pk, add_play(stream, advert).pk
     on_air = add_play(other, song, ago_s=10, has_ended=False).pk
     tracks.delete([song])

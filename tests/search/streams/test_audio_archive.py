@@ -8,7 +8,6 @@ from django.utils import timezone
 
 from audiofp_site.upkeep import backup, restore, verify
 from library import tracks
-from library.errors import Refusal
 from library.media.decode import decode
 from search.models import KeptAudio, Play
 from search.streams import audio_archive, managing
@@ -41,8 +40,6 @@ def test_kept_audio_lies_on_the_wall_clock(stream):
         decode(file, audio_archive.RATE),
     ):
         assert np.corrcoef(np.concatenate(list(blocks)), expected)[0, 1] > 0.98
-    with pytest.raises(Refusal, match="not kept"):
-        audio_archive.write_mp3(stream, at(7), at(9), io.BytesIO())
 
 
 def test_it_goes_by_age_by_size_and_with_its_stream(stream, settings):

@@ -15,7 +15,7 @@ ONE, OTHER = "machine-a 1 pool", "machine-b 1 pool"
 
 @pytest.fixture
 def streams(shared, administrator):
-    return [managing.add(f"{n}", "https://a.invalid/", shared, administrator) for n in range(10)]
+    return [managing.add(f"{n}", f"https://{n}.invalid/", shared, administrator) for n in range(10)]
 
 
 def settle(*pools):

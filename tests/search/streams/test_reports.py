@@ -1,5 +1,7 @@
 import csv
+import html
 import io
+import re
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -51,6 +53,7 @@ def aired(stream, shared, administrator):
     for start, end in [("26T05:00", "26T09:00"), ("26T08:00", "26T10:00")]:
         stream.outages.create(started_at=utc(start), ended_at=utc(end), reason="It <b>fell</b>.")
     managing.add("Silent", "https://silent.invalid/", shared, administrator)
+    Stream.objects.update(added_at=utc("20T00:00"))
     return song, advert
 
 
@@ -95,6 +98,92 @@ def test_a_stream_that_was_not_heard_is_not_one_that_played_nothing(client, aire
     assert [line["stream"]["name"] for line in answer["results"]] == ["Radio", "Silent"]
     assert sums(answer) == [(1, 30, round(44 / 49, 6)), (0, 0, 0)]
     assert answer["share_heard"] == pytest.approx(22 / 49, abs=1e-6)
+
+
+def test_a_stream_counts_only_while_it_is_monitored(client, aired, shared, administrator):
+    Stream.objects.filter(name="Silent").update(added_at=utc("26T22:00"))
+    managing.add("New", "https://new.invalid/", shared, administrator)
+    logged, _ = managing.find_or_add("Logged", shared, None)
+    Stream.objects.filter(pk=logged.pk).update(
+        heard_from=utc("01T00:00"), heard_until=utc("02T00:00")
+    )
+    answer = report(client, **WEEKEND, by="stream")
+    assert answer["share_heard"] == pytest.approx(44 / 50)
+    lines = {line["stream"]["name"]: line for line in answer["results"]}
+    assert [lines[name]["share_heard"] for name in ("Silent", "New", "Logged")] == [0, None, None]
+    assert lines["Silent"]["monitored_from"] == "2025-10-26T23:00:00+01:00"
+    page = client.get("/streams/report/", {"first": "2025-10-25", "last": "2025-10-26"}).text
+    assert "New not in this period" in page and "Silent from 26 Oct, 22:00" in page
+
+
+def test_by_artist_joins_spellings_and_narrows_a_report(client, stream, aired, shared):
+    play = add_play(stream, other := bare_track(shared, "Other", artist="ASE"))
+    Play.objects.filter(pk=play.pk).update(started_at=utc("25T12:00"))
+    other.delete()
+    lines = report(client, **WEEKEND, by="artist")["results"]
+    assert [(line["artist"], line["plays"]) for line in lines] == [("Åse", 3), ("", 1)]
+    assert report(client, **WEEKEND, artist="åse")["plays"] == 3
+    assert sheet(client, "report", **WEEKEND, by="artist")[0]["artist"] == "Åse"
+
+
+def test_the_hour_that_comes_twice_reads_as_two(client, stream, aired):
+    for at in ("26T00:30", "26T01:30"):
+        Play.objects.filter(pk=add_play(stream, aired[0]).pk).update(started_at=utc(at))
+    asked = WEEKEND | {"since": "2025-10-26T01:45", "until": "2025-10-26T03:00"}
+    assert [
+        (line["hour"][11:], line["plays"]) for line in report(client, **asked, by="hour")["results"]
+    ] == [*(("01:00:00+02:00", 0), ("02:00:00+02:00", 1), ("02:00:00+01:00", 1))]
+    assert report(client, **WEEKEND, by="hour_of_day")["results"][2]["plays"] == 2
+    assert [row["utc_offset"] for row in sheet(client, "plays", **asked)] == ["1.0", "2.0"]
+    assert len(sheet(client, "report", **WEEKEND, by="hour")) == 49
+    page = client.get(f"/streams/{stream.pk}/?day=2025-10-26&time_zone=Europe/Oslo").text
+    assert ">02:30:00 CEST<" in page and ">02:30:00 CET<" in page
+    too_long = client.get("/api/v1/report/", {"since": "2001-01-01", "by": "hour"})
+    assert too_long.json()["error"]["code"] == "period_too_long"
+
+
+def test_last_week_and_last_month(client, monkeypatch):
+    monkeypatch.setattr(timezone, "localdate", lambda: date(2025, 11, 2))
+    for name, expected in {
+        "last_week": ("2025-10-20T00:00:00+02:00", "2025-10-27T00:00:00+01:00"),
+        "last_month": ("2025-10-01T00:00:00+02:00", "2025-11-01T00:00:00+01:00"),
+    }.items():
+        answer = report(client, period=name, time_zone="Europe/Oslo")
+        assert (answer["since"], answer["until"]) == expected
+    assert "first=2025-10-20&amp;last=2025-10-26" in client.get("/streams/report/").text
+
+
+def test_a_day_that_is_opened_from_a_report_keeps_its_filter(client, stream, aired):
+    asked = {"first": "2025-10-26", "last": "2025-10-26", "time_zone": "Europe/Oslo", "by": "day"}
+    page = client.get("/streams/report/", asked | {"stream": stream.pk, "track": aired[1].pk})
+    link = re.search(rf'href="(/streams/{stream.pk}/\?day=.*?)"', page.text)[1]
+    day = client.get(html.unescape(link))
+    assert [entry.play.track for entry in day.context["page"] if entry.play] == [aired[1]]
+    assert day.context["total"].plays == 1 and "Only Advert" in day.text
+
+
+def test_a_proof_gets_a_new_address_as_it_grows(client, stream, shared):
+    play = add_play(stream, bare_track(shared, "Song"), duration_s=3)
+    addresses = []
+    for second in (0, 3, 6):
+        keep(stream, play.started_at + timedelta(seconds=second), audio.music(1, 3))
+        page = client.get(f"/streams/{stream.pk}/", {"day": play.started_at.date()})
+        addresses.append(page.context["page"][0].proof)
+    assert addresses[0] != addresses[1] == addresses[2]
+
+
+@pytest.mark.parametrize(
+    "url", ["https://radio.invalid/live", "http://me:key@RADIO.invalid:80/live/#top"]
+)
+def test_a_collection_has_each_address_once(client, stream, shared, administrator, url):
+    form = {"name": "Again", "url": url, "collection": shared.pk}
+    assert client.post("/api/v1/streams/", form).status_code == 409
+    for page in ("/streams/new/", "/admin/search/stream/add/"):
+        assert "has this address already" in client.post(page, form, follow=True).text
+    other = managing.add("Other", f"{stream.url}2", shared, administrator)
+    assert "address already" in client.post(f"/streams/{other.pk}/edit/", form, follow=True).text
+    managing.add("Again", url, people.create_collection("Own", administrator), administrator)
+    assert Stream.objects.count() == 3
 
 
 def test_a_deleted_track_keeps_its_line(client, aired):

@@ -1,11 +1,13 @@
-"""Play what `mixes` makes as live streams, and measure plays, capacity or memory.
+"""Play what `mixes` makes as live streams, and measure plays, capacity, memory or imports.
 
     python -m tests.benchmarks streams plays MIXES
     python -m tests.benchmarks streams capacity MIXES [--streams 100] [--seconds 120]
     python -m tests.benchmarks streams memory MIXES [--hours 24]
+    python -m tests.benchmarks streams logs MIXES [--hours 12] [--workers N]
 
 `plays` and `memory` pipe the hours into one listener as fast as it goes. `capacity` runs `serve`,
-and broadcasts to it in real time on loopback, as 128 kbit/s stereo MP3.
+and broadcasts to it in real time on loopback, as 128 kbit/s stereo MP3. `logs` lays the
+hours end to end as a logger's files, and runs `import_logs` on them twice.
 
 It works on the library that AUDIOFP_DATA_DIR and AUDIOFP_DATABASE_URL name, so use a copy. The
 corpus must have been ingested. It adds the jingles, and listens for every track there is.
@@ -23,9 +25,11 @@ from django.db import connection
 from audiofp_site import schema
 from library.models import Collection, Track
 from search import index
+from search.indexing.folders import cores
 from search.streams import audio_archive
 from tests.benchmarks.arguments import parser_for
 from tests.benchmarks.load.streams.capacity import capacity
+from tests.benchmarks.load.streams.logs import logs
 from tests.benchmarks.load.streams.memory import memory
 from tests.benchmarks.load.streams.plays import plays
 from tests.site.running import MANAGE
@@ -53,13 +57,15 @@ def one_collection():
 def main():
     parser = parser_for(__doc__)
     commands, parsers = parser.add_subparsers(required=True), {}
-    for run in (plays, capacity, memory):
+    for run in (plays, capacity, memory, logs):
         parsers[run] = commands.add_parser(run.__name__)
         parsers[run].add_argument("folder", type=Path, metavar="MIXES")
         parsers[run].set_defaults(run=run)
     parsers[capacity].add_argument("--streams", type=int, default=100)
     parsers[capacity].add_argument("--seconds", type=int, default=120)
     parsers[memory].add_argument("--hours", type=int, default=24)
+    parsers[logs].add_argument("--hours", type=int, default=12)
+    parsers[logs].add_argument("--workers", type=int, default=cores())
     arguments = vars(parser.parse_args())
     logging.disable(logging.INFO)
     schema.bring_up_to_date()

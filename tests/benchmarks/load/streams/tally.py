@@ -15,12 +15,12 @@ class Tally:
         self.recalled, self.right, self.delays_s, self.errors_s = [], [], [], []
         self.shown = {}  # the instant at which each play first had each track
 
-    def add(self, stream, truths, origin, from_s=-np.inf, to_s=np.inf):
+    def add(self, stream, truths, origin, from_s=-np.inf, to_s=np.inf, are_live=True):
         """Only what lies wholly between `from_s` and `to_s` is scored."""
         matches = [as_match(play, origin) for play in stream.plays.select_related("track")]
         for truth in truths:
             start_s, end_s = truth["query"]
-            if from_s < start_s < to_s:
+            if are_live and from_s < start_s < to_s:
                 shown = [self.shown.get(m["key"], np.inf) for m in matches if names(m, truth)]
                 self.delays_s.append(min(shown, default=np.inf) - origin - start_s)
                 if self.delays_s[-1] > SOON_S:
@@ -37,14 +37,17 @@ class Tally:
                 if not self.right[-1]:
                     print("wrong", stream, match)
 
-    def report(self):
+    def report_accuracy(self):
         print(f"recall {np.mean(self.recalled):.1%} of {len(self.recalled)}")
         print(f"precision {np.mean(self.right):.1%} of {len(self.right)}")
+        print("error of the ends:", spread(self.errors_s))
+
+    def report(self):
+        self.report_accuracy()
         soon = np.mean(np.array(self.delays_s) <= SOON_S)
         print(
             f"shown within {SOON_S} s: {soon:.1%} of {len(self.delays_s)};", spread(self.delays_s)
         )
-        print("error of the ends:", spread(self.errors_s))
         shown = {pk for pk, _ in self.shown}
         print("shown and then withdrawn:", len(shown) - Play.objects.filter(pk__in=shown).count())
 
