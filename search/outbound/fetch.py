@@ -19,6 +19,7 @@ PATIENCE_S = 10
 MOST_REDIRECTS = 5
 REDIRECTS = (301, 302, 303, 307, 308)
 READ_BYTES = 2**16
+DISCARD_S = 1
 INSTANT_S = 0.002  # a read that is this quick did not wait for the network
 LONGEST_RETRY_AFTER_S = 24 * 3600
 RATE_LIMIT_WAIT_S = 10  # after a 429 that names no time
@@ -117,6 +118,12 @@ class Response:
         with suppress(OSError):
             socket.socket.shutdown(self._socket, socket.SHUT_RDWR)
 
+    def discard(self) -> None:
+        """Close it. A short body is read first, so that the connection can be used again."""
+        with suppress(Refusal), closing(self):
+            if self.reply.length_remaining is not None:
+                self.read_all(READ_BYTES, DISCARD_S)
+
     def close(self) -> None:
         """The connection stays open only if the whole answer was read."""
         if not self.reply.isclosed():
@@ -150,7 +157,7 @@ class Session:
             response = self._ask(url, headers or {})
             if response.status < HTTPStatus.MULTIPLE_CHOICES:
                 return response
-            response.close()
+            response.discard()
             if response.status not in REDIRECTS or "Location" not in response.headers:
                 raise self._refusal(response)
             location = response.headers.getlist("Location")[0]
@@ -173,13 +180,9 @@ class Session:
         request = Request(address.origin + address.target)
         self.cookies.add_cookie_header(request)
         headers = {**headers, **dict(request.header_items())}
-        kept = self._connections.pop(address.origin, None)
-        try:
-            response = kept and self._ask_again(kept, url, headers)
-        except Refusal as refusal:
-            if refusal.code != "dropped":  # A server may close an idle connection at any moment.
-                raise
-            response = None
+        response = None
+        if kept := self._connections.pop(address.origin, None):
+            response = self._ask_again(kept, url, headers)
         response = response or self._ask_on(connect(address, self._patience_s), url, headers)
         if len(self.cookies) > MOST_COOKIES:
             self.cookies.clear()
@@ -187,8 +190,13 @@ class Session:
         return response
 
     def _ask_again(self, kept: Connection, url: str, headers: Mapping[str, str]) -> Response | None:
-        if kept.client.is_connected:
-            return self._ask_on(kept, url, headers)
+        """None if the server has closed the idle connection, as it may at any moment."""
+        try:
+            if kept.client.is_connected:
+                return self._ask_on(kept, url, headers)
+        except Refusal as refusal:
+            if refusal.code != "dropped":
+                raise
         kept.client.close()
         return None
 

@@ -72,7 +72,7 @@ class Decoder:
         self._codec: av.AudioCodecContext | None = None
         self._codec_key: tuple[object, ...] = ()
         self._part: Part = iter(())
-        self._held = memoryview(b"")
+        self._held, self._part_has_bytes = memoryview(b""), False
         self._spare_bytes = float(SPARE_BYTES)
         self._soundless_s, self._read_at = 0.0, time.monotonic()
         self._has_decoded = False
@@ -103,6 +103,7 @@ class Decoder:
         return bytes(data)
 
     def _count(self, size_bytes: int) -> None:
+        self._part_has_bytes |= size_bytes > 0
         self._spare_bytes -= size_bytes
         if self._spare_bytes < 0:
             limit = f"{MOST_BITS_PER_S // 10**6} Mbit/s"
@@ -114,10 +115,10 @@ class Decoder:
 
     def _blocks(self) -> Iterator[Block]:
         is_lost = False  # Nothing of the latest part has been heard.
-        opened = 0
+        tried = 0  # parts that had bytes
         try:
             for part in self._feed.parts():
-                self._part, self._held = part, memoryview(b"")
+                self._part, self._held, self._part_has_bytes = part, memoryview(b""), False
                 follows_loss, is_lost = is_lost, True
                 if container := self._open():
                     with container:
@@ -125,10 +126,11 @@ class Decoder:
                             self.is_after_loss |= follows_loss and is_lost
                             is_lost = False
                             yield block
-                    if (opened := opened + 1) >= FIRST_PARTS and not self._has_decoded:
-                        raise _no_sound()
                 if self._failure:
                     return
+                tried += self._part_has_bytes
+                if tried >= FIRST_PARTS and not self._has_decoded:
+                    raise _no_sound()
         except Refusal as refusal:
             self._failure = refusal
 

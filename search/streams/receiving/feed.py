@@ -14,6 +14,7 @@ from django.conf import settings
 from library.errors import Refusal
 from library.media.code_pages import guess_code_page
 from library.media.container import NOT_THE_MAIN_SOUND
+from library.media.limits import check_tag_size
 from library.media.signatures import ID3_HEADER_BYTES, id3_size
 from library.text import clean
 
@@ -60,10 +61,11 @@ def stopped() -> Refusal:
 
 def without_id3(chunks: Iterator[bytes]) -> Iterator[bytes]:
     """A tag with a cover in it is longer than FFmpeg may look for the format."""
-    head, to_skip = b"", 0
+    head, to_skip, total = b"", 0, 0
     for data in chunks:
         head, to_skip = head + data[to_skip:], max(to_skip - len(data), 0)
         while size := id3_size(head):
+            check_tag_size(total := total + size)
             head, to_skip = head[size:], max(size - len(head), 0)
         if len(head) >= ID3_HEADER_BYTES:
             break

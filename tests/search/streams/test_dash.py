@@ -60,6 +60,7 @@ def test_the_clock_says_which_numbers_exist():
     text = manifest(f'<Period start="P0Y0M0DT10S">{sound(template)}</Period>')
     assert names(text) == ["a/64$007", "a/64$008"]
     assert names(text, server_time=EPOCH + 20)[-1] == "a/64$009"
+    assert names(text.replace("type=", 'timeShiftBufferDepth="PT20S" type=', 1)) == ["a/64$008"]
     assert len(names(text.replace("2023", "1970"))) == dash.MOST_LIVE_SEGMENTS
 
 

@@ -104,7 +104,8 @@ def test_cookies_go_back_to_their_own_host_only(server, ips, get):
 
 def test_one_connection_serves_until_the_server_closes_it(server, get):
     server.keeps_alive, url = True, server.at("/", kept_alive(b"list"))
-    assert [get(url), get(url), get(url)] == [b"list"] * 3 and server.connections == 1
+    moved = server.at("/old", kept_alive(b"", "Location: /").replace(b"200", b"302"))
+    assert [get(url), get(moved), get(url)] == [b"list"] * 3 and server.connections == 1
     server.keeps_alive = False
     assert [get(url), get(url), get(url)] == [b"list"] * 3 and server.connections == 3
 

@@ -140,6 +140,17 @@ def test_sample_aes_with_a_plain_key_is_no_drm(server, tmp_path, container):
     assert holds_song(receive(recording(server, data, LOCK.replace("AES-128", "SAMPLE-AES")))[0])
 
 
+def test_sample_encryption_of_mp4_with_a_plain_key_is_no_drm(server, tmp_path):
+    command = [find_program("ffmpeg"), "-v", "error", "-i", audio.write(tmp_path / "a.wav", SONG)]
+    command += ["-encryption_scheme", "cenc-aes-ctr", "-encryption_key", KEY.hex()]
+    command += ["-encryption_kid", KEY.hex(), "-movflags", "faststart", tmp_path / "a.mp4"]
+    subprocess.run(command, check=True)
+    header, box, rest = (tmp_path / "a.mp4").read_bytes().partition(b"mdat")
+    server.at("/init", OK + header)
+    lines = [LOCK.replace("AES-128", "SAMPLE-AES-CTR"), '#EXT-X-MAP:URI="init"']
+    assert holds_song(receive(recording(server, box + rest, *lines))[0])
+
+
 def test_variables_come_from_the_master_the_address_and_the_playlist(server):
     server.at("/a/b/c%20d", OK + encoded(SONG, "aac"))
     media = """#EXTM3U
@@ -263,9 +274,13 @@ def test_a_stuck_playlist_is_loaded_every_half_segment_and_then_left(station):
     assert station.hear() == ([], "stalled")  # What it still lists is old.
 
 
-@pytest.mark.parametrize("dies_at", [0, 4])
-def test_another_variant_takes_over_from_a_dead_one(station, server, dies_at):
-    station.add_variant("low", dict.fromkeys(range(dies_at, 10), (GONE, GONE)))
+@pytest.mark.parametrize(
+    ("dies_at", "answer"),
+    [(0, GONE), (4, GONE), (0, OK + bytes(5000))],
+    ids=["gone", "goes", "no sound"],
+)
+def test_another_variant_takes_over_from_a_dead_one(station, server, dies_at, answer):
+    station.add_variant("low", dict.fromkeys(range(dies_at, 10), (answer, answer)))
     master = b"#EXT-X-STREAM-INF:BANDWIDTH=2\nlive/\n#EXT-X-STREAM-INF:BANDWIDTH=1\nlow/"
     assert station.hear(server.at("/", OK + master)) == (about(0, 30), "ended")
 

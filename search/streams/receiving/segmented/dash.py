@@ -28,11 +28,12 @@ IS_MANIFEST = re.compile(r"<(\w+:)?MPD[\s>]")
 PLACEHOLDER = re.compile(r"\$(\w*)(?:%0?([0-9]{1,2})?[diu])?\$")
 NO_YEARS = re.compile(r"(?<=P)(0+Y)?(0+M)?")  # Some packagers write them, and Django refuses them.
 SEGMENT_INFORMATION = ("SegmentTemplate", "SegmentList")
+PARTS = ("Initialization", "SegmentTimeline", "SegmentURL")
 DESCRIPTION_ROLES = {"description", "commentary"}
 AUDIO_PURPOSE, FOR_THE_BLIND = "urn:tva:metadata:cs:AudioPurposeCS:2007", "1"
 MOST_SEGMENTS = 100_000
 MOST_LIVE_SEGMENTS = 200
-MOST_WAYS = 10
+MOST_REPRESENTATIONS, MOST_WAYS = 200, 10
 # Where only the clock says that a segment exists, it is asked for this long after its end.
 ENCODER_DELAY_S = 2
 CLOCKS_AGREE_S = 2  # The Date header has whole seconds, so less than this shows no difference.
@@ -89,6 +90,8 @@ def read(document: Document, rank: int) -> Playlist:
                 segments += found
                 if len(segments) > MOST_SEGMENTS:
                     raise _too_many()
+        if is_by_clock and (depth_s := _seconds(manifest.get("timeShiftBufferDepth"))):
+            segments = [each for each in segments if each.end > segments[-1].end - depth_s]
         total_s = _seconds(manifest.get("mediaPresentationDuration")) or math.inf
     target_s = max((each.length_s for each in segments[-MOST_LIVE_SEGMENTS:]), default=0)
     is_complete = bool(segments) and segments[-1].end > total_s - target_s / 2
@@ -136,7 +139,7 @@ def _ways(manifest: Element, period: Element, url: str) -> list[Way]:
         for group in period.findall("AdaptationSet")
         for representation in group.findall("Representation")
     ]
-    ranked = sorted(filter(_has_sound, ways), key=_preference)
+    ranked = sorted(filter(_has_sound, ways[:MOST_REPRESENTATIONS]), key=_preference)
     at_servers = (
         way._replace(base=base) for way in ranked for base in _bases([manifest, *way.levels], url)
     )
@@ -177,7 +180,7 @@ def _segments(way: Way, start_s: float, end_s: float, now_s: float) -> tuple[lis
         raise protected()
     information = [each for tag in SEGMENT_INFORMATION for each in way.find(tag)]
     stated = {name: value for each in information for name, value in each.items()}
-    children = {child.tag: each.findall(child.tag) for each in information for child in each[:9]}
+    children = {tag: found for each in information for tag in PARTS if (found := each.findall(tag))}
     listed = children.get("SegmentURL")
     scale, offset = int(stated.get("timescale", 1)), int(stated.get("presentationTimeOffset", 0))
     first_number, is_live = int(stated.get("startNumber", 1)), now_s < math.inf

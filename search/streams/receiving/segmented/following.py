@@ -161,7 +161,7 @@ class SegmentedFeed(Feed):
         data = header + b"".join(without_id3(iter([self._decrypted(data, key, segment)])))
         self.options = {}
         if key and key.method in encryption.SAMPLES:
-            if not header:
+            if not MP4_START.match(header):
                 return encryption.decrypt_samples(data, *self._secrets(key, segment))
             self.options = {"decryption_key": self._secrets(key, segment)[0].hex()}  # for MP4
         return data
