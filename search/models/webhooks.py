@@ -1,5 +1,6 @@
 import base64
 import secrets
+import time
 import uuid
 from datetime import datetime
 from urllib.parse import urlsplit
@@ -52,9 +53,16 @@ class Webhook(models.Model):
     url = models.CharField("address", max_length=LONGEST_URL)
     # Signing needs the secret itself, so it cannot be kept as a hash.
     secret = models.CharField(max_length=100, default=new_secret, editable=False)
+    # Those that were rotated out, each with the `time.time` until which it still signs too.
+    old_secrets = models.JSONField(default=dict, editable=False)
     events = models.JSONField(default=list, blank=True)  # empty for all, later types included
     paused = models.BooleanField(default=False)
+    paused_reason = models.CharField(max_length=200, blank=True, editable=False)  # if not by hand
     created_at = models.DateTimeField(auto_now_add=True)
+    # The receiver's failures since its last success, and until when it is left alone for them.
+    failures = models.PositiveIntegerField(default=0, editable=False)
+    failing_since = models.DateTimeField(null=True, editable=False)
+    held_until = models.DateTimeField(null=True, editable=False)
     # A sender's lease, so that a receiver gets one request at a time from all machines together.
     claim = models.CharField(max_length=300, blank=True, editable=False)
     heartbeat_at = models.DateTimeField(default=timezone.now, editable=False)
@@ -74,6 +82,11 @@ class Webhook(models.Model):
     @property
     def shown_url(self) -> str:
         return without_secrets(self.url)
+
+    @property
+    def signing_secrets(self) -> list[str]:
+        now = time.time()
+        return [self.secret, *(old for old, until in self.old_secrets.items() if until > now)]
 
     def url_for(self, user: User) -> str:
         """Many services put a key in the path, which is therefore for the owner alone."""

@@ -20,7 +20,15 @@ class WebhookAdmin(LibraryAdmin):
     list_display = ["host", "collection", "owner", "paused", "waiting", "failed"]
     list_filter = ["paused"]
     list_select_related = ["collection", "owner"]
-    readonly_fields = ["host", "collection", "owner", "sends", "created_at", "results"]
+    readonly_fields = [
+        "host",
+        "collection",
+        "owner",
+        "sends",
+        "created_at",
+        "results",
+        "paused_reason",
+    ]
     fields = [*readonly_fields, "paused"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Webhook]:

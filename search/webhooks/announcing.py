@@ -43,11 +43,13 @@ def announce_search(search: Search) -> None:
 def store(
     webhooks: list[Webhook], type: str, data: Mapping[str, Any], search: Search | None = None
 ) -> list[Delivery]:
-    event = {"type": type, "timestamp": timezone.now(), "data": data}
-    body = json.dumps(event, cls=DjangoJSONEncoder)
-    return Delivery.objects.bulk_create(
-        Delivery(webhook=webhook, type=type, body=body, search=search) for webhook in webhooks
-    )
+    now = timezone.now()
+    body = json.dumps({"type": type, "timestamp": now, "data": data}, cls=DjangoJSONEncoder)
+    deliveries = [Delivery(webhook=each, type=type, body=body, search=search) for each in webhooks]
+    for delivery in deliveries:
+        if type != Delivery.TEST:
+            delivery.due_at = max(now, delivery.webhook.held_until or now)
+    return Delivery.objects.bulk_create(deliveries)
 
 
 def _wanting(type: str, webhooks: WebhookQuerySet) -> list[Webhook]:

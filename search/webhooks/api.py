@@ -34,7 +34,10 @@ class WebhookSerializer(serializers.ModelSerializer[Webhook]):
 
     class Meta:
         model = Webhook
-        fields = ["id", "url", "collection", "owner", "events", "paused", "created_at"]
+        fields = [
+            *("id", "url", "collection", "owner", "events", "paused", "created_at"),
+            *("paused_reason", "failing_since", "held_until"),
+        ]
 
     def to_representation(self, webhook: Webhook) -> dict[str, Any]:
         shown_url = webhook.url_for(self.context["request"].user)
@@ -102,6 +105,14 @@ class WebhookViewSet(
             raise exceptions.ValidationError({"collection": "It cannot be changed."})
         managing.change(webhook, **form.validated_data)
         return Response(form.data)
+
+    @extend_schema(request=None, responses=NewWebhookSerializer)
+    @action(["POST"], detail=True)
+    def rotate(self, request: Request, pk: int) -> Response:
+        """Give a webhook of your own a new secret. For a day, the old one signs its events too."""
+        managing.rotate_secret(webhook := self._own())
+        data = NewWebhookSerializer(webhook, context={"request": request}).data
+        return Response(data, headers={"Cache-Control": "no-store"})
 
     @extend_schema(request=None, responses={202: DeliverySerializer})
     @action(["POST"], detail=True)

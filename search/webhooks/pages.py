@@ -1,17 +1,22 @@
 """Webhooks, and what became of each event."""
 
+import json
+from datetime import datetime
+from typing import Any
+
 from django.contrib import messages
 from django.core.paginator import Paginator
 from django.db.models import OuterRef, Subquery
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
-from django.urls import path
+from django.urls import path, reverse
 from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from library.pages.requests import Request, posted, refusals_as_messages
 from library.submissions import shown_once
 from search.models import Delivery, Webhook
+from search.streams.pages.zones import in_local_time
 from search.webhooks import managing
 from search.webhooks.forms import NewWebhookForm, WebhookForm
 
@@ -34,12 +39,35 @@ def overview(request: Request) -> HttpResponse:
     return shown_once.render_with(request, "webhooks/overview.html", context)
 
 
+@in_local_time
 def detail(request: Request, pk: int) -> HttpResponse:
     webhook = _own(request, pk)
     page = Paginator(webhook.deliveries.all(), PAGE_SIZE).get_page(request.GET.get("page"))
-    is_waiting = any(delivery.status == Delivery.Status.PENDING for delivery in page)
-    context = {"webhook": webhook, "page": page, "is_waiting": is_waiting, "now": timezone.now()}
-    return render(request, "webhooks/detail.html", context)
+    streams = dict(webhook.collection.streams.values_list("pk", "name"))
+    context = {
+        "webhook": webhook,
+        "page": page,
+        "rows": [_row(each, streams, str(each.pk) == request.GET.get("body")) for each in page],
+        "now": timezone.now(),
+    }
+    return shown_once.render_with(request, "webhooks/detail.html", context)
+
+
+def _row(delivery: Delivery, streams: dict[int, str], is_open: bool) -> dict[str, Any]:
+    """From the stored body, so that it says what was sent, though the play has since changed."""
+    event = json.loads(delivery.body)
+    data = event["data"]
+    track = data.get("track") or data
+    subject = " – ".join(filter(None, [track.get("artist"), track.get("title")]))
+    is_play = delivery.type.startswith("play.") and "started_at" in data
+    return {
+        "delivery": delivery,
+        "subject": subject or data.get("name") or data.get("filename", ""),
+        "stream": streams.get(data.get("stream"), ""),
+        "aired_at": datetime.fromisoformat(data["started_at"]) if is_play else None,
+        "body": json.dumps(event, ensure_ascii=False, indent=2 if is_open else None),
+        "is_open": is_open,
+    }
 
 
 def edit(request: Request, pk: int) -> HttpResponse:
@@ -74,6 +102,14 @@ def send_again(request: Request, pk: int, delivery_id: int) -> HttpResponse:
     return redirect("webhook", pk)
 
 
+def rotate(request: Request, pk: int) -> HttpResponse:
+    webhook = _own(request, pk)
+    if request.method != "POST":
+        return render(request, "webhooks/rotate.html", {"webhook": webhook})
+    managing.rotate_secret(webhook)
+    return shown_once.redirect_with(request, reverse("webhook", args=[pk]), secret=webhook.secret)
+
+
 def delete(request: Request, pk: int) -> HttpResponse:
     webhook = get_object_or_404(Webhook.objects.visible_to(request.user), pk=pk)
     if request.method != "POST":
@@ -96,5 +132,6 @@ urlpatterns = [
     path("<int:pk>/pause/", pause, name="webhook-pause"),
     path("<int:pk>/test/", send_test, name="webhook-test"),
     path("<int:pk>/deliveries/<int:delivery_id>/resend/", send_again, name="webhook-resend"),
+    path("<int:pk>/rotate/", rotate, name="webhook-rotate"),
     path("<int:pk>/delete/", delete, name="webhook-delete"),
 ]

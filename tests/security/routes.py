@@ -133,6 +133,7 @@ PAGES = [
     on_webhook("webhook-edit", "GET POST"),
     on_webhook("webhook-pause", "POST"),
     on_webhook("webhook-test", "POST"),
+    on_webhook("webhook-rotate", "GET POST"),
     on_webhook("webhook-resend", "POST", also="delivery"),
     on_webhook("webhook-delete", "GET POST", MANAGERS),
 ]
@@ -211,6 +212,7 @@ API = [
     on_webhook("api:webhook-detail", "GET DELETE", MANAGERS),
     on_webhook("api:webhook-detail", "PATCH"),
     on_webhook("api:webhook-test", "POST"),
+    on_webhook("api:webhook-rotate", "POST"),
     on_webhook("api:webhook-deliveries"),
     on_webhook("api:webhook-resend", "POST", also="delivery"),
 ]

@@ -1,8 +1,14 @@
 """Webhooks in the API, on the pages and in the admin."""
 
+import re
+import time
+
 import pytest
+from standardwebhooks import WebhookVerificationError
 
 from search.models import Delivery, Webhook
+from search.streams import events
+from search.streams import managing as streams
 from search.webhooks import managing
 from tests.api import api_as, refusal
 
@@ -89,3 +95,37 @@ def test_the_page_tests_edits_and_pauses(client, webhook, manager, receiver, sen
     assert Webhook.objects.values_list("events", "paused").get() == (["track.ready"], True)
     client.post(f"{own}pause/", {"resume": ""})
     assert not Webhook.objects.get().paused
+
+
+def test_an_old_secret_signs_for_a_day_beside_the_new(client, webhook, manager, receiver, send):
+    client.force_login(manager)
+    page = client.post(f"/webhooks/{webhook.pk}/rotate/", follow=True)
+    second = re.search(r"whsec_[\w+/=]+", page.text)[0]
+    assert "whsec_" not in client.get(f"/webhooks/{webhook.pk}/").text
+    third = api_as(manager).post(f"{API}{webhook.pk}/rotate/").json()["secret"]
+    managing.send_test(webhook)
+    send()
+    assert len({webhook.secret, second, third}) == 3
+    assert receiver.events(webhook.secret) == receiver.events(second) == receiver.events(third)
+
+    old = Webhook.objects.get().old_secrets
+    assert old[second] == pytest.approx(time.time() + 24 * 3600, abs=600)
+    Webhook.objects.update(old_secrets=dict.fromkeys(old, time.time()))
+    managing.send_test(webhook)
+    send()
+    assert len(receiver.events(third)) == 2
+    with pytest.raises(WebhookVerificationError):
+        receiver.events(second)
+
+
+def test_a_row_shows_its_play_its_local_time_and_its_body(client, webhook, manager, shared):
+    stream = streams.add("Radio One", "https://radio.invalid/", shared, manager)
+    track = {"title": "<Søng>", "artist": "Band"}
+    play = {"stream": stream.pk, "track": track, "started_at": "2026-01-02T03:04:05Z"}
+    events.announce("play.started", shared, play)
+    Delivery.objects.update(created_at="2026-01-02T03:04:11Z")
+    client.force_login(manager)
+    client.cookies["audiofp-time-zone"] = "Europe/Paris"
+    text = client.get(f"/webhooks/{webhook.pk}/", {"body": Delivery.objects.get().pk}).text
+    assert "Band – &lt;Søng&gt; on Radio One, from 2 Jan, 04:04:05" in text
+    assert "2 Jan, 04:04:11 CET" in text and "  &quot;artist&quot;: &quot;Band&quot;\n" in text
