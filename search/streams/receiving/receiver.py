@@ -24,7 +24,8 @@ STEADY_S = 3  # a connection that brings sound and lasts this long starts the pa
 MOST_WAITING = round(180 / BLOCK_S)  # three minutes, which is more than any burst
 BEHIND = Refusal("behind", "The listener fell too far behind, and skipped this.")
 FINISHED = "finished"
-NO_FAULT_OF_THE_WAY = ("ended", "dropped")
+NO_FAULT_OF_THE_VARIANT = ("ended", "dropped")
+PROVEN_S = 300  # A variant that worked for so long is tried again before a worse one.
 
 
 class Inbox:
@@ -97,16 +98,17 @@ class Receiver(threading.Thread):
         ways = Ways(self._url, self._session)
         reasons: list[Refusal] = []
         while ways.has_more:
-            heard_until = self._clock.next_at
+            started, heard_until = time.monotonic(), self._clock.next_at
             reason = self._receive(ways.open_next)
-            has_sounded = self._clock.next_at != heard_until
-            reasons = [reason] if has_sounded else [*reasons, reason]
-            # A mirror would not go on from the same bytes, so a stream that worked is tried again.
-            is_variant_dead = self._feed.is_segmented and reason.code not in NO_FAULT_OF_THE_WAY
             if self.stopping.is_set() or reason.code == FINISHED:
                 return reason
-            if has_sounded and not is_variant_dead:
-                break
+            if self._clock.next_at != heard_until:
+                # A mirror of a continuous stream would not go on from the same bytes.
+                is_variant = self._feed.is_segmented and reason.code not in NO_FAULT_OF_THE_VARIANT
+                if not is_variant or time.monotonic() - started > PROVEN_S:
+                    return reason
+                reasons.clear()
+            reasons.append(reason)
         return reasons[0]
 
     def _receive(self, connect: Callable[[], Feed]) -> Refusal:
