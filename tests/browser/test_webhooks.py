@@ -10,10 +10,10 @@ from tests.browser.visiting import assert_accessible, link
 
 def test_the_deliveries_keep_up_and_an_open_body_stays_open(
     browser,
-    lossy,
+    lossy,  # noqa: F811
     client,
     shared,
-    administrator,  # noqa: F811
+    administrator,
 ):
     webhook = managing.add("https://hook.invalid/", shared, administrator)
     stream = streams.add("Radio One", "https://radio.invalid/", shared, administrator)

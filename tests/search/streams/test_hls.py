@@ -282,7 +282,8 @@ def test_a_stuck_playlist_is_loaded_every_half_segment_and_then_left(station):
 def test_another_variant_takes_over_from_a_dead_one(station, server, dies_at, answer):
     station.add_variant("low", dict.fromkeys(range(dies_at, 10), (answer, answer)))
     master = b"#EXT-X-STREAM-INF:BANDWIDTH=2\nlive/\n#EXT-X-STREAM-INF:BANDWIDTH=1\nlow/"
-    assert station.hear(server.at("/", OK + master)) == (about(0, 30), "ended")
+    start_s = 0 if answer is GONE else 3  # Three segments must first show that they hold no sound.
+    assert station.hear(server.at("/", OK + master)) == (about(start_s, 30), "ended")
 
 
 def test_segments_lie_beside_the_playlist_that_a_reload_was_redirected_to(station, server):

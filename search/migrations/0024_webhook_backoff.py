@@ -3,7 +3,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("search", "0020_forgotten_searches"),
+        ("search", "0023_logger_files"),
     ]
 
     operations = [
