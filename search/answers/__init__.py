@@ -47,11 +47,13 @@ def answer_from(
         matches = [_occurrence(copies, tracks) for copies in with_copies(found, reader)]
     else:
         matches = [_as_json(match, tracks[match.recording]) for match in found]
-    matched = {tracks[match.recording].track["id"] for match in found}
+    # A list may have a track as a match at one place, and as related at another.
+    is_list = scope in (Scope.ALL, Scope.EVERYWHERE)
+    matched = set() if is_list else {tracks[match.recording].track["id"] for match in found}
     others = (_as_json(match, tracks[match.recording]) for match in related)
     return {
         "duration": round(audio.duration_s(), 3),
-        "matches": _playable_first(matches) if scope in (Scope.CLIP, Scope.WHOLE) else matches,
+        "matches": matches if is_list else _playable_first(matches),
         "related": [match for match in others if match["track"]["id"] not in matched],
         "reason": None if matches else outcome.reason or "unknown",
         "cut_short": outcome.cut_short,

@@ -31,11 +31,15 @@ def printed(answer: dict[str, Any], as_json: bool, every_occurrence: bool) -> st
         lines = [_match(match, every_occurrence or len(matches) > 1) for match in rows]
     else:
         lines = [": ".join(filter(None, ["no match", REASONS.get(answer["reason"])]))]
-    for match in answer.get("related", []):
-        lines.append(f"related: {_match(match, every_occurrence, 'perhaps another version')}")
-    if answer.get("cut_short"):
-        lines.append(CUT_SHORT)
+    lines += reservations(answer, every_occurrence)
     return "\n".join(clean(f"{answer['query']}: {line}") for line in lines)
+
+
+def reservations(answer: dict[str, Any], with_spans: bool) -> list[str]:
+    """What the matches alone do not say."""
+    related = (_match(m, with_spans, "perhaps another version") for m in answer.get("related", []))
+    lines = [f"related: {line}" for line in related]
+    return [*lines, CUT_SHORT] if answer.get("cut_short") else lines
 
 
 def _match(match: dict[str, Any], with_span: bool, verdict: str = "") -> str:

@@ -16,7 +16,7 @@ from library.text import clean
 from search.answers import METHODS, Answer, listings
 from search.answers.scope import Scope
 from search.engine.clips import CLIP_LIMIT_S
-from search.management.answers import CUT_SHORT, printed
+from search.management.answers import printed, reservations
 from search.management.formats import add_format_arguments, check_format_options, write_listings
 
 STANDARD_INPUT = "-"
@@ -75,8 +75,9 @@ class Printer:
             return
         if not matches:
             command.stderr.write(printed(answer, False, False))
-        elif answer["cut_short"]:
-            command.stderr.write(clean(f"{answer['query']}: {CUT_SHORT}"))
+        else:
+            for line in reservations(answer, True):
+                command.stderr.write(clean(f"{answer['query']}: {line}"))
         if matches is not None:
             self._answers.append(answer)
 

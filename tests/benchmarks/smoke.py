@@ -101,6 +101,11 @@ def test_clips_are_made_searched_and_scored(run, corpus, library, tmp_path):
     assert "delete a track" in run("scale", "change", corpus / "outsiders", "--tracks", 1)
 
 
+def test_effects_are_mixed_and_counted(run, corpus):
+    library = corpus / "library"
+    assert "of 2 found" in run("effects", corpus / "outsiders", library, library, "--count", 2)
+
+
 def test_mixes_are_made_scored_and_streamed(run, corpus, library, tmp_path):
     mixes, some_found = tmp_path / "mixes", r"recall [1-9][\d.]+% of [1-9]"
     run("mixes", "make", corpus, mixes, "--count", 1, "--minutes", 4)

@@ -6,7 +6,8 @@ find_whole        the recordings that the query is a copy of
 """
 
 from search.engine.occurrences.everywhere import find_everywhere
-from search.engine.occurrences.scan import Scan, find_occurrences
+from search.engine.occurrences.scan import Scan
+from search.engine.occurrences.timeline import find_occurrences
 from search.engine.occurrences.whole import find_whole
 
 __all__ = ["Scan", "find_everywhere", "find_occurrences", "find_whole"]

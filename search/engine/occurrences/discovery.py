@@ -69,9 +69,12 @@ def look(
     if unexplained and (in_turn := ROTA[(unexplained - 1) % len(ROTA)]) in allowed:
         wanted.append(in_turn)
     result = run(window, wanted)
-    # A pass names each recording once, but a window has room for the same jingle twice.
-    for rest in unexplained_parts(window, accepted(result.matches)):
-        result.matches.extend(run(rest, wanted[:1]).matches)
+    # A pass names each recording once, but a window has room for the same jingle many times.
+    rests = unexplained_parts(window, accepted(result.matches))
+    while rests:
+        found = run(rest := rests.pop(), wanted[:1]).matches
+        result.matches.extend(found)
+        rests += unexplained_parts(rest, accepted(found))
     is_due = unexplained and unexplained % (LONG_WINDOWS - 2) == 0
     if not is_due or any(match.confidence >= POSSIBLE for match in result.matches):
         return result

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from search.engine import parameters as p
 from search.engine.matches import Match
-from search.engine.occurrences.steps import Occurrence, Steps, between, score_of
+from search.engine.occurrences.steps import Occurrence, StaysListed, Steps, between, score_of
 from search.engine.search import TWIN_SHARE
 
 CONFIRMED_EVIDENCE = 1.5
@@ -14,15 +14,14 @@ ECHO_SHARE = 0.3
 SHORTEST_REMAINDER_S = 3
 
 
-def without_echoes(found: list[Occurrence]) -> list[Match]:
+def without_echoes(found: list[Occurrence], stays: StaysListed) -> list[Match]:
     kept: list[Occurrence] = []
     for one in sorted(found, key=lambda occurrence: -occurrence.match.score):
         match = one.match
-        for better, heard, laid in kept:
+        for other in kept:
+            better, _, laid = other
             is_repeat = match.recording == better.recording
-            if match.shared_s(better) and (
-                is_repeat or (match.score < TWIN_SHARE * better.score and is_echo(one.heard, heard))
-            ):
+            if match.shared_s(better) and (is_repeat or _is_fainter_echo(one, other, stays)):
                 remainder = _outside(match, better)
                 # In a fade, a repeat may seem to last longer than the place that fits as well.
                 is_mostly_repeat = is_repeat and match.shared_s(better) > match.duration_s / 2
@@ -32,6 +31,11 @@ def without_echoes(found: list[Occurrence]) -> list[Match]:
         else:
             kept.append(one._replace(match=match))
     return [occurrence.match for occurrence in kept]
+
+
+def _is_fainter_echo(one: Occurrence, better: Occurrence, stays: StaysListed) -> bool:
+    is_fainter = one.match.score < TWIN_SHARE * better.match.score
+    return is_fainter and is_echo(one.heard, better.heard) and not stays(one, better)
 
 
 def _fits_as_well(steps: Steps, other: Occurrence, part: Match) -> bool:

@@ -25,6 +25,7 @@ MOST_PLACES = 5000  # for one window; beyond that the answer is cut short
 FULL_SHARE, MORE_NOMINEES = 0.25, 4
 MOST_DOUBTED = 12  # places in a row, best first
 SAME_PLACE_FRAMES = 4
+SHIFTED_SHARE = 0.25
 WIDE_PASSES = (by.DENSE, by.WARPED, by.SKETCH)
 
 
@@ -36,9 +37,12 @@ def find_everywhere(blocks: Iterable[Floats], index: Index, passes: Sequence[by.
 class _EveryPlace(Scan):
     most_places = MOST_PLACES
 
-    def matches(self, index: Index, tries: float) -> list[Match]:
-        kept = _without_shifted(self._beyond_chance(tries))
+    def _listed(self, found: list[Occurrence], index: Index) -> list[Match]:
+        kept = _without_shifted(found)
         return sorted(kept, key=lambda match: (match.recording, match.track_s(match.start_s)))
+
+    def _is_explained(self, match: Match, matches: list[Match]) -> bool:
+        return _is_shifted(match, matches)
 
     def _rivals(self) -> list[Follower]:
         return []
@@ -93,15 +97,16 @@ def _without_shifted(found: list[Occurrence]) -> Iterator[Match]:
     kept: dict[int, list[Match]] = {}
     for match in sorted((each.match for each in found), key=lambda match: -match.score):
         better = kept.setdefault(match.recording, [])
-        if not any(_is_shifted(match, other) for other in better):
+        if not _is_shifted(match, better):
             better.append(match)
             yield match
 
 
-def _is_shifted(match: Match, better: Match) -> bool:
-    starts_s, ends_s = zip(
-        *((each.track_s(each.start_s), each.track_s(each.end_s)) for each in (match, better)),
-        strict=True,
-    )
-    shared_s = min(match.shared_s(better), (min(ends_s) - max(starts_s)) / match.tempo)
-    return shared_s > match.duration_s / 2
+def _is_shifted(match: Match, better: list[Match]) -> bool:
+    def shared_s(other: Match) -> float:
+        start_s = max(each.track_s(each.start_s) for each in (match, other))
+        end_s = min(each.track_s(each.end_s) for each in (match, other))
+        return max(min(match.shared_s(other), (end_s - start_s) / match.tempo), 0)
+
+    same = (other for other in better if other.recording == match.recording)
+    return sum(map(shared_s, same)) > SHIFTED_SHARE * match.duration_s

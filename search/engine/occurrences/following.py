@@ -10,7 +10,9 @@ from search.engine.confirm.alignment import CLEAR_SCORE, align, lateness_frames
 from search.engine.confirm.score import Candidate, shortlist
 from search.engine.judge import POSSIBLE, SURE_LOG_ODDS, Verdict, confidence
 from search.engine.matches import Match, weigh
+from search.engine.occurrences.breaks import heard_runs, is_clear
 from search.engine.occurrences.edits import split_at_edits
+from search.engine.occurrences.placing import at_usual_warp, spanning
 from search.engine.occurrences.steps import Occurrence, Profiles, Steps, heard_run, lay, score_of
 from search.engine.occurrences.windows import HOP_S, Windows
 from search.engine.query import Query
@@ -23,8 +25,7 @@ SETTLED_CREDIT = 40  # when their log odds add up to this, its windows are no lo
 FEW_WINDOWS = 4
 SAME_PLACE_S = 0.25
 BEATEN_SHARE = 0.85  # of the score of another place in the recording
-SNAP_TO_START_S = 0.7
-TEMPO_DRIFT_S = 0.1
+WARP_GAIN = 1.0  # in score
 
 
 class Follower:
@@ -94,6 +95,8 @@ class Follower:
     ) -> None:
         (expected,) = shortlist(window, index, [self.latest.place(window)], 1)
         aligned = align(window, expected)
+        if _is_needlessly_warped(aligned, expected):
+            aligned = expected
         self.score = self._scores[number] = aligned.score
         if aligned.score < HEARD_SCORE:
             self.misses += 1
@@ -127,26 +130,28 @@ class Follower:
         self._heard = [match for match in self._heard if match.end_s >= before_s]
 
     def occurrences(self) -> list[Occurrence]:
-        """One, or one for each stretch between small edits."""
+        """One, or one for each stretch between breaks and small edits."""
         laid, profiles = self._end_to_end()
         run = heard_run(laid)
         match = self.first_match._replace(log_odds=self.verdict.log_odds, verdict=self.verdict)
         if score_of(laid[run]) < HEARD_SCORE or not self._heard:  # known by its chroma alone
             return [Occurrence(match._replace(end_s=self.found_until_s), laid[run], laid)]
-        tempo, pitch = np.median([(m.tempo, m.pitch) for m in self._heard], axis=0).tolist()
+        match = at_usual_warp(match, self._heard)
         if not self._with_edits:
-            whole = spanning(match._replace(tempo=tempo, pitch=pitch), laid[run])
-            return [Occurrence(whole, laid[run], laid)]
-        # In a short occurrence, an edit falsifies the tempo of most windows.
-        parts, edited_tempo = split_at_edits(laid[run], profiles[run], [pitch, tempo])
-        match = match._replace(tempo=edited_tempo if len(parts) > 1 else tempo, pitch=pitch)
-        # A part between edits was free to choose its offset, so its threshold is higher.
-        least_score = HEARD_SCORE if len(parts) == 1 else CLEAR_SCORE
-        heard = [part[heard_run(part)] for part in parts]
+            return [Occurrence(spanning(match, laid[run]), laid[run], laid)]
+        parts: list[tuple[Match, Steps]] = []
+        for run in heard_runs(laid):
+            # In a short occurrence, an edit falsifies the tempo of most windows.
+            edited, tempo = split_at_edits(laid[run], profiles[run], [match.pitch, match.tempo])
+            if len(edited) == 1:
+                parts.append((match, laid[run]))
+            else:
+                parts += [(match._replace(tempo=tempo), part[heard_run(part)]) for part in edited]
+        # One of several parts was free to choose its offset, so its threshold is higher.
         return [
             Occurrence(spanning(match, steps), steps, laid)
-            for steps in heard
-            if score_of(steps) >= least_score
+            for match, steps in parts
+            if len(parts) == 1 or is_clear(steps)
         ]
 
     def _take_verdict(self, window: Query, match: Match) -> None:
@@ -163,7 +168,7 @@ class Follower:
         _, middle, tempo, pitch = aligned.place
         offset_s = (middle + lateness) * p.FRAME_S - window.time_s(window.middle) * tempo
         self.latest = self.latest._replace(
-            offset_s=offset_s, tempo=tempo, pitch=pitch, end_s=window.end_s
+            offset_s=offset_s, tempo=tempo, pitch=pitch, end_s=window.end_s, score=aligned.score
         )
         self._heard.append(self.latest)
 
@@ -179,16 +184,7 @@ class Follower:
         return np.concatenate(all_steps), np.concatenate(all_profiles)
 
 
-def spanning(match: Match, steps: Steps) -> Match:
-    """The match with the place, the ends and the score of these steps."""
-    start_s, end_s = steps["query_s"][[0, -1]].tolist()
-    track_start_s, track_end_s = steps["track_s"][[0, -1]].tolist()
-    tempo = match.tempo
-    # Over a long stretch, the ends tell the tempo better than any window does.
-    if abs(track_end_s - track_start_s - (end_s - start_s) * tempo) > TEMPO_DRIFT_S:
-        tempo = (track_end_s - track_start_s) / (end_s - start_s)
-    offset_s = track_start_s - start_s * tempo
-    if track_start_s < SNAP_TO_START_S:
-        start_s = max(-offset_s / tempo, 0)
-    placed = match._replace(offset_s=offset_s, tempo=tempo, start_s=start_s, end_s=end_s)
-    return placed._replace(score=score_of(steps), is_partial=False)
+def _is_needlessly_warped(aligned: Candidate, expected: Candidate) -> bool:
+    """In the window where a recording ends, or is faint, any tempo fits a little better."""
+    _, _, tempo, pitch = aligned.place
+    return (tempo, pitch) != (1, 1) and aligned.score < expected.score + WARP_GAIN

@@ -5,7 +5,7 @@ import numpy as np
 from search.engine import parameters as p
 from search.engine.arrays import largest, ranges
 from search.engine.matches import Match
-from search.engine.occurrences.following import spanning
+from search.engine.occurrences.placing import spanning
 from search.engine.occurrences.steps import Occurrence, between, score_of
 from search.engine.occurrences.tracks import END_S, all_peaks, length_s
 from search.engine.occurrences.windows import HOP_S

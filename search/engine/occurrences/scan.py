@@ -1,4 +1,4 @@
-"""Every occurrence of the index's recordings in a query of any length."""
+"""Following the index's recordings through a query of any length."""
 
 import tempfile
 from collections import Counter
@@ -7,12 +7,14 @@ from collections.abc import Iterable, Sequence
 from search.engine.clips import SHORTEST_S, Outcome, audible, why_nothing
 from search.engine.judge import POSSIBLE, SURE_LOG_ODDS, Verdict, penalty_for_tries
 from search.engine.matches import Match
+from search.engine.occurrences.copies import also_holds
 from search.engine.occurrences.discovery import look, look_past
 from search.engine.occurrences.echoes import without_echoes
 from search.engine.occurrences.following import MOST_MISSES, Follower
 from search.engine.occurrences.joining import join
 from search.engine.occurrences.spool import Spool
 from search.engine.occurrences.steps import Occurrence
+from search.engine.occurrences.tracks import Tracks
 from search.engine.occurrences.versions import without_other_versions
 from search.engine.occurrences.windows import HOP_S, Windows
 from search.engine.parameters import SAMPLE_RATE
@@ -30,7 +32,8 @@ FILLS_WINDOW_S = 1.4 * HOP_S
 class Scan:
     """A query that is heard block by block. It may never end, and the index may change meanwhile.
 
-    Without `with_edits`, an occurrence goes on across small inserts and cuts, and costs far less.
+    Without `with_edits`, as for a stream, it costs far less. An occurrence then goes on across
+    breaks and small edits, only the track that fits best is named, and no relative is followed.
     """
 
     most_places = 8  # followed at once in one recording
@@ -54,9 +57,19 @@ class Scan:
 
     def matches(self, index: Index, tries: float) -> list[Match]:
         """In order, with those that are still heard. `tries` is how many windows were searched."""
-        found = join(self._beyond_chance(tries), index)
-        matches = without_echoes(without_other_versions(found, index))
-        return sorted(matches, key=lambda match: (match.start_s, -match.score))
+        found = [each for each in self._judged(tries) if each.match.confidence >= POSSIBLE]
+        return self._listed(found, index)
+
+    def related(self, index: Index, tries: float, matches: list[Match]) -> list[Match]:
+        """What is surely heard but may be another version, unless one of `matches` explains it."""
+        doubted = [
+            each
+            for each in self._judged(tries)
+            if each.match.confidence < POSSIBLE
+            and each.match.verdict.not_chance >= SURE_LOG_ODDS
+            and not self._is_explained(each.match, matches)
+        ]
+        return self._listed(doubted, index)
 
     def forget(self, before_s: float) -> None:
         self.found = [each for each in self.found if each.match.end_s >= before_s]
@@ -66,6 +79,18 @@ class Scan:
     def followed(self) -> set[int]:
         """The recordings that are surely heard now."""
         return {follower.latest.recording for follower in self._followers if follower.is_sure}
+
+    def _listed(self, found: list[Occurrence], index: Index) -> list[Match]:
+        tracks = Tracks(index)
+
+        def stays(one: Occurrence, better: Occurrence) -> bool:
+            return self._with_edits and also_holds(tracks, one, better)
+
+        found = without_other_versions(join(found, index), tracks.length_s, stays)
+        return sorted(without_echoes(found, stays), key=lambda match: (match.start_s, -match.score))
+
+    def _is_explained(self, match: Match, matches: list[Match]) -> bool:
+        return sum(map(match.shared_s, matches)) > match.duration_s / 2
 
     def _search(self, number: int, window: Query, index: Index, passes: Sequence[Pass]) -> None:
         self.duration_s = window.end_s
@@ -93,7 +118,7 @@ class Scan:
 
     def _new_followers(self, matches: list[Match], index: Index) -> list[Follower]:
         new = []
-        for match in filter(is_promising, matches):
+        for match in (each for each in matches if is_promising(each, self._with_edits)):
             if any(follower.absorb(match) for follower in self._followers):
                 continue
             same = [f.score for f in self._rivals() if f.latest.recording == match.recording]
@@ -102,20 +127,15 @@ class Scan:
                 new[-1].trace_back(self._windows, index, self._rivals())
         return new
 
-    def _beyond_chance(self, tries: float) -> list[Occurrence]:
+    def _judged(self, tries: float) -> list[Occurrence]:
         """A day has 20,000 windows that could give a false positive, so the threshold is higher."""
-        kept = []
+        judged = []
         for occurrence in self.found + _occurrences(self._followers):
             not_chance, not_a_relative = occurrence.match.verdict
             verdict = Verdict(not_chance - penalty_for_tries(tries), not_a_relative)
             match = occurrence.match._replace(log_odds=verdict.log_odds, verdict=verdict)
-            if match.confidence >= POSSIBLE:
-                kept.append(occurrence._replace(match=match))
-        return kept
-
-
-def find_occurrences(blocks: Iterable[Floats], index: Index, passes: Sequence[Pass]) -> Outcome:
-    return scan_through(Scan(windows_for_a_file()), blocks, index, passes)
+            judged.append(occurrence._replace(match=match))
+        return judged
 
 
 def windows_for_a_file() -> Windows:
@@ -133,14 +153,17 @@ def scan_through(
             scan.found = []
         scan.found = spool.occurrences()
     scan.finish(index, passes)
-    matches = scan.matches(index, tries=scan.duration_s / HOP_S)
+    tries = scan.duration_s / HOP_S
+    matches = scan.matches(index, tries)
     reason = None if matches else why_nothing(scan.duration_s, scan.sound_s)
-    return Outcome(matches, reason, scan.cut_short)
+    outcome = Outcome(matches, reason, scan.cut_short)
+    outcome.related = scan.related(index, tries, matches)
+    return outcome
 
 
-def is_promising(match: Match) -> bool:
-    """What is surely heard is followed at even odds: its other windows will decide."""
-    is_heard = match.verdict.not_chance >= SURE_LOG_ODDS and match.log_odds > 0
+def is_promising(match: Match, with_related: bool = True) -> bool:
+    """What is surely heard is followed: its other windows will decide what it is."""
+    is_heard = match.verdict.not_chance >= SURE_LOG_ODDS and (with_related or match.log_odds > 0)
     return is_heard or match.confidence >= POSSIBLE
 
 

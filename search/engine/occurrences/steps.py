@@ -1,5 +1,6 @@
 """What a follower notes of each stored peak, and the occurrences that are made of those notes."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,10 @@ class Occurrence(NamedTuple):
     match: Match
     heard: Steps  # from its start to its end
     laid: Steps  # also those before and after, as far as it was followed
+
+
+# Whether an occurrence stays listed beside a better one of the same sound.
+StaysListed = Callable[[Occurrence, Occurrence], bool]
 
 
 def lay(

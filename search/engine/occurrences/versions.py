@@ -5,7 +5,6 @@ vote: for its track if it is heard, and against it if it is not. Copies have few
 """
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +12,8 @@ from numpy.typing import NDArray
 from search.engine.arrays import ranges
 from search.engine.confirm.alignment import best_run
 from search.engine.occurrences.echoes import is_echo
-from search.engine.occurrences.steps import Occurrence, Steps, between, mean_evidence
-from search.engine.occurrences.tracks import END_S, all_peaks, is_loud, length_s
-from search.engine.types import Index
+from search.engine.occurrences.steps import Occurrence, StaysListed, Steps, between, mean_evidence
+from search.engine.occurrences.tracks import END_S, is_loud
 
 STRONG_RANKS = 16
 # Another encoding may move a peak along a held note.
@@ -30,14 +28,13 @@ COMPILATION_RATIO = 2.5
 Lengths = Callable[[int], float]
 
 
-def without_other_versions(found: list[Occurrence], index: Index) -> list[Occurrence]:
-    @cache
-    def length_of(recording: int) -> float:
-        return length_s(all_peaks(index, recording))
-
+def without_other_versions(
+    found: list[Occurrence], length_of: Lengths, stays: StaysListed
+) -> list[Occurrence]:
     def loses(one: Occurrence, rival: Occurrence) -> bool:
         return (
             _are_rivals(one, rival)
+            and not stays(one, rival)
             and _leads(rival, one, length_of)
             and not _leads(one, rival, length_of)
         )

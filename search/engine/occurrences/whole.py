@@ -32,9 +32,10 @@ def find_whole(blocks: Iterable[Floats], index: Index, passes: Sequence[Pass]) -
     outcome = scan_through(scan, blocks, index, passes)
     sound_s = levels.sound_span_s()
     copies = [match for match in outcome.matches if _is_whole(match, sound_s, index)]
-    if outcome.matches and not copies:
-        return outcome._replace(matches=[], reason="not_whole")
-    return outcome._replace(matches=sorted(copies, key=lambda match: -match.score))
+    copies.sort(key=lambda match: -match.score)
+    reason = "not_whole" if outcome.matches and not copies else outcome.reason
+    related = (match for match in outcome.related if _is_whole(match, sound_s, index))
+    return Outcome(copies, reason, outcome.cut_short).with_related(related)
 
 
 class _Levels:

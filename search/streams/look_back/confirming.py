@@ -8,7 +8,7 @@ import numpy as np
 from search.engine import parameters as p
 from search.engine.judge import POSSIBLE
 from search.engine.matches import Match
-from search.engine.occurrences.following import SNAP_TO_START_S
+from search.engine.occurrences.placing import SNAP_TO_START_S
 from search.engine.overlap import has_twin
 from search.engine.speed_copies import AS_IS, ROUGH, Warp, fit_warp, grown_warp
 from search.engine.types import StoredPeaks
