@@ -1,20 +1,17 @@
 """Music repeats itself, so paths overlap. Choose one for each second, with few changes."""
 
-from dataclasses import replace
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
-from search.align import responses
 from search.align.results import Span
-from search.align.signals import RATE
 from search.align.tracking import LEAST_SCORE, PROVING_HITS, Path
 
 # In the units of `evidence`.
 CHANGE_COST = 4.0
 MISS_COST = 0.2
-# The agreement of two paths' mean responses, from 0 to 1, above which they are of one room.
-SAME_ROOM = 0.3
+LOYALTY, MOST_LOYALTY = 0.4, 16
 NO_PATH = -1
 NEAR_THE_END_S = 6
 AS_GOOD, EDITED_SHARE, MOST_TAKEN_OVER = 0.85, 0.6, 4
@@ -26,49 +23,50 @@ def evidence(scores: np.ndarray) -> np.ndarray:
 
 
 def choose(paths: list[Path], span: Span, reference_s: float) -> list[Path]:
-    """The chosen parts, in the file's order, all measured to the same reflection.
+    """The chosen parts, in the file's order.
 
     `span` is what was searched of the file, and `reference_s` is the reference's length.
     """
-    parts = []
-    for number, seconds in groupby(_best_sequence(paths, span, reference_s), lambda each: each[1]):
+    parts, sequence = [], _best_sequence(_prices(paths, span, reference_s))
+    for number, seconds in groupby(sequence, lambda each: each[1]):
         if number != NO_PATH:
             path, own = paths[number], [second for second, _ in seconds]
             chosen = path.part(slice(*path.file_s.searchsorted([own[0], own[-1] + 1])))
             parts += [run for run in chosen.runs() if len(run.file_s) > 1]
-    return _on_one_reflection(parts) if parts else []
+    return parts
 
 
-def _best_sequence(paths: list[Path], span: Span, reference_s: float) -> list[tuple[int, int]]:
+class _Prices(NamedTuple):
+    """Of one path, at one second."""
+
+    gain: float = 0.0
+    entering: float = 0.0
+    leaving: float = 0.0
+    # What a sequence gets for beginning or ending here: see `_overhang`.
+    beginning: float = -np.inf
+    ending: float = 0.0
+
+
+def _best_sequence(prices: dict[int, dict[int, _Prices]]) -> list[tuple[int, int]]:
     """Each second with its path's number, by the Viterbi algorithm."""
-    gains: dict[int, dict[int, float]] = {}
-    for number, path in enumerate(paths):
-        first = int(path.file_s[0])
-        own = np.full(path.file_s[-1] - first + 1, -MISS_COST)
-        own[path.file_s - first] = evidence(path.scores)
-        for second, gain in enumerate(own.tolist(), first):
-            gains.setdefault(second, {NO_PATH: 0.0})[number] = gain
-    totals = {NO_PATH: 0.0}
+    totals, leader, leading = {NO_PATH: 0.0}, NO_PATH, 0.0
     best = (0.0, 0, NO_PATH)  # the best way to end: its total, its length and its last path
     origins: list[tuple[int, dict[int, int | None]]] = []  # None where a sequence begins
-    for second in sorted(gains):
-        leader = max(totals, key=totals.__getitem__)
-        before, totals = totals, {}
-        origins.append((second, {}))
-        for number, gain in gains[second].items():
-            path, cost = paths[number], 0 if number == NO_PATH else CHANGE_COST
+    for second, now in sorted(prices.items()):
+        before, totals, came_from = totals, {}, {}
+        for number, price in now.items():
             ways: list[tuple[float, int | None]] = [
                 (before.get(number, -np.inf), number),
-                (before[leader] - cost, leader),
+                (leading - price.entering, leader),
+                (price.beginning - price.entering, None),
             ]
-            if cost and second == path.file_s[0] and path.reference_s[0] < NEAR_THE_END_S:
-                ways.append((_overhang(path, paths, (span[0], second - 1)) - cost, None))
-            total, origins[-1][1][number] = max(ways, key=lambda way: way[0])
-            totals[number] = total = total + gain
-            is_last = cost and second == path.file_s[-1]
-            if is_last and path.reference_s[-1] > reference_s - NEAR_THE_END_S:
-                total += _overhang(path, paths, (second + 1, span[1]))
-            best = max(best, (total, len(origins), number))
+            total, came_from[number] = max(ways, key=lambda way: way[0])
+            totals[number] = total + price.gain
+            best = max(
+                best, (totals[number] - price.leaving + price.ending, len(origins) + 1, number)
+            )
+        origins.append((second, came_from))
+        leading, leader = max((total - now[each].leaving, each) for each, total in totals.items())
     sequence = []
     current: int | None = best[2]
     for second, came_from in reversed(origins[: best[1]]):
@@ -76,6 +74,27 @@ def _best_sequence(paths: list[Path], span: Span, reference_s: float) -> list[tu
             sequence.append((second, current))
             current = came_from[current]
     return sequence[::-1]
+
+
+def _prices(paths: list[Path], span: Span, reference_s: float) -> dict[int, dict[int, _Prices]]:
+    """By second, and by the path's number."""
+    prices: dict[int, dict[int, _Prices]] = {}
+    for number, path in enumerate(paths):
+        first, last = int(path.file_s[0]), int(path.file_s[-1])
+        gains = np.full(last - first + 1, -MISS_COST)
+        gains[path.file_s - first] = evidence(path.scores)
+        # In a room, noise may favour a repeat for a while. A path that is heard on is kept to.
+        loyalty, heard = 0 if path.is_copy else LOYALTY, gains.clip(0).cumsum()
+        entering = CHANGE_COST + np.minimum(loyalty * (heard - gains.clip(0)), MOST_LOYALTY)
+        leaving = np.minimum(loyalty * (heard[-1] - heard), MOST_LOYALTY)
+        own = list(map(_Prices, gains.tolist(), entering.tolist(), leaving.tolist()))
+        if path.reference_s[0] < NEAR_THE_END_S:
+            own[0] = own[0]._replace(beginning=_overhang(path, paths, (span[0], first - 1)))
+        if path.reference_s[-1] > reference_s - NEAR_THE_END_S:
+            own[-1] = own[-1]._replace(ending=_overhang(path, paths, (last + 1, span[1])))
+        for second, price in enumerate(own, first):
+            prices.setdefault(second, {NO_PATH: _Prices()})[number] = price
+    return prices
 
 
 def _overhang(path: Path, paths: list[Path], beyond: Span) -> float:
@@ -101,25 +120,3 @@ def _overhang(path: Path, paths: list[Path], beyond: Span) -> float:
     if len(explained) > EDITED_SHARE * (beyond[1] - beyond[0]):
         return 0.0
     return min(sum(rivals.values()), MOST_TAKEN_OVER * float(evidence(path.scores).sum()))
-
-
-def _on_one_reflection(parts: list[Path]) -> list[Path]:
-    """The longest part's strongest arrival is taken for the direct sound."""
-    main = max(parts, key=lambda part: len(part.file_s)).response
-    main = responses.centred(main, _strongest_lag(main))
-    moved = []
-    for part in parts:
-        fits = responses.agreement(part.response, main)
-        if fits.max() > SAME_ROOM * np.linalg.norm(main) * np.linalg.norm(part.response):
-            lag = responses.peak_lag(fits, int(fits.argmax()))
-        else:
-            lag = _strongest_lag(part.response)
-        response = responses.centred(part.response, lag)
-        moved.append(replace(part, reference_s=part.reference_s + lag / RATE, response=response))
-    return moved
-
-
-def _strongest_lag(response: np.ndarray) -> float:
-    """One microphone may be wired the other way round."""
-    near = int(np.abs(response).argmax())
-    return responses.peak_lag(response * np.sign(response[near]), near)

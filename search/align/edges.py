@@ -8,9 +8,10 @@ from search.align.curves import Curve
 from search.align.responses import LAGS, MIDDLE
 from search.align.results import Span
 from search.align.signals import FRAME_S, RATE, Signal
-from search.align.tracking import Path
+from search.align.tracking import MEASURED_STEPS, Path
 
 INWARD_S, OUTWARD_S = 3, 1.5
+OUTWARD_IN_A_ROOM_S = 6  # Another speaker may have had a short last word.
 OVERSAMPLING = 8
 SPEED_OVER_S = 4
 HEARD_SHARE = 0.4  # of the agreement inside the stretch
@@ -23,7 +24,8 @@ def find(file: Signal, reference: Signal, curve: Curve, path: Path, direction: i
     """The file's time of the path's start (-1) or end (1), far finer than its steps."""
     last_s = float(path.file_s[-1 if direction > 0 else 0])
     inward_s = min(INWARD_S, float(np.ptp(path.file_s)))
-    start_s, end_s = sorted([last_s - direction * inward_s, last_s + direction * OUTWARD_S])
+    outward_s = OUTWARD_S if path.is_copy else OUTWARD_IN_A_ROOM_S
+    start_s, end_s = sorted([last_s - direction * inward_s, last_s + direction * outward_s])
     first, stop = np.rint(curve.at(np.array([start_s, end_s]), SPEED_OVER_S) * RATE).astype(int)
     times_s = curve.inverse().at(np.arange(first, stop) / RATE, SPEED_OVER_S)
     products = _sampled(file, times_s) * _as_heard(reference, first, stop - first, path)
@@ -42,7 +44,9 @@ def _sampled(signal: Signal, times_s: np.ndarray) -> np.ndarray:
 def _as_heard(reference: Signal, first: int, count: int, path: Path) -> np.ndarray:
     """The reference through the path's room."""
     length = fft.next_fast_len(count + LAGS, real=True)
-    room = fft.rfft(responses.denoised(path.response, 1 / len(path.file_s)), length)
+    room = fft.rfft(
+        responses.denoised(path.response, 1 / min(len(path.file_s), MEASURED_STEPS)), length
+    )
     return fft.irfft(fft.rfft(reference.white(first - MIDDLE, length)) * room.conj(), length)[
         :count
     ]

@@ -9,6 +9,7 @@ import numpy as np
 
 from search.align import choosing, curves, edges, steps
 from search.align.curves import Curve
+from search.align.reflections import on_one_reflection
 from search.align.results import Span
 from search.align.searching import find_paths
 from search.align.signals import Signal
@@ -19,6 +20,7 @@ LOCAL_SPEED_HITS, LOCAL_SPEED_OVER_S = 8, 4
 ROOM_DELAY_S = 0.06
 SPEED_WANDER, LONGEST_WANDER_S = 0.0015, 40
 SHORTEST_CUT_S, SHORTEST_CUT_IN_A_ROOM_S = 0.001, 0.015
+FAINT_SCORE, LONG_HITS, HEARD_SHARE = 15, 60, 0.6
 ABUTTING_S = 0.3
 
 
@@ -34,18 +36,33 @@ def shared_stretches(
 ) -> list[Shared]:
     """In the file's order. Each ends where the reference is last heard."""
     groups: list[list[Path]] = []
-    paths = find_paths(Tracker(file, reference, span, tick))
-    for path in choosing.choose(paths, span, reference.duration_s):
+    tracker = Tracker(file, reference, span, tick)
+    chosen = choosing.choose(find_paths(tracker), span, reference.duration_s)
+    for path in on_one_reflection(chosen):
         if groups and _goes_on(file, reference, groups[-1][-1], path):
             groups[-1].append(path)
         else:
             groups.append([path])
-    found = []
+    parts = []
     for path in map(Path.joined, groups):
         shortest_cut_s = SHORTEST_CUT_S if path.is_copy else SHORTEST_CUT_IN_A_ROOM_S
-        for part in steps.without_steps(path, shortest_cut_s):
-            found.append(_stretch(file, reference, part, span))
+        parts += map(tracker.measured_again, steps.without_steps(path, shortest_cut_s))
+    believed = [path for path in parts if _is_believed(path, parts, span, reference.duration_s)]
+    found = [_stretch(file, reference, path, span) for path in on_one_reflection(believed)]
     return _without_overlaps(found)
+
+
+def _is_believed(path: Path, paths: list[Path], span: Span, reference_s: float) -> bool:
+    """Two pieces that share a drum loop or a stem also match, faintly and here and there.
+
+    A faint recording of the event itself matches nearly all the way, and is no copy elsewhere.
+    """
+    if np.median(path.scores) >= FAINT_SCORE or len(path.file_s) >= LONG_HITS:
+        return True
+    offset_s = path.reference_s[0] - path.file_s[0]
+    start_s, end_s = max(span[0], -offset_s), min(span[1], reference_s - offset_s)
+    heard_s = sum(np.ptp(each.file_s.clip(start_s, end_s)) + 1 for each in paths)
+    return heard_s >= HEARD_SHARE * (end_s - start_s) and not any(each.is_copy for each in paths)
 
 
 def _goes_on(file: Signal, reference: Signal, earlier: Path, later: Path) -> bool:

@@ -10,6 +10,7 @@ from search.align import curves, edges
 from search.align.choosing import NEAR_THE_END_S
 from search.align.curves import Curve
 from search.align.pairs import ROOM_DELAY_S, shared_stretches
+from search.align.progress import Report
 from search.align.results import Alignment, Span, uncovered
 from search.align.signals import Signal
 
@@ -17,7 +18,7 @@ SHORTEST_HOLE_S = 5
 SHORTEST_STRETCH_S = 0.5
 CONTEXT_S = 20  # A hole is searched with this much of what is placed on each side.
 JOINED_WITHIN_S = 1.0
-WHOLE_SHARE = 0.9
+WHOLE_SHARE, DOUBTFUL_SHARE = 0.9, 0.6  # of a file's length
 FIRST_GUIDES_SHARE = 0.8  # of the time that is left
 EVIDENCE_SCALE = 3.0
 MOST_CONFIDENCE = 0.999
@@ -28,6 +29,7 @@ class Placement:
     name: str
     signal: Signal
     curves: list[Curve] = field(default_factory=list)
+    evidence: float = 0.0
     confidence: float = 0.0
     through: list[str] = field(default_factory=list)
     is_copy: bool = False
@@ -45,9 +47,7 @@ class Placement:
         return Alignment(self.name, self.signal.duration_s, confidence, stretches, self.through)
 
 
-def place(
-    reference: Placement, others: list[Placement], report: Callable[[float], None]
-) -> list[Placement]:
+def place(reference: Placement, others: list[Placement], report: Report) -> list[Placement]:
     """The file that is best placed so far becomes the next guide for what the rest still lack."""
     whole = np.array([0, reference.signal.duration_s])
     reference.curves, reference.confidence = [Curve(whole, whole)], 1.0
@@ -67,25 +67,34 @@ def place(
 
 
 def _standing(file: Placement, reference: Placement) -> tuple[bool, float]:
-    """Whether nearly all of it has a place, and for how many seconds that was measured."""
-    placed_s, measured_s = (
-        sum(float(np.ptp(curve.file_s)) for curve in each)
-        for each in (_continued(file, reference), file.curves)
-    )
-    return placed_s > WHOLE_SHARE * file.signal.duration_s, measured_s
+    """Whether nearly all of it has a place, and the evidence for that."""
+    return _share(file, _continued(file, reference)) > WHOLE_SHARE, file.evidence
+
+
+def _share(file: Placement, placed: list[Curve]) -> float:
+    return sum(float(np.ptp(curve.file_s)) for curve in placed) / (file.signal.duration_s or 1)
 
 
 def _improved(
     file: Placement, guide: Placement, reference: Placement, tick: Callable[[], None]
 ) -> Placement:
-    if file.curves and not _standing(file, reference)[0]:
+    if file.curves and _share(file, file.curves) < DOUBTFUL_SHARE:
         # What it has may be only a chorus that the reference holds too.
         afresh = _improved(Placement(file.name, file.signal), guide, reference, tick)
-        if _standing(afresh, reference)[0]:
+        is_whole, evidence = _standing(afresh, reference)
+        if is_whole and (True, evidence) > _standing(file, reference) and _differ(file, afresh):
             return afresh
     for hole in file.holes():
         _fill(file, hole, guide, guide is reference, tick)
     return file
+
+
+def _differ(file: Placement, other: Placement) -> bool:
+    return any(
+        min(abs(each.at(curve.file_s[0]) - curve.reference_s[0]) for each in other.curves)
+        > JOINED_WITHIN_S
+        for curve in file.curves
+    )
 
 
 def _fill(
@@ -100,6 +109,7 @@ def _fill(
                 evidence += shared.evidence
                 file.is_copy |= shared.is_copy
     if evidence:
+        file.evidence += evidence
         confidence = min(1 - np.exp(-evidence / EVIDENCE_SCALE), MOST_CONFIDENCE, guide.confidence)
         file.confidence = max(file.confidence, float(confidence))
         if guide not in file.guides:
@@ -124,8 +134,9 @@ def _insert(file: Placement, curve: Curve, hole: Span) -> bool:
     curve = curve.over(start_s, end_s)
     before = [each for each in file.curves if each.span[0] < start_s]
     after = file.curves[len(before) :]
-    step_before = _step(before[-1], curve) if before else None
-    step_after = _step(curve, after[0]) if after else None
+    # Between two parts from the same guide, a step is a cut.
+    step_before = _step(before[-1], curve) if before and before[-1].span[1] == hole[0] else None
+    step_after = _step(curve, after[0]) if after and after[0].span[0] == hole[1] else None
     # The neighbours stay where they are. This part moves to meet them.
     shifts = [(start_s, -step_before)] if step_before is not None else []
     shifts += [(end_s, step_after)] if step_after is not None else []

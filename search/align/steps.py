@@ -15,11 +15,10 @@ STEADY_S, STEADY_SHARE = 0.0002, 0.6
 SAME_LEVEL_S = 0.0007
 CLOCK_GAIN = 0.1  # A clock wanders with its temperature.
 LEAST_HITS = 5
-COMMON_SHARE = 0.2  # of the commonest level's hits
 
 
 def without_steps(path: Path, shortest_cut_s: float) -> list[Path]:
-    """The path on one level, split where it steps for good. A tape's is left alone."""
+    """The path on its commonest level, split where it steps for good. A tape's is left alone."""
     elapsed_s, advances_s = np.diff(path.file_s), np.diff(path.reference_s)
     speed = np.median(advances_s / elapsed_s)
     if np.mean(np.abs(advances_s - speed * elapsed_s) < STEADY_S) < STEADY_SHARE:
@@ -27,10 +26,7 @@ def without_steps(path: Path, shortest_cut_s: float) -> list[Path]:
     numbers, levels_s = _levels(path.reference_s - speed * path.file_s)
     reference_s, cuts, before_s = path.reference_s.copy(), [0], None
     for epoch in _epochs(numbers):
-        counts = np.bincount(numbers[epoch], minlength=len(levels_s))
-        common_s = levels_s[counts >= COMMON_SHARE * counts.max()]
-        # Each speaker is heard first by the nearer microphone, so the clocks agree in between.
-        main_s = (common_s.min() + common_s.max()) / 2
+        main_s = levels_s[np.bincount(numbers[epoch]).argmax()]
         reference_s[epoch] += main_s - levels_s[numbers[epoch]]
         if before_s is not None and abs(main_s - before_s) >= shortest_cut_s:
             cuts.append(epoch.start)

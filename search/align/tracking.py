@@ -6,7 +6,7 @@ response is compared with a running mean of the earlier ones, which uses all the
 
 from collections.abc import Callable, Iterator
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -33,6 +33,7 @@ MOST_MISSES, MOST_MISSES_UNPROVEN, PROVING_HITS = 10, 3, 6
 LONGEST_PAUSE_IN_RUN_S = 4
 SPEED_GAIN = 0.9
 REMEMBERED_STEPS = 40
+MEASURED_STEPS = 200
 LEVEL_MEMORY = 0.8
 WEAK_SHARE = 0.6
 
@@ -123,6 +124,19 @@ class Tracker:
         own = sorted(hits)
         theirs, scores = np.array([hits[each] for each in own]).reshape(-1, 2).T
         return Path(np.array(own, int), theirs, scores, total / max(len(own), 1))
+
+    def measured_again(self, path: Path) -> Path:
+        """With the mean response along the path as it now lies."""
+        heard = []
+        for hit in range(0, len(path.file_s), len(path.file_s) // MEASURED_STEPS + 1):
+            file_s, reference_s = path.file_s[hit], path.reference_s[hit]
+            if near := path.place_at(file_s, 2 * LONGEST_PAUSE_IN_RUN_S):
+                windows = Windows(self.file, self.reference, file_s, reference_s, STEP_SAMPLES)
+                [response] = windows.responses(np.array([near.speed]))
+                heard.append(
+                    responses.centred(response, (reference_s - windows.reference_s) * RATE)
+                )
+        return replace(path, response=np.mean(heard, axis=0)) if heard else path
 
     def _walk(
         self, start: Place, direction: int, template: Template
