@@ -8,6 +8,7 @@ from library.api.collections import CollectionViewSet
 from library.api.errors import UnknownRoute
 from library.api.tracks import TrackViewSet
 from library.uploads import api as uploads
+from search.align.api import AlignmentViewSet
 from search.api import StatisticsView
 from search.duplicates.api import DuplicatesView
 from search.exchange.api import ExportViewSet, ImportViewSet
@@ -23,6 +24,7 @@ router.include_format_suffixes = False
 router.register("tracks", TrackViewSet)
 router.register("albums", AlbumViewSet)
 router.register("collections", CollectionViewSet)
+router.register("alignments", AlignmentViewSet, "alignment")
 router.register("exports", ExportViewSet, "export")
 router.register("imports", ImportViewSet, "import")
 router.register("searches", SearchViewSet)

@@ -16,6 +16,7 @@ urlpatterns = [
     path("", include("search.searches.pages.urls")),
     path("", include("search.duplicates.pages")),
     path("", include("search.exchange.pages")),
+    path("align/", include("search.align.pages")),
     path("streams/", include("search.streams.pages.urls")),
     path("webhooks/", include("search.webhooks.pages")),
 ]

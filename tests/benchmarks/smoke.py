@@ -187,5 +187,9 @@ def test_long_file(run, corpus):
     assert float(placed_s) == pytest.approx(180 - 137.25, abs=0.1)
 
 
+def test_long_align(run, corpus):
+    assert "tape: 100.0% placed" in run("long_align", corpus / "library", "--hours", 0.02)
+
+
 def test_machines(run, corpus):
     assert "Ready: 9 of 9. Found: 9." in run("machines", corpus / "library", "--clients", 1)

@@ -18,6 +18,9 @@ from schemathesis.specs.openapi import checks
 
 from library.accounts import people
 from search import searches
+from search.analyses import jobs as analysis_jobs
+from search.analyses import managing as analyses
+from search.analyses.kinds import ALIGNMENT
 from search.exchange import managing
 from search.streams import managing as streams
 from search.webhooks import managing as webhooks
@@ -62,7 +65,10 @@ def test_generated_requests_get_documented_answers(
 ):
     track = make_track(1, album="Roads")
     stream = streams.add("Radio", "https://new.invalid/", shared, administrator)
+    alignment = analyses.start(ALIGNMENT, administrator, [track.pk], [clip_of(1)], reference=1)
+    analysis_jobs.run_next(administrator.pk)
     ids = {
+        "alignments": alignment.pk,
         "streams": stream.pk,
         "log-imports": stream.log_imports.create(time_zone="UTC").pk,
         "plays": add_play(stream, track).pk,

@@ -12,6 +12,9 @@ from library import storage, tracks
 from library.accounts import people
 from library.models import Track, User
 from search import searches
+from search.analyses import jobs as analysis_jobs
+from search.analyses import managing as analyses
+from search.analyses.kinds import ALIGNMENT
 from search.exchange import jobs, managing
 from search.models import Overlap
 from search.streams import managing as streams
@@ -55,6 +58,8 @@ class World:
         self.search = searches.run_search(owner, clip_of(1, name="hush.wav"), keep_clip=True)
         export = managing.start_export(owner, self.collection.tracks.all(), "Hush export")
         jobs.run_next(owner.pk)
+        alignment = analyses.start(ALIGNMENT, owner, [self.track.pk], [clip_of(1)], reference=1)
+        analysis_jobs.run_next(owner.pk)
         self.exported = owner.exchanges.get().file.read()
         imported = ContentFile(self.exported, "hush.afp")
         webhook = webhooks.add("https://hush.invalid/", self.collection, manager)
@@ -68,6 +73,8 @@ class World:
             ).pk,
             "repeat": add_repeat(stream, play.started_at).pk,
             "export": export.pk,
+            "alignment": alignment.pk,
+            "download": 0,
             "import": managing.start_import(owner, imported, self.collection).pk,
             "webhook": webhook.pk,
             "delivery": webhooks.send_test(webhook).pk,
@@ -112,6 +119,7 @@ class World:
             "confirm": lambda: {"post": "yes"},
             "bulk": lambda: {"action": "delete", "tracks": self.track.pk},
             "audio": lambda: {"audio": clip_of(1)},
+            "recordings": lambda: {"tracks": self.track.pk, "files": clip_of(1, seconds=1)},
             "collection": lambda: {"collection": self.arguments["collection"]},
             "fingerprints": lambda: {
                 "file": ContentFile(self.exported, "some.afp"),

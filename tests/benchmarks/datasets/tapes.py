@@ -3,7 +3,8 @@
     python -m tests.benchmarks tapes make MUSIC SOUNDS OUT [--seed N]
     python -m tests.benchmarks tapes score OUT ANSWERS.jsonl
 
-MUSIC holds at least nine pieces of more than 95 s. SOUNDS is as for `field`.
+MUSIC holds at least nine pieces of more than 95 s. SOUNDS is as for `field`, and its voices
+make the podcast.
 
 Each case is a folder: run `align --json reference.flac other-*.flac` on it, and join the output.
 An instant counts as placed when the answer puts it within the case's tolerance of the truth.
@@ -29,7 +30,9 @@ EVENT_S = SONGS * SONG_S
 STEP_S = 0.5  # of the truth
 EDGE_S = 2  # instants this near to a cut are not scored
 TOLERANCES_S = {"cameras": 0.002, "chain": 0.002, "edited": 0.001, "tape": 0.01, "two-tapes": 0.01}
+TOLERANCES_S["podcast"] = 0.002
 ROOM_DELAY_S = 0.05
+SOUND_M_PER_S = 343
 
 
 class Stretch(NamedTuple):
@@ -101,6 +104,37 @@ class Maker:
             self.run(audio, flip_s + 25, EVENT_S - 5, drifting()),
         ]
 
+    def podcast(self) -> list[list[Stretch]]:
+        """Two people take turns. Each one's device hears the other faintly, and later."""
+        voices = [
+            np.frombuffer(ffmpeg("-i", path, *RAW), "<f4") for path in files(self.sounds / "voices")
+        ]
+        # Each person is made of half the voices, so that no words are said twice.
+        voices = [0.1 * voices[n] / voices[n].std() for n in self.rng.permutation(len(voices))]
+        left = [np.concatenate(voices[side::2]) for side in (0, 1)]
+        said, at, side = np.zeros((2, len(self.event))), 0, 0
+        while at < len(self.event) and len(left[side]):
+            turn = left[side][: min(round(self.rng.uniform(2, 25) * RATE), len(self.event) - at)]
+            said[side, at : at + len(turn)], left[side] = turn, left[side][len(turn) :]
+            at, side = at + len(turn) + round(self.rng.uniform(0.2, 3) * RATE), 1 - side
+        said, end_s = said[:, :at], min(at / RATE, EVENT_S)
+        travel = round(self.rng.uniform(1, 3) / SOUND_M_PER_S * RATE)
+
+        def device(side: int) -> Audio:
+            clip = Clip(np.roll(said[1 - side], travel), self.rng, self.sounds)
+            convolve(clip, pick(clip, files(self.sounds / "rooms")))
+            clip.audio = said[side] + clip.audio * 0.2 * said[side].std() / clip.audio.std()
+            noise = load(self.rng.choice(files(self.sounds / "noise")[side::2]))
+            return equalise(clip.mix(np.resize(noise, len(clip.audio)), 25), 6).audio
+
+        host, guest = device(0), device(1)
+        clock, pause_s = 1 + self.rng.uniform(-200e-6, 200e-6), end_s * self.rng.uniform(0.4, 0.6)
+        takes = [(8 + self.rng.random(), pause_s), (pause_s + 20, end_s - 5)]
+        return [
+            [self.exact(0, end_s - 1, host)],
+            [self.run(guest, *take, lambda _: clock) for take in takes],
+        ]
+
     def cases(self) -> dict[str, list[list[Stretch]]]:
         """Each case's files, the reference first."""
         whole, foreign = (
@@ -128,6 +162,7 @@ class Maker:
                 self.cassette(1),
                 self.cassette(1),
             ],
+            "podcast": self.podcast(),
         }
 
 

@@ -20,6 +20,9 @@ from library.work.lease import LeaseLost
 from library.work.queue import INDEXING
 from library.work.runner import MOST_ATTEMPTS, Run
 from search import searches, tasks
+from search.analyses import managing as analyses
+from search.analyses.jobs import ANALYSES
+from search.analyses.kinds import ALIGNMENT
 from search.exchange import managing
 from search.exchange.jobs import EXCHANGES
 from search.searches.jobs import SEARCHES
@@ -59,7 +62,12 @@ def start_log_import(user, collection):
     return uploads.start(user, ("Radio", collection), [upload])
 
 
+def start_alignment(user, collection):
+    return analyses.start(ALIGNMENT, user, [], [clip_of(1), clip_of(1, 7, 3)], reference=1)
+
+
 KINDS = {
+    "alignment": (ANALYSES, start_alignment),
     "logs": (uploads.LOG_IMPORTS, start_log_import),
     "track": (INDEXING, start_indexing),
     "conversion": (playback.CONVERSIONS, start_conversion),
