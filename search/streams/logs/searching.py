@@ -25,6 +25,7 @@ from search.streams.spans import Span
 CONTEXT_S = 20
 # No one waits to see a play begin, so the listener sums up less often.
 TELL_EVERY_S = 20
+LONGEST_SOUND = 3 * RATE // 2
 
 
 class Part(NamedTuple):
@@ -67,8 +68,11 @@ def _as_sounds(pieces: Iterable[Piece]) -> Iterator[Sound]:
         after_gap = at - reached > SEAMLESS_S
         if not after_gap and (missing := round((at - reached) * RATE)) > 0:
             at, samples = reached, np.concatenate([np.zeros(missing, np.float32), samples])
-        yield (each := Sound(samples, at, after_gap))
-        reached = each.end
+        # A listener settles plays, and notices silence, only between two sounds.
+        for first in range(0, len(samples), LONGEST_SOUND):
+            block = samples[first : first + LONGEST_SOUND]
+            yield Sound(block, at + first / RATE, after_gap and not first)
+        reached = at + len(samples) / RATE
 
 
 class _Notes(UnsavedStreamStore):

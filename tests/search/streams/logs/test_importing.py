@@ -120,6 +120,12 @@ def test_overlapping_files_count_once(send, advert, aired):
     assert plays() == [(advert, 5, 25)] and outages() == []
 
 
+def test_a_file_that_is_decoded_in_one_block_is_heard_from_its_start(send, make_track):
+    jingle = make_track(2, 6).pk
+    send({0: np.concatenate([audio.music(2, 6), np.zeros(54 * RATE, np.float32)])}, "wav")
+    assert plays() == [(jingle, 0, 6)] and [code for code, *_ in outages()] == ["dead_air"]
+
+
 def test_a_bad_file_is_an_outage_with_its_reason_until_a_good_one_comes(send, shared, tmp_path):
     whole = encoded(talk(10), tmp_path / "whole.mp3")
     quiet = np.concatenate([talk(1.5), np.zeros(round(18.5 * RATE), np.float32)])
