@@ -120,7 +120,7 @@ class Play(models.Model):
     # The track's id, which stays when the track is deleted: group and filter by this.
     track_key = models.BigIntegerField(db_index=True)
     kept_details = models.JSONField(default=dict)
-    track_length_s = models.FloatField(null=True)
+    track_length_s = models.FloatField(null=True)  # without the silence at its ends
     # Copies and versions that fit what was heard just as well, each with `id` and NAMED_DETAILS.
     alternatives = models.JSONField(default=list)
     is_reassigned = models.BooleanField(default=False)  # A manager chose its track.
@@ -149,7 +149,7 @@ class Play(models.Model):
 
     def set_track(self, track: Track) -> None:
         self.track, self.track_key, self.kept_details = track, track.pk, _details(track)
-        self.track_length_s = track.duration_s
+        self.track_length_s = _sounding_s(track)
 
     def set_alternatives(self, track_ids: Iterable[int]) -> None:
         tracks = Track.objects.filter(pk__in=track_ids).order_by("pk")
@@ -186,6 +186,14 @@ class Play(models.Model):
 
 def _details(track: Track) -> dict[str, Any]:
     return {name: getattr(track, name) for name in KEPT_DETAILS}
+
+
+def _sounding_s(track: Track) -> float | None:
+    """Silence cannot be recognised, and stations trim it, so a full play need not cover it."""
+    levels = bytes(track.waveform or b"")
+    if track.duration_s and any(levels):
+        return round(track.duration_s * len(levels.strip(b"\0")) / len(levels), 3)
+    return track.duration_s
 
 
 @receiver(pre_delete, sender=Track)

@@ -96,3 +96,12 @@ def test_a_listener_does_not_undo_a_removal(stream, make_track, administrator):
     air = Air(stream, whole[: 10 * second], talk(28), whole[38 * second :], talk(6)).play(0, 37)
     corrections.remove(Play.objects.get(), administrator)
     assert air.play(37).plays() == []
+
+
+def test_silence_at_a_tracks_ends_does_not_cut_its_plays_short(stream, shared, tmp_path):
+    silence = np.zeros(2 * audio.RATE, np.float32)
+    padded = np.concatenate([silence, audio.music(1, 15), silence])
+    with audio.write(tmp_path / "Advert.wav", padded).open("rb") as file:
+        index_track(tracks.add_upload(File(file), shared, None)[0].pk)
+    Air(stream, talk(4), song(1, 15), talk(14)).play()
+    assert Play.objects.cut_short(False).get().share_played > 0.95
