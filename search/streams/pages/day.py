@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from urllib.parse import urlencode
 
 from django.core.paginator import Paginator
@@ -53,12 +53,7 @@ class Entry:
 def day(request: Request, pk: int) -> HttpResponse:
     stream = get_object_or_404(Stream.objects.visible_to(request.user), pk=pk)
     zone, today = timezone.get_current_timezone(), timezone.localdate()
-    usual = (
-        timezone.localdate(stream.heard_until - LAST_MOMENT)
-        if stream.is_imported and stream.heard_until
-        else today
-    )
-    form = DayForm(request.GET.dict() | {"day": request.GET.get("day") or usual})
+    form = DayForm(request.GET.dict() | {"day": request.GET.get("day") or _latest_day(stream)})
     form.full_clean()
     shown, selection = form.cleaned_data.get("day", today), Selection.of(form.cleaned_data)
     report = Report([stream], periods.of_days(shown, shown, zone), zone, selection)
@@ -82,6 +77,12 @@ def day(request: Request, pk: int) -> HttpResponse:
         "query": urlencode({"stream": pk, "time_zone": str(zone), **selection.query}),
     }
     return render(request, "streams/day.html", context)
+
+
+def _latest_day(stream: Stream) -> date:
+    if stream.is_imported and stream.heard_until:
+        return timezone.localdate(stream.heard_until - LAST_MOMENT)
+    return timezone.localdate()
 
 
 def add_proofs(stream: Stream, entries: list[Entry]) -> None:
