@@ -7,7 +7,8 @@
 
 `plays` and `memory` pipe the hours into one listener as fast as it goes. `capacity` runs `serve`,
 and broadcasts to it in real time on loopback, as 128 kbit/s stereo MP3. `logs` lays the
-hours end to end as a logger's files, and runs `import_logs` on them twice.
+hours end to end as a logger's files, and runs `import_logs` on them twice. It also takes a folder
+of recordings that the library lacks, which cost the most to search.
 
 It works on the library that AUDIOFP_DATA_DIR and AUDIOFP_DATABASE_URL name, so use a copy. The
 corpus must have been ingested. It adds the jingles, and listens for every track there is.
@@ -64,13 +65,13 @@ def main():
     parsers[capacity].add_argument("--streams", type=int, default=100)
     parsers[capacity].add_argument("--seconds", type=int, default=120)
     parsers[memory].add_argument("--hours", type=int, default=24)
-    parsers[logs].add_argument("--hours", type=int, default=12)
+    parsers[logs].add_argument("--hours", type=float, default=12)
     parsers[logs].add_argument("--workers", type=int, default=cores())
     arguments = vars(parser.parse_args())
     logging.disable(logging.INFO)
     schema.bring_up_to_date()
     jingles = arguments["folder"].resolve() / "jingles"
-    if not Track.objects.filter(filename=min(jingles.iterdir()).name).exists():
+    if jingles.exists() and not Track.objects.filter(filename=min(jingles.iterdir()).name).exists():
         subprocess.run([sys.executable, MANAGE, "ingest", jingles], check=True)
     with one_collection() as collection:
         arguments.pop("run")(collection=collection, **arguments)

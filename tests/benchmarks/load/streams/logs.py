@@ -8,7 +8,7 @@ import tempfile
 import time
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from itertools import cycle, islice
+from itertools import cycle
 from pathlib import Path
 
 import psutil
@@ -26,30 +26,35 @@ QUARTERS = 4
 
 def logs(folder, collection, hours, workers):
     with tempfile.TemporaryDirectory() as files:
-        truths, total_s = lay_out(islice(cycle(hours_in(folder)), hours), Path(files))
+        truths, total_s = lay_out(folder, hours, Path(files))
         command = [sys.executable, MANAGE, "import_logs", files, "--stream", "logs", "-v", "0"]
         command += ["--collection", str(collection.pk), "--workers", str(workers)]
         wall_s, processor_s, sizes_mb = watch(command)
         stream = collection.streams.get(name="logs")
         tally, plays = Tally(), stream.plays.count()
         tally.add(stream, truths, START.timestamp(), are_live=False)
+        outages = stream.outages.count()
         again_s, *_ = watch(command)
-    print(f"{total_s / 3600:.1f} hours with {workers} workers, {stream.outages.count()} outages")
+    print(f"{total_s / 3600:.1f} hours with {workers} workers: {plays} plays, {outages} outages")
     print(f"{total_s / wall_s:.0f} times real time by the clock, in {wall_s:.0f} s")
     print(f"{total_s / processor_s:.0f} times real time a core, in {processor_s:.0f} processor s")
     step = math.ceil(len(sizes_mb) / QUARTERS)
     peaks = (max(sizes_mb[at : at + step]) for at in range(0, len(sizes_mb), step))
     print("largest process in each quarter:", ", ".join(f"{each:.0f} MB" for each in peaks))
     print(f"run again: {again_s:.1f} s, {stream.plays.count() - plays} more plays")
-    tally.report_accuracy()
+    if truths:
+        tally.report_accuracy()
 
 
-def lay_out(paths, into):
+def lay_out(folder, hours, into):
     """Links that are named by their starts. Returns the truths on one clock, and its length."""
-    truths, at_s = [], 0
-    for path in paths:
-        (into / f"{START + timedelta(seconds=at_s):%Y%m%d-%H%M%S}.mp3").symlink_to(path.resolve())
-        truths += [each | {"query": [s + at_s for s in each["query"]]} for each in truths_of(path)]
+    truths, at_s, mixes = [], 0, hours_in(folder)
+    paths = cycle(mixes or sorted(folder.iterdir()))
+    while at_s < hours * 3600:
+        path, start = next(paths), START + timedelta(seconds=at_s)
+        (into / f"{start:%Y%m%d-%H%M%S}{path.suffix}").symlink_to(path.resolve())
+        for truth in truths_of(path) if mixes else ():
+            truths.append(truth | {"query": [s + at_s for s in truth["query"]]})
         at_s += math.ceil(duration(path))
     return truths, at_s
 
