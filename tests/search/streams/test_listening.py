@@ -14,7 +14,7 @@ from library import tracks
 from library.accounts import people
 from library.errors import Refusal
 from library.work.lease import LeaseLost
-from search.engine import occurrences
+from search.engine.occurrences import scan
 from search.indexing import index_track
 from search.models import Stream
 from search.outbound import errors
@@ -130,7 +130,7 @@ def test_a_faster_version_gets_only_its_own_plays(stream, make_track, shared, tm
 
 
 def test_a_play_stays_whole_when_the_engine_forgets_its_start(stream, make_track, monkeypatch):
-    monkeypatch.setattr(occurrences, "LONGEST_REMEMBERED_S", 56)
+    monkeypatch.setattr(scan, "LONGEST_REMEMBERED_S", 56)
     long = make_track(3, 90).pk
     assert Air(stream, talk(3), song(3, 90), talk(8)).play().plays() == [(long, 3, 93)]
 
