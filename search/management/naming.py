@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from django.core.management.base import CommandError
+from django.db.models import Q
 
 from library.ingest.registering import default_collection
 from library.models import Collection, Track
@@ -25,10 +26,10 @@ def find_collection(name: str) -> Collection | None:
 def find_tracks(name: str) -> list[Track]:
     """By id, or else by the path of its file, its file name or its title. Several may share one."""
     path = Path(name).parent.resolve() / Path(name).name
-    by_id = [{"pk": int(name)}] if name.isdecimal() else []
-    by_names = [{"filename": clean(name)}, {"title__iexact": clean(name)}]
-    for fields in [*by_id, {"path": disk.encode_path(path)}, *by_names]:
-        if tracks := list(Track.objects.filter(**fields).order_by("pk")):
+    by_id = [Q(pk=int(name))] if name.isdecimal() else []
+    by_names = [Q(filename=clean(name)), Q(title__iexact=clean(name))]
+    for condition in [*by_id, Q(path=disk.encode_path(path)), *by_names]:
+        if tracks := list(Track.objects.filter(condition).order_by("pk")):
             return tracks
     raise CommandError(f"No track has the id, path, file name or title “{clean(name)}”.")
 

@@ -10,6 +10,7 @@ from search.engine.occurrences.steps import Steps, heard_run, mean_evidence, sco
 from search.engine.occurrences.tracks import is_loud
 
 SHORTEST_BREAK_S = 2.0
+SHORTEST_PART_S = 1.0  # any two sounds that begin out of silence fit each other for a moment
 # Mean evidence. Only beside a clear signal does its absence show that the recording stopped:
 # in a room, a soft passage is lost in the noise while it plays on.
 CLEAR_EVIDENCE, ABSENT_EVIDENCE = 1.5, 0.2
@@ -25,7 +26,8 @@ def heard_runs(steps: Steps) -> list[slice]:
 
 
 def is_clear(steps: Steps) -> bool:
-    return len(steps) >= FEWEST_STEPS and score_of(steps) >= CLEAR_SCORE
+    is_long = len(steps) >= FEWEST_STEPS and np.ptp(steps["query_s"]) >= SHORTEST_PART_S
+    return bool(is_long and score_of(steps) >= CLEAR_SCORE)
 
 
 def _sides(run: slice, first: int, stop: int) -> list[tuple[int, int]]:

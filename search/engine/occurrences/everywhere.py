@@ -13,6 +13,9 @@ from search.engine.clips import BUDGET_S, Outcome
 from search.engine.confirm.alignment import align
 from search.engine.confirm.score import Candidate, shortlist
 from search.engine.matches import Match, weigh
+from search.engine.nominate.by_pairs import PairVotes
+from search.engine.nominate.by_sketch import SketchScan
+from search.engine.nominate.by_triples import TripleVotes
 from search.engine.occurrences.following import HEARD_SCORE, Follower
 from search.engine.occurrences.scan import Scan, is_promising, scan_through, windows_for_a_file
 from search.engine.occurrences.steps import Occurrence
@@ -26,7 +29,10 @@ FULL_SHARE, MORE_NOMINEES = 0.25, 4
 MOST_DOUBTED = 12  # places in a row, best first
 SAME_PLACE_FRAMES = 4
 SHIFTED_SHARE = 0.25
-WIDE_PASSES = (by.DENSE, by.WARPED, by.SKETCH)
+SNAP_S = 0.25
+
+Wide = PairVotes | TripleVotes | SketchScan
+WIDE_PASSES: tuple[Wide, ...] = (by.DENSE, by.WARPED, by.SKETCH)
 
 
 def find_everywhere(blocks: Iterable[Floats], index: Index, passes: Sequence[by.Pass]) -> Outcome:
@@ -38,7 +44,7 @@ class _EveryPlace(Scan):
     most_places = MOST_PLACES
 
     def _listed(self, found: list[Occurrence], index: Index) -> list[Match]:
-        kept = _without_shifted(found)
+        kept = (_to_the_ends(match, self.duration_s) for match in _without_shifted(found))
         return sorted(kept, key=lambda match: (match.recording, match.track_s(match.start_s)))
 
     def _is_explained(self, match: Match, matches: list[Match]) -> bool:
@@ -57,7 +63,7 @@ class _EveryPlace(Scan):
         return Result(matches, cut_short)
 
 
-def _all_nominees(how: by.Pass, window: Query, index: Index) -> tuple[list[Candidate], bool]:
+def _all_nominees(how: Wide, window: Query, index: Index) -> tuple[list[Candidate], bool]:
     """Those that seem to be heard, best first, and whether there may be more."""
     while True:
         nomination = how.nominate(window, index, time.monotonic() + BUDGET_S)
@@ -76,12 +82,12 @@ def _judged(
     known: list[Match],
 ) -> list[Match]:
     taken: dict[int, list[float]] = {}
-    for match in [*filter(is_promising, known), *(follower.latest for follower in followers)]:
-        taken.setdefault(match.recording, []).append(match.place(window).middle)
+    for each in [*filter(is_promising, known), *(follower.latest for follower in followers)]:
+        taken.setdefault(each.recording, []).append(each.place(window).middle)
     found, doubted = [], 0
     for candidate in candidates:
         recording, middle, *_ = candidate.place
-        if any(abs(middle - each) < SAME_PLACE_FRAMES for each in taken.setdefault(recording, [])):
+        if any(abs(middle - at) < SAME_PLACE_FRAMES for at in taken.setdefault(recording, [])):
             continue
         taken[recording].append(middle)
         if (match := weigh(window, index, align(window, candidate))) and is_promising(match):
@@ -90,6 +96,15 @@ def _judged(
         elif (doubted := doubted + 1) == MOST_DOUBTED:
             break
     return found
+
+
+def _to_the_ends(match: Match, duration_s: float) -> Match:
+    """The outermost peaks lie a little inside the clip, and an editor wants all of it."""
+    first_s = max(-match.offset_s / match.tempo, 0)
+    return match._replace(
+        start_s=first_s if match.start_s - first_s < SNAP_S else match.start_s,
+        end_s=duration_s if duration_s - match.end_s < SNAP_S else match.end_s,
+    )
 
 
 def _without_shifted(found: list[Occurrence]) -> Iterator[Match]:

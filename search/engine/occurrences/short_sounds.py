@@ -40,7 +40,7 @@ LEAST_LOG_ODDS, MOST_LOG_ODDS = 2.5, 4.5  # never `certain`, as the judge has no
 class Sound(NamedTuple):
     recording: int
     white: Floats
-    spectrum: NDArray[np.complex64]
+    spectrum: NDArray
 
 
 def short_sounds(index: Index) -> list[Sound]:
@@ -123,7 +123,7 @@ def _plays(
                 yield _match(sound, start_s + lag / p.SAMPLE_RATE, best)
 
 
-def _strength(response: Floats) -> Floats:
+def _strength(response: NDArray) -> Floats:
     """At each lag, 1 or more where the sound is beyond chance.
 
     Chance is measured at the lags around, which a held note or a hum raises as well.

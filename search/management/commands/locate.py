@@ -1,7 +1,6 @@
 import time
 from argparse import ArgumentParser
 from collections.abc import Iterator
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -79,7 +78,7 @@ class Command(BaseCommand):
                     recording = len(prints) + 1
                     tracks[recording] = named._replace(duration_s=each.duration_s)
                     prints[recording] = each
-                    opener = partial(nullcontext, path)
+                    opener = partial(as_path, str(path.absolute()))
                     audio[recording] = partial(excerpt_in_time, opener, SAMPLE_RATE, named.place)
             except Refusal as refusal:
                 self.stderr.write(clean(f"{path}: {refusal} [{refusal.code}]"))
