@@ -27,6 +27,7 @@ class Row(NamedTuple):
     # Names of what goes into the address, and of a form in `World.form`.
     arguments: str = ""
     form: str = ""
+    query: dict | None = None
 
 
 def on_track(route, methods="GET", allowed=MEMBERS, form=""):
@@ -154,10 +155,11 @@ API = [
     on_track("api:track-detail", "PATCH DELETE", EDITORS),
     on_track("api:track-audio"),
     on_track("api:track-cover"),
-    on_track("api:track-cover", "POST DELETE", EDITORS),
-    Row("api:upload-plan", "POST", ACCOUNTS),
+    on_track("api:track-cover", "POST", EDITORS, form="picture"),
+    on_track("api:track-cover", "DELETE", EDITORS),
+    Row("api:upload-plan", "POST", ACCOUNTS, form="plan"),
     Row("api:sidecars", "POST", CONTRIBUTORS, MEMBERS, form="sidecar"),
-    Row("api:unused-sheets", "GET", ACCOUNTS),
+    Row("api:unused-sheets", "GET", ACCOUNTS, query={"path": "Roads/a.cue"}),
     on_track("api:track-download"),
     on_track("api:track-waveform"),
     on_track("api:track-duplicates"),

@@ -31,6 +31,7 @@ MEMBERS = {
     "staff viewer": "viewer",
     "staff manager": "manager",
 }
+GIF = b"GIF87a\1\0\1\0\x80\0\0\0\0\0\0\0\0,\0\0\0\0\1\0\1\0\0\2\2D\1\0;"  # one pixel
 
 
 class World:
@@ -125,6 +126,8 @@ class World:
                 "file": ContentFile(self.exported, "some.afp"),
                 "collection": self.arguments["collection"],
             },
+            "picture": lambda: {"file": ContentFile(GIF, "a.gif")},
+            "plan": lambda: {"files[0]path": "Roads/01.flac"},
             "sidecar": lambda: {"path": "a.cue", **self.form("upload")},
             "upload": lambda: {
                 "file": clip_of(1, seconds=1),
@@ -135,7 +138,7 @@ class World:
     def address(self, row):
         values = [self.arguments[name] for name in row.arguments.split()]
         if "/" not in row.route:
-            return reverse(row.route, args=values)
+            return reverse(row.route, args=values, query=row.query)
         return "/" + re.sub(r"<.*?>|\(.*", "{}", row.route.lstrip("^")).format(*values)
 
     def ask(self, role, method, address, form=None):
