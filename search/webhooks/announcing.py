@@ -53,4 +53,6 @@ def store(
 
 
 def _wanting(type: str, webhooks: WebhookQuerySet) -> list[Webhook]:
+    if not webhooks.exists():  # Usually so, and the full query takes a fifth of a request's time.
+        return []
     return [each for each in webhooks.in_force() if not each.events or type in each.events]
