@@ -32,8 +32,9 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("AudioFP needs Python 3.11 or newer. Name one: make run PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 
-.venv/installed: requirements.txt constraints.txt | $(BIN)/pip
+.venv/installed: requirements.txt constraints.txt pyproject.toml | $(BIN)/pip
 	$(INSTALL) -r requirements.txt
+	$(INSTALL) --no-deps --editable .
 	$(BIN)/python -m search.engine.kernels.loading
 	touch $@
 
@@ -41,6 +42,6 @@ $(BIN)/pip:
 	$(INSTALL) -r tests/requirements.txt
 	touch $@
 
-.venv/lint-installed: .venv/installed pyproject.toml
+.venv/lint-installed: .venv/installed
 	$(INSTALL) --editable ".[lint]"
 	touch $@

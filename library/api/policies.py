@@ -65,7 +65,7 @@ class UploadParser(parsers.MultiPartParser):
             if len(files) > 1 and name != "files":  # Routes that take several call them so.
                 raise exceptions.ValidationError({name: "Send one file in each request."})
         if parser_context["request"].method == "POST":
-            form.data = _without_blanks(form.data)
+            return parsers.DataAndFiles(_without_blanks(form.data), form.files)
         return form
 
 

@@ -75,6 +75,10 @@ class Surroundings:
         covers = self._own_cover(file) + self._covers
         return next(filter(None, (_read_cover(self._tree, *each) for each in covers)), None)
 
+    def pictures(self, file: PurePath) -> list[PurePath]:
+        """Those that `cover` tries."""
+        return [path for path, _ in self._own_cover(file) + self._covers]
+
     def neighbours(self, file: PurePath) -> Iterator[BinaryIO]:
         for name in self._here.media[:MOST_NEIGHBOURS]:
             if (path := self._folder / name) != file:

@@ -1,5 +1,6 @@
 """The bytes that decoders are given."""
 
+import hashlib
 import io
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,6 +10,7 @@ from typing import IO
 from library.errors import Refusal
 
 Source = Path | IO[bytes]
+BLOCK_BYTES = 2**20
 
 
 class ByteRange:
@@ -67,6 +69,15 @@ def open_source(source: Source) -> Iterator[ByteRange]:
         if not size:
             raise Refusal("empty_file", "The file is empty.")
         yield ByteRange(file, 0, size)
+
+
+def checksum(source: Source) -> str:
+    """Its SHA-256."""
+    digest = hashlib.sha256()
+    with open_source(source) as file:
+        while block := file.read(BLOCK_BYTES):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 def _open(path: Path) -> IO[bytes]:

@@ -1,6 +1,7 @@
 """The index in plain arrays, for searching a few files with no library."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -20,40 +21,58 @@ from search.engine.types import (
 
 # One recording's `AudioIndex.samples`: it takes a start, an end and a deadline.
 ReadAudio = Callable[[float, float, float], Floats | None]
+# Hashes in order, with the recording and the frame of each.
+Table = list[np.ndarray]
 
 
 def from_samples(samples: Floats) -> ReadAudio:
-    """For a recording that is held whole, at SAMPLE_RATE."""
+    """For a recording that is held whole, at SAMPLE_RATE. It can be pickled."""
+    return partial(_cut, samples)
 
-    def read(start_s: float, end_s: float, deadline: float) -> Floats:
-        first = round(start_s * SAMPLE_RATE)
-        padded = np.zeros(round((end_s - start_s) * SAMPLE_RATE), np.float32)
-        inside = samples[max(first, 0) : max(first + len(padded), 0)]
-        padded[max(-first, 0) :][: len(inside)] = inside
-        return padded
 
-    return read
+def _cut(samples: Floats, start_s: float, end_s: float, deadline: float) -> Floats:
+    first = round(start_s * SAMPLE_RATE)
+    padded = np.zeros(round((end_s - start_s) * SAMPLE_RATE), np.float32)
+    inside = samples[max(first, 0) : max(first + len(padded), 0)]
+    padded[max(-first, 0) :][: len(inside)] = inside
+    return padded
 
 
 class MemoryIndex:
     def __init__(
-        self, fingerprints: dict[int, Fingerprint], audio: Mapping[int, ReadAudio] | None = None
+        self,
+        fingerprints: dict[int, Fingerprint],
+        audio: Mapping[int, ReadAudio] | None = None,
+        earlier: "MemoryIndex | None" = None,
     ) -> None:
-        """`audio` has the recordings whose sound is at hand."""
+        """`audio` has the recordings whose sound is at hand.
+
+        Those that are in `earlier` too, under the same ids, are not sorted again.
+        """
         self._audio = audio or {}
         self._fingerprints = fingerprints
         self._ticks = {id_: f.peaks["tick"].astype(np.int64) for id_, f in fingerprints.items()}
         prints, nothing = fingerprints.values(), np.zeros(0, np.uint32)
         ids = np.array(list(fingerprints), np.int64)
-        hashes = np.concatenate([nothing, *(f.hashes for f in prints)])
-        order = np.argsort(hashes, kind="stable")
-        self._hashes = hashes[order]
-        self._recordings = np.repeat(ids, [len(f.hashes) for f in prints])[order]
-        self._frames = np.concatenate([nothing, *(f.frames for f in prints)])[order]
+        known = earlier._fingerprints if earlier else {}
+        table = _sorted({id_: f for id_, f in fingerprints.items() if id_ not in known})
+        if earlier:
+            table = earlier._merged(table, list(known.keys() - fingerprints.keys()))
+        self._hashes, self._recordings, self._frames = table
         lengths = np.array([len(f.chroma) for f in prints], np.int64)
         bits = np.concatenate([nothing, *(f.chroma for f in prints)])
         sketch = np.concatenate([nothing, *(f.sketch for f in prints)])
         self._chroma = ChromaBlock(bits, ids, lengths.cumsum() - lengths, lengths, sketch)
+
+    def _merged(self, new: Table, gone: list[int]) -> Table:
+        old: Table = [self._hashes, self._recordings, self._frames]
+        if gone:
+            kept = np.isin(self._recordings, gone, invert=True)
+            old = [column[kept] for column in old]
+        if not len(old[0]):
+            return new
+        places = old[0].searchsorted(new[0], "right")
+        return [np.insert(column, places, added) for column, added in zip(old, new, strict=True)]
 
     def seconds(self) -> float:
         return sum(f.duration_s for f in self._fingerprints.values())
@@ -87,3 +106,12 @@ class MemoryIndex:
     ) -> Floats | None:
         read = self._audio.get(recording)
         return read(start_s, end_s, deadline) if read else None
+
+
+def _sorted(fingerprints: dict[int, Fingerprint]) -> Table:
+    prints, nothing = fingerprints.values(), np.zeros(0, np.uint32)
+    hashes = np.concatenate([nothing, *(f.hashes for f in prints)])
+    ids = np.repeat(np.array(list(fingerprints), np.int64), [len(f.hashes) for f in prints])
+    frames = np.concatenate([nothing, *(f.frames for f in prints)])
+    order = np.argsort(hashes, kind="stable")
+    return [column[order] for column in (hashes, ids, frames)]

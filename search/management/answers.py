@@ -28,7 +28,7 @@ def printed(answer: dict[str, Any], as_json: bool, every_occurrence: bool) -> st
         lines = [f"{error['message']} [{error['code']}]"]
     elif matches := answer["matches"]:
         rows = listings.rows(answer) if every_occurrence else matches
-        lines = [_match(match, every_occurrence or len(matches) > 1) for match in rows]
+        lines = [match_line(match, every_occurrence or len(matches) > 1) for match in rows]
     else:
         lines = [": ".join(filter(None, ["no match", REASONS.get(answer["reason"])]))]
     lines += reservations(answer, every_occurrence)
@@ -37,12 +37,14 @@ def printed(answer: dict[str, Any], as_json: bool, every_occurrence: bool) -> st
 
 def reservations(answer: dict[str, Any], with_spans: bool) -> list[str]:
     """What the matches alone do not say."""
-    related = (_match(m, with_spans, "perhaps another version") for m in answer.get("related", []))
+    related = (
+        match_line(m, with_spans, "perhaps another version") for m in answer.get("related", [])
+    )
     lines = [f"related: {line}" for line in related]
     return [*lines, CUT_SHORT] if answer.get("cut_short") else lines
 
 
-def _match(match: dict[str, Any], with_span: bool, verdict: str = "") -> str:
+def match_line(match: dict[str, Any], with_span: bool, verdict: str = "") -> str:
     track = match["track"]
     name = " - ".join(filter(None, [track["artist"], track["title"]]))
     speed = speed_in_words(match["tempo"], match["pitch"])

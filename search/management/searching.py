@@ -4,14 +4,15 @@ import shutil
 import sys
 import tempfile
 from argparse import ArgumentParser
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.core.management.base import BaseCommand, CommandError
 
 from library.errors import Refusal
+from library.media.source import Source
 from library.text import clean
 from search.answers import METHODS, Answer, listings
 from search.answers.scope import Scope
@@ -20,6 +21,12 @@ from search.management.answers import printed, reservations
 from search.management.formats import add_format_arguments, check_format_options, write_listings
 
 STANDARD_INPUT = "-"
+
+
+class Question(NamedTuple):
+    name: str
+    open: Callable[[], AbstractContextManager[Source]]  # may raise `Refusal`
+    exclude: tuple[int, ...] = ()
 
 
 def add_search_arguments(parser: ArgumentParser) -> None:

@@ -178,6 +178,11 @@ def test_speed(run, corpus):
     assert "ingest runs at" in run("speed", corpus)
 
 
+def test_python(run, corpus, library):
+    printed = run("python", library.data_dir, corpus / "outsiders", "--count", 2, "--client", 2)
+    assert "for 2 of 2 clips" in printed and "identify_many" in printed
+
+
 def test_exchange(run, corpus):
     assert "A changed file is refused" in run("exchange", corpus, "--hours", 0.5)
 

@@ -5,8 +5,11 @@ It downloads every dependency and needs Debian's asc-music, so `make test` leave
 
 import json
 import re
+import shutil
 import subprocess
 import sys
+import threading
+from http.server import ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
@@ -14,7 +17,8 @@ import requests
 import soundfile
 
 from tests import audio
-from tests.site.running import Site, is_running, require
+from tests.site import examples
+from tests.site.running import PATIENCE_S, USERNAME, Site, is_running, require
 from tests.site.services import REPOSITORY
 
 MUSIC = Path("/usr/share/games/asc/music")
@@ -74,3 +78,52 @@ def test_the_main_job(program, venv, tmp_path):
         processes = site.cluster()
         site.stop()
         assert not any(map(is_running, processes))
+
+
+@pytest.fixture
+def home(tmp_path):
+    """A folder outside the checkout, with the examples' files and a station that plays one."""
+    require(shutil.which("ffmpeg"), "FFmpeg")
+    (folder := tmp_path / "home").mkdir()
+    examples.make_files(folder)
+    (folder / "search.py").write_text("raise ImportError('This is the user\\'s own module.')")
+    with ThreadingHTTPServer(("127.0.0.1", 0), examples.station(folder / "radio-day.mp3")) as radio:
+        threading.Thread(target=radio.serve_forever, daemon=True).start()
+        yield folder, f"http://127.0.0.1:{radio.server_port}/live"
+        radio.shutdown()
+
+
+@pytest.mark.parametrize("program", ["wheel"], indirect=True)
+def test_the_examples_of_the_manual(program, venv, home):
+    folder, stream = home
+    with Site(folder, program=program, ALLOWED_NETWORKS="127.0.0.1/32") as site:
+        site.start()
+        env = site.env | {"HOME": str(folder), "AUDIOFP_TOKEN": site.token}
+        env["PATH"] = f"{venv / 'bin'}:{env['PATH']}"
+        options = {"cwd": folder, "env": env, "text": True, "stdout": subprocess.PIPE}
+        own = dict.fromkeys(["http://127.0.0.1:8000", "https://example.org/music"], site.url)
+        own |= {"https://example.org/live": stream, "USERNAME": USERNAME}
+
+        def run(*command):
+            return subprocess.run(command, check=True, timeout=PATIENCE_S, **options).stdout
+
+        for page in ("README.md", "docs/python.md"):
+            script = ""
+            for example in (found := examples.examples_in(REPOSITORY / page, own)):
+                assert "example.org" not in example.code
+                if example.language == "python":  # Each builds on the ones before it.
+                    script += example.code
+                    continue
+                lines = examples.shell_lines(example)
+                endless = [line for line in lines if " listen " in line]
+                printed = run("bash", "-ec", "\n".join(x for x in lines if x not in endless))
+                assert all(each in printed for each in example.promised), printed
+                for line in endless:
+                    with subprocess.Popen(["bash", "-c", f"exec {line}"], **options) as listening:
+                        assert any("Knolls" in said for said in listening.stdout)
+                        listening.terminate()
+            (folder / "script.py").write_text(script)
+            printed = run("python", "script.py").splitlines()
+            promised = [x for each in found if each.language == "python" for x in each.promised]
+            assert promised and all(each in printed for each in promised), printed
+        assert list(venv.glob("lib/*/site-packages/audiofp/py.typed"))

@@ -1,6 +1,7 @@
 """What programs outside rely on, as plain data. `record` runs this file in each release."""
 
 import ast
+import dataclasses
 import inspect
 import json
 import re
@@ -58,11 +59,28 @@ def queued_names():
     return sorted(names)
 
 
+def is_own_method(member):
+    return inspect.isfunction(member) or inspect.ismethod(member)
+
+
+def package_names():
+    """`audiofp`'s names, and its classes' methods. The first releases have no such package."""
+    try:
+        package = import_module("audiofp")
+    except ImportError:
+        return []
+    names = []
+    for name in package.__all__:
+        members = inspect.getmembers(getattr(package, name), is_own_method)
+        names += [name, *(f"{name}.{each}" for each, _ in members if not each.startswith("_"))]
+    return [f"audiofp.{name}" for name in names]
+
+
 def describe(names=None):
     """`names` are the functions and classes to describe. Those that are gone are left out."""
     import_module("library.api.schema")  # It registers the ways to log in.
     queued, functions = queued_names(), {}
-    for name in names or [*DOCUMENTED, *queued]:
+    for name in names or [*DOCUMENTED, *package_names(), *queued]:
         with suppress(ImportError, AttributeError):
             functions[name] = arguments(resolve_name(name))
     described = {
@@ -96,6 +114,10 @@ def flags(parser):
 def arguments(function):
     if not callable(function):
         return {}
+    if dataclasses.is_dataclass(function) and function.__module__.startswith("audiofp."):
+        # Only `audiofp` makes its results, so their fields may grow and change places.
+        fields = dataclasses.fields(function)
+        return {each.name: {"position": None, "required": False} for each in fields}
     return {
         name: {
             "position": None if each.kind is each.KEYWORD_ONLY else position,

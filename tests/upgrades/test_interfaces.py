@@ -21,6 +21,13 @@ def test_the_api_the_flags_and_the_functions_of_a_release_are_all_there(release)
     assert Version(__version__) > Version(release.folder.name)
 
 
+def test_the_next_recording_will_hold_the_python_package():
+    functions = interfaces.describe()["functions"]
+    assert {"audiofp.align", "audiofp.Index.load", "audiofp.Client.plays"} <= functions.keys()
+    assert "everywhere" in functions["audiofp.Index.identify"]
+    assert "offset" in functions["audiofp.Match"]
+
+
 def test_a_function_that_has_moved_is_noticed():
     released = FIRST | {"functions": {"search.moved.run": {}}}
     present = interfaces.describe(released["functions"])

@@ -1,9 +1,9 @@
 from argparse import ArgumentParser
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
 
@@ -15,15 +15,16 @@ from library.text import clean
 from search.answers import Answer
 from search.answers.scope import Scope
 from search.identify import identify
+from search.management import remote
 from search.management.answers import refused
 from search.management.naming import find_collection, find_tracks
-from search.management.searching import STANDARD_INPUT, Printer, add_search_arguments, as_path
-
-
-class Question(NamedTuple):
-    name: str
-    open: Callable[[], AbstractContextManager[Source]]  # may raise `Refusal`
-    exclude: tuple[int, ...] = ()
+from search.management.searching import (
+    STANDARD_INPUT,
+    Printer,
+    Question,
+    add_search_arguments,
+    as_path,
+)
 
 
 class Command(BaseCommand):
@@ -35,6 +36,7 @@ class Command(BaseCommand):
             "files", metavar="FILE", nargs="*", help="or a folder, or - for standard input"
         )
         add_search_arguments(parser)
+        remote.add_server_argument(parser)
         repeated: dict[str, Any] = {"action": "append", "default": []}
         parser.add_argument(
             "--collection",
@@ -61,6 +63,9 @@ class Command(BaseCommand):
             raise CommandError("Give a file, a folder, - for standard input, or --track.")
         if files.count(STANDARD_INPUT) > 1:
             raise CommandError("Standard input can be read only once.")
+        is_remote = options["server"] is not None
+        if is_remote and options["track"]:
+            raise CommandError("--track does not go with --server.")
         printer = Printer(self, options)
         questions = [question for name in files for question in self.questions(name)]
         questions += [
@@ -69,7 +74,9 @@ class Command(BaseCommand):
             for track in find_tracks(name)
         ]
         failed = 0
-        for answer in self.answers(questions, printer.scope, options):
+        for answer in (remote.answers if is_remote else self.answers)(
+            questions, printer.scope, options
+        ):
             printer.add(answer)
             failed += "error" in answer
         printer.finish()

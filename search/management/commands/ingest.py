@@ -4,10 +4,11 @@ import signal
 import sys
 from argparse import ArgumentParser
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from django.core.management.base import BaseCommand, CommandError
+from django.core.management.base import BaseCommand, CommandError, OutputWrapper
 from django.db import Error as DatabaseError
 from tqdm import tqdm
 
@@ -22,6 +23,9 @@ from library.text import clean
 from search.duplicates.catching_up import catch_up
 from search.indexing import folders
 from search.management.naming import destination
+from search.management.remote import add_server_argument
+from search.management.uploading import Uploader
+from search.remote import Site
 from search.streams.look_back import catching_up as looking_back
 
 tqdm.monitor_interval = 0  # Its thread would be running when the workers are forked.
@@ -60,6 +64,7 @@ class Command(BaseCommand):
             action="store_true",
             help="leave the search for duplicates to `duplicates` or to a running site",
         )
+        add_server_argument(parser)
 
     def handle(self, *, paths: list[Path], workers: int, verbosity: int, **options: Any) -> None:
         if workers < 1:
@@ -69,9 +74,14 @@ class Command(BaseCommand):
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop as tidily as Ctrl-C.
         self.tally: Counter[str] = Counter()
         sheets: list[Path] = []
+        site = None if options["server"] is None else Site(options["server"])
         rules = Rules(options["ignore"])
         files = folders.find(paths, self.report, self.left_out, rules, sheets.append)
-        if files:
+        if files and site:
+            say, warn = partial(_write, self.stdout), partial(_write, self.stderr)
+            uploader = Uploader(site, paths, say, warn, quiet=verbosity == 0)
+            uploader.run(files, options["collection"], workers, self.report)
+        elif files:
             collection = destination(options["collection"], self.stdout.write)
             known, to_do = folders.plan(files, collection)
             for found, outcome in known:
@@ -87,7 +97,8 @@ class Command(BaseCommand):
                 self.stdout.write(line)
 
         counts = [(self.tally[name], name) for name in (*Outcome, "failed")]
-        counts.append((self.report_missing(folders.flag_missing(paths, files)), "missing"))
+        if not site:
+            counts.append((self.report_missing(folders.flag_missing(paths, files)), "missing"))
         summary = ", ".join(f"{count:,} {name}" for count, name in counts if count)
         self.stdout.write(f"{summary or 'Found no audio or video'}.")
         if failed := self.tally["failed"]:
@@ -131,8 +142,13 @@ class Command(BaseCommand):
     def report(self, path: Path, outcome: Outcome | Refusal) -> None:
         self.tally[outcome if isinstance(outcome, Outcome) else "failed"] += 1
         if isinstance(outcome, Refusal):
-            with tqdm.external_write_mode(sys.stderr, nolock=True):
-                self.stderr.write(clean(f"{path}: {outcome} [{outcome.code}]"))
+            _write(self.stderr, clean(f"{path}: {outcome} [{outcome.code}]"))
+
+
+def _write(output: OutputWrapper, line: str) -> None:
+    with tqdm.external_write_mode(sys.stderr, nolock=True):
+        output.write(line)
+        output.flush()
 
 
 def bytes_indexed(files: list[Found]) -> int:

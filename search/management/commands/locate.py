@@ -1,31 +1,15 @@
-import time
 from argparse import ArgumentParser
-from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from django.conf import settings
 from django.core.management.base import BaseCommand, CommandError
 
-from library.describing import describe
-from library.describing.chapters import BAD_SHEET
-from library.describing.surroundings import Surroundings
 from library.errors import Refusal
-from library.media.decode import decode
-from library.media.excerpts import excerpt_in_time
 from library.media.probe import probe
-from library.media.sound_tracks import list_sound_tracks
-from library.storage.trees import DiskTree
 from library.text import clean
-from search.answers import answer_from
-from search.answers.audio import Audio
-from search.answers.matched_track import MatchedTrack
-from search.engine.fingerprint import fingerprint
-from search.engine.memory import MemoryIndex, ReadAudio
-from search.engine.parameters import SAMPLE_RATE
-from search.engine.passes import BY_METHOD
-from search.engine.types import Fingerprint
+from search.in_memory import reading, view_of
+from search.in_memory.track import MemoryTrack
 from search.management.answers import refused
 from search.management.searching import Printer, add_search_arguments, as_path
 
@@ -53,58 +37,28 @@ class Command(BaseCommand):
         try:
             with as_path(clip) as path:
                 probe(path)  # before the long part
-                index, tracks = self.read(numbered)
-                started = time.perf_counter()
-                passes = list(BY_METHOD[method])
-                audio = Audio(path, max_duration_s=settings.MAX_DURATION_S)
-                found = answer_from(audio, index, lambda _: tracks, passes, printer.scope)
+                view = view_of(self.read(numbered))
+                answer = view.identify(path, clip, method, printer.scope, settings.MAX_DURATION_S)
         except Refusal as refusal:
             if options["json"]:
                 printer.add(refused(clip, refusal))
             raise CommandError(clean(f"{clip}: {refusal} [{refusal.code}]")) from refusal
-        took_ms = round((time.perf_counter() - started) * 1000)
-        printer.add({"query": clip, **found, "took_ms": took_ms})
+        printer.add(answer)
         printer.finish()
-        if failed := len(numbered) - len({named.track["id"] for named in tracks.values()}):
+        if failed := len(numbered) - len(view.tracks):
             raise CommandError(f"{failed:,} of {len(numbered):,} files could not be read.")
 
-    def read(self, files: dict[int, Path]) -> tuple[MemoryIndex, dict[int, MatchedTrack]]:
-        prints: dict[int, Fingerprint] = {}
-        tracks: dict[int, MatchedTrack] = {}
-        audio: dict[int, ReadAudio] = {}
+    def read(self, files: dict[int, Path]) -> dict[int, MemoryTrack]:
+        tracks, code_page, limit_s = {}, settings.LEGACY_CODE_PAGE, settings.MAX_DURATION_S
         for number, path in files.items():
             try:
-                for named, each in self.sound_tracks(number, path):
-                    recording = len(prints) + 1
-                    tracks[recording] = named._replace(duration_s=each.duration_s)
-                    prints[recording] = each
-                    opener = partial(as_path, str(path.absolute()))
-                    audio[recording] = partial(excerpt_in_time, opener, SAMPLE_RATE, named.place)
+                tracks[number] = reading.read(path, path.name, code_page=code_page, limit_s=limit_s)
+                problems = tracks[number].warnings
             except Refusal as refusal:
-                self.stderr.write(clean(f"{path}: {refusal} [{refusal.code}]"))
-        return MemoryIndex(prints, audio), tracks
-
-    def sound_tracks(self, number: int, path: Path) -> Iterator[tuple[MatchedTrack, Fingerprint]]:
-        info = describe(
-            path, path, Surroundings(path.parent, DiskTree()), settings.LEGACY_CODE_PAGE
-        )
-        if info.sheet_problem:
-            self.stderr.write(clean(f"{path}: {info.sheet_problem} [{BAD_SHEET}]"))
-        names = {"title": path.stem, "artist": "", "filename": path.name}
-        track = {"id": number} | {key: clean(info.tags.get(key, names[key])) for key in names}
-        listed = list_sound_tracks(path)
-        listed = listed if len(listed) > 1 else []
-        for place in range(len(listed) or 1):
-            limit_s = settings.MAX_DURATION_S
-            blocks = decode(path, SAMPLE_RATE, max_duration_s=limit_s, sound_track=place)
-            try:
-                yield MatchedTrack(track, info.chapters, listed, place), fingerprint(blocks)
-            except Refusal as refusal:
-                if not place:
-                    raise
-                self.stderr.write(
-                    clean(f"{path}, sound track {listed[place]['number']}: {refusal}")
-                )
+                problems = {refusal.code: refusal.message}
+            for code, message in problems.items():
+                self.stderr.write(clean(f"{path}: {message} [{code}]"))
+        return tracks
 
 
 def _without(files: list[Path], excluded: list[Path]) -> dict[int, Path]:

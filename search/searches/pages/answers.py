@@ -15,6 +15,7 @@ from library.pages.requests import Request, refusals_as_messages
 from library.tracks import UNFINISHED
 from search import searches
 from search.answers import listings
+from search.answers.drawing import draw_evidence
 from search.answers.scope import Scope
 from search.engine.clips import CLIP_LIMIT_S
 from search.models import Search
@@ -62,7 +63,8 @@ def why(request: Request, pk: int, number: int) -> HttpResponse:
     try:
         with fair_share.turn(request.user):
             evidence = searchers.run(clips.explain, search, shown[number].found)
-        context["evidence"] = drawing.evidence(evidence, shown[number])
+        match = shown[number]
+        context["evidence"] = draw_evidence(evidence, match.found, match.track.duration_s or 0)
     except Refusal as refusal:
         context["refusal"] = refusal
     return render(request, "search/why.html", context)

@@ -1,49 +1,14 @@
 """The geometry of the pictures on the answer pages. Places are percentages of a picture."""
 
-import base64
-import io
 import math
 from typing import Any
-
-import numpy as np
 
 from library.templatetags.pages import COVER_HUES
 from search.searches.pages.matches import ShownMatch
 
-# Quiet to loud, as red, green and blue. The live spectrogram uses the accent colour instead.
-COLOUR_RAMP = np.array([(9, 20, 22), (12, 48, 52), (17, 110, 102), (170, 235, 218)])
-FREQUENCY_TICKS_HZ = (1000, 2000, 3000)
-HISTOGRAM_BARS = 250
-MATCHED_WITHIN_S = 0.3
 TICK_STEPS_S = (1, 5, 10, 30, 60, 120, 300, 600, 900)
 HOUR_S = 3600
 HUE_STEP = 3  # It reaches every hue, and goes far round the colour wheel each time.
-
-
-def evidence(explained: dict[str, Any], match: ShownMatch) -> dict[str, Any]:
-    """What `identify.explain` found, ready for the template."""
-    spectrogram, start_s = explained["spectrogram"], explained["start_s"]
-    length_s = len(spectrogram) * explained["frame_s"]
-    low_hz, high_hz = explained["low_hz"], explained["high_hz"]
-
-    def y(hz: float) -> float:
-        return round(100 * (high_hz - hz) / (high_hz - low_hz), 2)
-
-    peaks = [
-        {"x": round(100 * (time_s - start_s) / length_s, 2), "y": y(hz), "confirmed": confirmed}
-        for time_s, hz, confirmed in explained["peaks"]
-    ]
-    matched_s = match.found["offset"] + start_s * match.found["tempo"]
-    return {
-        "image": _picture(spectrogram),
-        "start_s": start_s,
-        "end_s": start_s + length_s,
-        "peaks": peaks,
-        "peak_radius": 3.5 if len(peaks) < 300 else 2,
-        "confirmed_count": sum(peak["confirmed"] for peak in peaks),
-        "frequencies": [{"y": y(hz), "khz": hz // 1000} for hz in FREQUENCY_TICKS_HZ],
-        "histogram": _histogram(matched_s, match.track.duration_s or 0, **explained["histogram"]),
-    }
 
 
 def timeline(matches: list[ShownMatch], duration_s: float) -> list[dict[str, Any]]:
@@ -88,38 +53,3 @@ def _hues(matches: list[ShownMatch]) -> list[int]:
         hues.append(next((hue for hue in turn if hue not in taken), turn[0]))
         beside.append((track, match.found["query_end"], hues[-1]))
     return hues
-
-
-def _picture(spectrogram: np.ndarray) -> str:
-    from PIL import Image
-
-    levels, stops = np.arange(256), np.linspace(0, 255, len(COLOUR_RAMP))
-    palette = np.stack([np.interp(levels, stops, channel) for channel in COLOUR_RAMP.T], axis=1)
-    buffer = io.BytesIO()
-    Image.fromarray(palette.astype(np.uint8)[spectrogram.T[::-1]]).save(buffer, "JPEG", quality=85)
-    return f"data:image/jpeg;base64,{base64.b64encode(buffer.getvalue()).decode()}"
-
-
-def _histogram(
-    matched_s: float, duration_s: float, bin_s: float, counts: list[float]
-) -> dict[str, Any]:
-    """Votes over the whole track, so that the bars line up with its waveform."""
-    end_s = max(duration_s, len(counts) * bin_s, bin_s)
-    times_s, votes = (np.arange(len(counts)) + 0.5) * bin_s, np.asarray(counts, dtype=float)
-    # The tallest of each group, not the sum: summing would bury the one spike among its neighbours.
-    heights = np.zeros(HISTOGRAM_BARS)
-    np.maximum.at(heights, (times_s / end_s * HISTOGRAM_BARS).astype(int), votes)
-    # Not the tallest of all: a repeat of the passage may have more votes, yet fit less well.
-    matched_s = max(matched_s, 0)
-    matched_votes = votes[np.abs(times_s - matched_s) < MATCHED_WITHIN_S].max(initial=0)
-
-    def bar(share: float, height: float) -> dict[str, float]:
-        y = 100 - 96 * height / max(heights.max(), 1)
-        return {"x": round(100 * share, 2), "y": round(min(y, 98), 1)}
-
-    return {
-        "bars": [bar((at + 0.5) / HISTOGRAM_BARS, heights[at]) for at in np.flatnonzero(heights)],
-        "matched": bar(matched_s / end_s, matched_votes),
-        "votes": round(matched_votes),
-        "end_s": end_s,
-    }
