@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
@@ -40,6 +40,7 @@ SHORT_DATES = _spellings(
     (rf"{_TWO}{_TWO}{_TWO}{_TIME_MAY_FOLLOW}", "ymd", "dmy", "mdy"),
     (rf"{_TWO}{_GAP}?({_NAME}){_GAP}?{_TWO}{_END}", "dby", "ybd"),
 )
+SUFFIX = re.compile(r"\.\d?[a-z][a-z0-9]*$", re.I)
 UNIX_TIME = re.compile(r"(?<!\d)(1[2-8]\d{8})(\d{3})?(?!\d)", re.A)
 CLOCK = r"""
     (?P<H>\d\d|\d(?=[-_.:h]\d\d(?!\d)|h|[ _]?[ap]m))
@@ -49,7 +50,7 @@ CLOCK = r"""
     (?: [-_ ]? (?P<p>[ap]m) (?![a-z]) )?
     (?: [-_ ]? (?P<zone>(?-i:Z|UTC|GMT|[CE]ES?T|BST|A?[ECMP][SD]T)) (?![a-z]) )?
     (?: [_ ]? (?P<offset> \+[01]\d(?:[:_]?(?:00|30|45))?
-        | (?(S) -(?:0[1-9]|1[0-2]):?[03]0 | -[01]\d:[03]0 ) ) (?!\d) )?
+        | -(?:0[1-9]|1[0-2]):?[03]0 (?![-:.]\d\d) ) (?!\d) )?
 """
 _WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*"
 NEXT_CLOCK = re.compile(rf"(?:[-_. /,@()\[\]]|at|{_WEEKDAY}|t|h)*{CLOCK}", re.I | re.A | re.X)
@@ -62,12 +63,13 @@ class Reading(NamedTuple):
     zone_name: str = ""  # such as CET
     order: str = ""  # of its date's parts
     name_format: str = ""  # one that gives this reading
+    # In "0100-0500", the second number is either an offset from UTC or the time of the end.
+    possible_offset: timedelta | None = None
 
 
 def readings(name: str, parents: tuple[str, ...] = ()) -> list[Reading]:
     """Several if the date is ambiguous. The date may begin in `parents`, which lead to `name`."""
-    path = PurePosixPath(unicodedata.normalize("NFKC", name))
-    text = str(path).removesuffix(path.suffix)
+    text = SUFFIX.sub("", unicodedata.normalize("NFKC", name))
     if dates := _dates(text, FULL_DATES):
         return _with_time(text, dates)
     if unix := UNIX_TIME.search(text):
@@ -85,7 +87,7 @@ def by_format(name: str, parents: tuple[str, ...], name_format: str) -> list[Rea
     # strptime refuses a letter twice, and a name often repeats what its folders say.
     for count in range(len(formats), 0, -1):
         pattern, text = "/".join(formats[-count:]), "/".join(path.parts[-count:])
-        for each in (text, text.removesuffix(path.suffix)):
+        for each in (text, SUFFIX.sub("", text)):
             with suppress(ValueError, re.error):
                 time = datetime.strptime(each, pattern)
                 if re.search("%[YyGcx]", pattern):
@@ -144,8 +146,8 @@ def _on_that_day(text: str, on: _Date) -> Iterator[Reading]:
         fields |= {clock.span(key): key for key in "HMSfp" if clock[key]}
         fields |= {clock.span("H"): "I"} if clock["p"] else {}
         precision_s = 1 if clock["S"] else MINUTE_S if clock["M"] else HOUR_S
-        time = time.replace(tzinfo=_offset(clock))
-        yield Reading(time, precision_s, clock["zone"] or "", on.order, _format(text, fields))
+        reading = Reading(time, precision_s, clock["zone"] or "", on.order, _format(text, fields))
+        yield _with_offset(reading, clock)
     elif on.found.end() == len(text):  # a file for each day
         yield Reading(midnight, DAY_S, "", on.order, _format(text, fields))
 
@@ -171,11 +173,19 @@ def _clock(text: str, day: re.Match[str]) -> re.Match[str] | None:
     return others[0] if len(others) == 1 or is_range else None
 
 
-def _offset(clock: re.Match[str]) -> tzinfo | None:
-    if not (offset := clock["offset"]):
-        return UTC if clock["zone"] in ("Z", "UTC", "GMT") else None
-    ahead = timedelta(hours=int(offset[1:3]), minutes=int(offset[3:].lstrip(":_") or 0))
-    return timezone(-ahead if offset[0] == "-" else ahead)
+def _with_offset(reading: Reading, clock: re.Match[str]) -> Reading:
+    if not (text := clock["offset"] or ("+00" if clock["zone"] in ("Z", "UTC", "GMT") else "")):
+        return reading
+    size = timedelta(hours=int(text[1:3]), minutes=int(text[3:].lstrip(":_") or 0))
+    offset = -size if text[0] == "-" else size
+    if (
+        text[0] == "+"
+        or clock["S"]
+        or clock["zone"]
+        or clock.string[: clock.start("H")].endswith("T")
+    ):
+        return reading._replace(time=reading.time.replace(tzinfo=timezone(offset)))
+    return reading._replace(possible_offset=offset)
 
 
 def _format(text: str, fields: dict[tuple[int, int], str]) -> str:

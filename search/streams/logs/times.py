@@ -88,6 +88,7 @@ def _in_zone(reading: Reading, zone: tzinfo) -> Start:
     if reading.zone_name and not (both := [at for at in both if at.tzname() == reading.zone_name]):
         reason = f"Its name says {reading.zone_name}, which was not the time in {zone} then."
         raise Refusal("wrong_zone", f"{reason} Give the logger's time zone.")
+    both = [at for at in both if at.utcoffset() == reading.possible_offset] or both
     first, last = (each.astimezone(UTC) for each in (both[0], both[-1]))
     if first <= last:
         return Start(first, last if last > first else None)

@@ -36,6 +36,7 @@ SPELLINGS = {
         *("FM 101.5 2026-11-20 Fri 0800", "ch2_2026_11_20_08_00", "20-11-2026_0800"),
         *("11-20-2026 08-00", "20.11.2026 08.00", "20112026_0800", "20 Nov 2026 08h00"),
         *("Friday, November 20th, 2026 at 8.00\u202fAM", "2026-11-20_0800_to_2026-11-20_0900"),
+        *("2026-11-20 08:00-09:00", "2026-11-20 08:00:00-09:00:00", "2026-11-20T02:00-05:00"),
         *("2026-11-20T070000Z", "2026-11-20_0700_UTC", "2026-11-20T09:00+02:00"),
         *("20261120T020000-0500", "2026-11-20_0800_CET", "log_1795158000", "1795158000000"),
     ],
@@ -54,6 +55,16 @@ SPELLINGS = {
 def test_the_usual_spellings(time):
     found = {name: read(f"{name}.mp3")[0] for name in SPELLINGS[time]}
     assert found == dict.fromkeys(found, f"2026-11-20 {time}")
+
+
+def test_an_offset_that_could_be_an_end_counts_if_it_is_the_zones():
+    names = [Named(f"2026-11-01_0100-{end}", None) for end in ("0400", "0500", "0200")]
+    found = times.starts(names, ZoneInfo("America/New_York"))
+    assert [(at.hour, or_at and or_at.hour) for at, or_at in found] == [
+        (5, None),
+        (6, None),
+        (5, 6),
+    ]
 
 
 def test_a_short_year_is_a_recent_one():
