@@ -27,7 +27,7 @@ from search.repeats.reading import Recording
 from search.repeats.types import Rules, Spot
 from search.streams.spans import Span
 
-RULES = Rules(shortest_s=2.0, marked_ranks=p.TRIPLE_RANKS)
+RULES = Rules(shortest_s=2.0, marked_ranks=p.TRIPLE_RANKS, fewest_votes=4)
 
 
 @dataclass(frozen=True)

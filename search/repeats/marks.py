@@ -25,7 +25,6 @@ CHUNK_FRAMES = 2**FRAME_BITS
 # All sources share one clock, with a source's number above its frames.
 CLOCK_BITS = 37
 NAMESAKES = 24
-FEWEST_VOTES = 4
 LONGEST_LULL_FRAMES = round(4 / p.FRAME_S)  # between two votes for one nominee
 SAME_SHIFT_FRAMES = 3
 # A sound's own loops must not crowd out its other occurrences, so each kind has this many places.
@@ -98,7 +97,7 @@ class MarkTable:
         for chunk in (each for each in chunks if len(each.marks)):
             frames, shifts = self._votes(chunk)
             is_apart = np.abs(shifts) >= rules.shortest_s / p.FRAME_S
-            for tally in _chosen(_tallies(frames[is_apart], shifts[is_apart])):
+            for tally in _chosen(_tallies(frames[is_apart], shifts[is_apart], rules.fewest_votes)):
                 yield _as_link(chunk, tally)
 
     @cached_property
@@ -126,7 +125,7 @@ class MarkTable:
         return frames, self._origins[number] + frame - chunk.origin - frames
 
 
-def _tallies(frames: Ints, shifts: Ints) -> Iterator[_Tally]:
+def _tallies(frames: Ints, shifts: Ints, fewest: int) -> Iterator[_Tally]:
     """Most votes first. A true shift lies between two whole frames, so each vote counts twice."""
     is_above = np.repeat([0, 1], len(shifts))
     frames, shifts = np.tile(frames, 2), np.tile(shifts, 2) - is_above
@@ -135,7 +134,7 @@ def _tallies(frames: Ints, shifts: Ints) -> Iterator[_Tally]:
     is_new = (np.diff(shifts) != 0) | (np.diff(frames) > LONGEST_LULL_FRAMES)
     bounds = np.concatenate([[0], np.flatnonzero(is_new) + 1, [len(frames)]])
     votes = np.diff(bounds)
-    (enough,) = (votes >= FEWEST_VOTES).nonzero()
+    (enough,) = (votes >= fewest).nonzero()
     best = enough[np.argsort(-votes[enough], kind="stable")]
     starts, stops, above = bounds[best], bounds[best + 1], np.append(0, is_above.cumsum())
     fractions = (above[stops] - above[starts]) / votes[best]

@@ -43,6 +43,7 @@ class Rules(NamedTuple):
 
     shortest_s: float
     marked_ranks: int  # peaks a second from which marks are made
+    fewest_votes: int  # for a nominee
     longest_s: float = math.inf
     # Twice within minutes in one source, anything shorter is taken for a few bars of a song.
     longest_riff_s: float = 0

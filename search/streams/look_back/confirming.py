@@ -17,11 +17,11 @@ from search.streams.look_back.nominating import SLOT_FRAMES, Nominee
 from search.streams.spans import Span
 
 SLOT_S = SLOT_FRAMES * p.FRAME_S
-FITTED_RANKS = 16
+FITTED_RANKS, MOST_FITTED_PEAKS, MOST_THINNING = 16, 500, 4
 MOST_TRIES = 3  # at one time, for one recording
 MARGIN_S, MARGIN_SHARE = 2, 0.02  # for a speed that is not yet exact
 # Shares of the recording's strong peaks that aired. Talk over it hides up to two in three.
-FITTED_SHARE, GOES_ON_SHARE = 0.3, 0.2
+FITTED_SHARE, GOES_ON_SHARE = 0.3, 0.14
 # At these shares in its clearest ten seconds, an airing has even odds. Another piece that is built
 # on the same loops seldom fits from end to end, so less is asked of a whole one.
 EVEN_WHOLE_SHARE, EVEN_PART_SHARE, LOG_ODDS_PER_SHARE = 0.35, 0.5, 25
@@ -93,7 +93,8 @@ def _fitted(peaks: StoredPeaks, near: StoredPeaks, rough: Warp, middle_s: float)
     slot = strong[np.abs(strong["tick"].astype(np.int64) - middle) <= SLOT_S / 2 / p.TICK_S]
     if not (warp := fit_warp(slot, near, rough, ROUGH, FITTED_SHARE)):
         return None
-    warp = grown_warp(strong, near, warp, middle)
+    enough = strong[:: max(min(len(strong) // MOST_FITTED_PEAKS, MOST_THINNING), 1)]
+    warp = grown_warp(enough, near, warp, middle)
     if warp.is_like(AS_IS, float(np.ptp(strong["tick"]))):
         return AS_IS._replace(
             shift_ticks=warp.shift_ticks + np.median(slot["tick"]) * (warp.tempo - 1)

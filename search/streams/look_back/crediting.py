@@ -1,11 +1,13 @@
 """An airing that was found later becomes a play, unless it has one."""
 
+from django.conf import settings
 from django.db import transaction
+from django.utils import timezone
 
 from library.models import Track
 from search.models import Play, Stream
 from search.streams import coverage, managing
-from search.streams.listening.airings import NEAR_S, Airing
+from search.streams.listening.airings import NEAR_S, SHORTEST_EXCERPT_S, Airing
 from search.streams.listening.stream_store import as_fields
 from search.streams.repeats import catalogue
 from search.streams.spans import Span
@@ -19,21 +21,19 @@ def credit(stream: Stream, airing: Airing) -> bool:
     if not is_there or not track:
         return False
     span = Span(airing.start, airing.end)
-    # Those airings were listed, so they are few, and someone is waiting for them.
     was_listed = catalogue.identify(stream, span, track)
     plays = list(coverage.plays_during(stream, span).select_related("track"))
     for play in plays:
         if play.track_key == track.pk and _overlap_s(play, span) > NEAR_S:
             _extend(play, airing)
             return False
-    # If its track has been deleted, the new one takes the play over. It must not count twice.
-    orphans = [each for each in plays if not each.details["id"] and _is_the_same(each, span)]
-    others = [each for each in plays if each not in orphans and each.details["id"]]
+    play = next((each for each in plays if _gives_way(each, span)), Play(stream=stream))
+    others = [each for each in plays if each is not play and each.details["id"]]
     if sum(_overlap_s(each, span) for each in others) > span.length_s / 2:
         return False
-    play = orphans[0] if orphans else Play(stream=stream)
     _write(play, as_fields(airing, has_ended=True) | {"found_later": True}, track)
-    if was_listed:
+    # Receivers hear only of the few recent airings that were listed as an unknown piece.
+    if was_listed and play.started_at > timezone.now() - settings.STREAM_KEEP:
         managing.end_play(play)
     return True
 
@@ -54,9 +54,13 @@ def _write(play: Play, fields: dict[str, object], track: Track | None) -> None:
     play.save()
 
 
-def _is_the_same(play: Play, span: Span) -> bool:
-    is_over = play.ended_at is not None
-    return is_over and _overlap_s(play, span) > max(play.duration_s, span.length_s) / 2
+def _gives_way(play: Play, span: Span) -> bool:
+    """It is of this airing, and its track is gone, or is a version that fits only a part of it."""
+    overlap_s = _overlap_s(play, span)
+    if not play.ended_at or overlap_s <= max(play.duration_s, span.length_s) / 2:
+        return False
+    is_a_part = play.duration_s - NEAR_S < overlap_s < span.length_s - SHORTEST_EXCERPT_S
+    return is_a_part or not play.details["id"]
 
 
 def _overlap_s(play: Play, span: Span) -> float:

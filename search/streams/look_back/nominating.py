@@ -26,8 +26,8 @@ from search.repeats.marks import Sieve
 # Each is a tempo and a pitch: as it is, played faster or slower, and stretched.
 SPEEDS = np.array(
     [(1, 1)]
-    + [(1 + sign * percent / 100,) * 2 for percent in range(1, 7) for sign in (1, -1)]
-    + [(1 + sign * percent / 100, 1) for percent in (2, 4, 6) for sign in (1, -1)]
+    + [(1 + sign * percent / 100,) * 2 for percent in range(1, 9) for sign in (1, -1)]
+    + [(1 + sign * percent / 100, 1) for percent in (2, 4, 6, 8) for sign in (1, -1)]
 )
 MARKED_RANKS = 12
 # A song has triples to spare, so only one in so many is hashed at the other speeds.

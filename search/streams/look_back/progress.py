@@ -1,9 +1,10 @@
 """Which tracks are still to be looked for, and in what. Each goes through the past once."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from datetime import timedelta
+from itertools import islice
 
 from django.db.models import Exists, F, Max, Min, OuterRef, Q, QuerySet
 from django.utils import timezone
@@ -21,7 +22,7 @@ from search.streams.spans import Span, instant
 Stage = LookBack.Stage
 
 STEP_S = 3 * 3600  # of each stream's air
-MOST_TRACKS, MOST_TRACK_S = 2000, 12 * 3600  # looked for together: their table takes 60 MB
+MOST_TRACKS, MOST_TRACK_S = 2000, 12 * 3600  # looked for together: their table takes about 100 MB
 # By then the listener has stored what it was hearing when a track joined, and any play of it.
 JOINING = timedelta(seconds=2.5 * ROW_S)
 
@@ -31,11 +32,11 @@ def steps(gained: Counter[int] | None = None) -> Steps:
     notice_new_tracks()
     gained = Counter() if gained is None else gained
     ids = waiting().order_by().values_list("collection", flat=True).distinct()
-    turns = [_steps_in(collection_id, gained) for collection_id in ids]
+    turns = deque(_steps_in(collection_id, gained) for collection_id in ids)
     while turns:
-        for turn in list(turns):
-            if next(turn, turns) is turns:
-                turns.remove(turn)
+        turn = turns.popleft()
+        for _ in islice(turn, 1):
+            turns.append(turn)
             yield
 
 

@@ -4,7 +4,6 @@ from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
-from django.db.models import QuerySet
 
 from search.engine import parameters as p
 from search.engine.types import PEAK, StoredPeaks
@@ -28,30 +27,35 @@ class Aired(NamedTuple):
         return steady_instant - self.slips_s[row]
 
 
-def rows_in(stream_id: int, span: Span) -> QuerySet[KeptPeaks]:
+class Row(NamedTuple):
+    span: Span
+    peaks: StoredPeaks  # Their ticks count from the span's start.
+
+
+def rows_in(stream_id: int, span: Span) -> list[Row]:
+    """In order."""
     start, end = span.instants
-    rows = KeptPeaks.objects.filter(stream=stream_id, ended_at__gt=start)
-    return rows.filter(started_at__range=(start - LONGEST_ROW, end)).order_by("started_at")
+    rows = KeptPeaks.objects.filter(
+        stream=stream_id, started_at__range=(start - LONGEST_ROW, end), ended_at__gt=start
+    )
+    columns = rows.order_by("started_at").values_list("started_at", "ended_at", "peaks")
+    return [Row(Span.between(*times), unpack(packed)) for *times, packed in columns]
 
 
-def aired_in(stream_id: int, span: Span) -> Aired:
+def end_to_end(rows: list[Row], span: Span) -> Aired:
     """The steady clock is the wall's in the middle of the span."""
-    rows = list(rows_in(stream_id, span).values_list("started_at", "ended_at", "peaks"))
-    parts = [Span.between(started_at, ended_at) for started_at, ended_at, _ in rows]
-    slips_s = steady.slips_s(parts, (span.start + span.end) / 2)
-    starts = [part.start + slip_s for part, slip_s in zip(parts, slips_s, strict=True)]
-    kept, next_tick = [np.zeros(0, np.uint64)], 0
-    for start, (*_, packed) in zip(starts, rows, strict=True):
-        peaks = unpack(packed)
-        ticks = peaks["tick"].astype(np.int64) + round((start - span.start) / p.TICK_S)
+    slips_s = steady.slips_s([row.span for row in rows], (span.start + span.end) / 2)
+    starts = [row.span.start + slip_s for row, slip_s in zip(rows, slips_s, strict=True)]
+    # Records are slow to concatenate, so they are joined as plain words.
+    words, ticks, next_tick = [np.zeros(0, np.uint64)], [np.zeros(0, np.int64)], 0
+    for start, row in zip(starts, rows, strict=True):
+        own = row.peaks["tick"].astype(np.int64) + round((start - span.start) / p.TICK_S)
         # Rows overlap where some sound was heard twice.
-        first, stop = ticks.searchsorted([next_tick, span.length_s / p.TICK_S])
+        first, stop = own.searchsorted([next_tick, round(span.length_s / p.TICK_S)])
         if first < stop:
-            peaks["tick"], next_tick = ticks, ticks[stop - 1]
-            kept.append(peaks[first:stop].view(np.uint64))  # Records are slow to concatenate.
-    return Aired(np.concatenate(kept).view(PEAK), starts, slips_s)
-
-
-def is_unbroken(stream_id: int, span: Span) -> bool:
-    rows = rows_in(stream_id, span).values_list("started_at", "ended_at")
-    return steady.covers([Span.between(*row) for row in rows], span)
+            words.append(row.peaks[first:stop].view(np.uint64))
+            ticks.append(own[first:stop])
+            next_tick = own[stop - 1]
+    peaks = np.concatenate(words).view(PEAK)
+    peaks["tick"] = np.concatenate(ticks)
+    return Aired(peaks, starts, slips_s)

@@ -9,7 +9,7 @@ from search.models import Recording
 from search.streams.listening.airings import Airing, Source, airings
 from search.streams.look_back.confirming import confirmed
 from search.streams.look_back.nominating import Wanted
-from search.streams.look_back.reading import aired_in
+from search.streams.look_back.reading import end_to_end, rows_in
 from search.streams.spans import Span
 
 LONGEST_MARGIN_S = 600
@@ -30,7 +30,7 @@ class Search:
         """Those that overlap the span, whole unless they reach ten minutes beyond it."""
         margin_s = min(max(self._lengths_s.values(), default=0), LONGEST_MARGIN_S)
         window = span.widened(margin_s)
-        aired = aired_in(stream_id, window)
+        aired = end_to_end(rows_in(stream_id, window), window)
         nominees = self._wanted.nominees(aired.peaks)
         matches = list(confirmed(nominees, self._peaks, self._lengths_s, aired.peaks))
         for airing in airings(matches, self._sources, window.start):

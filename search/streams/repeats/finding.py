@@ -13,14 +13,13 @@ from django.utils import timezone
 
 from library.models import Collection
 from library.work.budget import Steps, skipping_failure
-from search.models import Hearing, KeptAudio, KeptPeaks, LogFile, Repeat, Stream
+from search.models import Hearing, KeptAudio, KeptPeaks, LogFile, LookBack, Repeat, Stream
 from search.repeats.joining import Joiner
 from search.repeats.links import find_links
 from search.repeats.marks import MARK, Chunk, MarkTable
-from search.repeats.types import Spot
+from search.repeats.types import Link, Spot
 from search.streams.logs.sound import SEAMLESS_S
 from search.streams.look_back.keeping import ROW_S
-from search.streams.look_back.reading import is_unbroken
 from search.streams.repeats.catalogue import RULES, StoredCatalogue
 from search.streams.repeats.history import History, forget
 from search.streams.spans import Span
@@ -29,16 +28,17 @@ from search.streams.spans import Span
 SETTLED = timedelta(seconds=ROW_S + 5)
 # One reading of the history serves all these rows. One transaction joins the links of the fewer.
 ROWS_AT_ONCE, ROWS_IN_A_STEP = 500, 10
+BACKLOG_AGE = timedelta(days=1)
 BREAK_BEFORE_S, BREAK_AFTER_S = 1, 3
 
 
 def steps() -> Steps:
-    """What aired first goes first, in whichever collection."""
+    """The latest rows go first, so that an import's backlog delays no live stream."""
     while first := _due().select_related("stream").defer("peaks").first():
         collection_id = first.stream.collection_id
         history = History(collection_id)
         due = _due().filter(stream__collection=collection_id).defer("peaks")
-        chunks = {row: _marked(row, history) for row in due[:ROWS_AT_ONCE]}
+        chunks = {row: _marked(row, history) for row in list(due[:ROWS_AT_ONCE])[::-1]}
         table = history.table_with(list(chunks.values()))
         stream_of = attrgetter("stream_id")
         for _, own in groupby(sorted(chunks, key=stream_of), stream_of):
@@ -64,7 +64,9 @@ def _due() -> QuerySet[KeptPeaks]:
     is_settled = ~Q(stream__status=Stream.Status.LIVE)
     is_settled |= Q(ended_at__lt=F("stream__heard_until") - SETTLED)
     due = KeptPeaks.objects.filter(is_settled, _has_audio("ended_at"), is_compared=False)
-    return due.order_by("started_at")
+    if LookBack.objects.filter(stage=LookBack.Stage.PAST).exists():  # Someone is waiting for that.
+        due = due.filter(started_at__gt=timezone.now() - BACKLOG_AGE)
+    return due.order_by("-started_at")
 
 
 def _has_audio(at: str) -> Q:
@@ -95,7 +97,7 @@ def _take(row: KeptPeaks) -> bool:
 
 def _compare(chunks: list[Chunk], table: MarkTable, history: History, collection_id: int) -> None:
     links = [
-        link._replace(is_a_piece=link.is_a_piece and _is_whole(link.here) and _is_whole(link.there))
+        link._replace(is_a_piece=link.is_a_piece and _is_whole(link, history))
         for link in find_links(table.nominees(chunks, RULES), history.peaks_at, RULES)
     ]
     if links:
@@ -109,7 +111,9 @@ def lock(collection_id: int) -> None:
     Collection.objects.select_for_update(no_key=True).filter(pk=collection_id).first()
 
 
-def _is_whole(spot: Spot) -> bool:
+def _is_whole(link: Link, history: History) -> bool:
     """Neither an outage nor the end of what has been heard cuts it short."""
-    start, end = spot.span
-    return is_unbroken(spot.source, Span(start - BREAK_BEFORE_S, end + BREAK_AFTER_S))
+    return all(
+        history.is_unbroken(Spot(stream_id, Span(start - BREAK_BEFORE_S, end + BREAK_AFTER_S)))
+        for stream_id, (start, end) in (link.here, link.there)
+    )

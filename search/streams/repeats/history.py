@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 from django.db.models import QuerySet, Value
@@ -10,10 +11,18 @@ from django.db.models.functions import Length
 from search.engine import parameters as p
 from search.engine.types import StoredPeaks
 from search.models import KeptPeaks, Stream
-from search.repeats.marks import MARK, TRIPLE_REACH_S, Chunk, MarkTable, Sieve, marks_of
+from search.repeats.marks import (
+    MARK,
+    SECOND_FRAMES,
+    TRIPLE_REACH_S,
+    Chunk,
+    MarkTable,
+    Sieve,
+    marks_of,
+)
 from search.repeats.types import Spot
-from search.streams import coverage
-from search.streams.look_back.reading import aired_in
+from search.streams import coverage, steady
+from search.streams.look_back.reading import Row, end_to_end, rows_in
 from search.streams.repeats.catalogue import RULES
 from search.streams.spans import Span
 
@@ -21,26 +30,33 @@ PLAY_ERROR_S = 1  # how far a play may reach into its neighbour
 # These bound the cost of a comparison.
 REMEMBERED_S, MOST_ROWS = 300 * 3600, 60_000
 ROWS_AT_ONCE = 500
+# A comparison asks for the same minutes many times, so they are read and held in blocks.
+BLOCK_S, MOST_BLOCKS = 300, 500
 
 
 class History:
     def __init__(self, collection_id: int) -> None:
         self._collection_id = collection_id
         self._streams = Stream.objects.filter(collection=collection_id).in_bulk()
+        self._block = lru_cache(MOST_BLOCKS)(self._read_block)
 
     def peaks_at(self, spot: Spot) -> StoredPeaks:
-        return self._unknown(spot)[0]
+        return end_to_end(self._rows(spot), spot.span).peaks
+
+    def is_unbroken(self, spot: Spot) -> bool:
+        return steady.covers([row.span for row in self._rows(spot)], spot.span)
 
     def mark(self, row: KeptPeaks) -> Chunk:
         """Fills in the row's marks, and leaves saving it to the caller."""
         first_frame = _frame(row.started_at)
         span = Span(first_frame * p.FRAME_S, row.ended_at.timestamp())
         # Widened on both sides, so that the steady clock is the row's own.
-        peaks, gaps = self._unknown(Spot(row.stream_id, span.widened(TRIPLE_REACH_S)))
+        peaks = self.peaks_at(Spot(row.stream_id, span.widened(TRIPLE_REACH_S)))
         peaks = peaks[peaks["tick"] >= (lead := round(TRIPLE_REACH_S / p.TICK_S))]
         peaks["tick"] -= lead
         marks = marks_of(peaks, span.length_s, RULES.marked_ranks)
-        row.marks, row.unknown_s = marks.tobytes(), sum(map(span.shared_s, gaps)) * bool(len(marks))
+        row.marks = marks.tobytes()
+        row.unknown_s = len(np.unique(marks["frame"] // SECOND_FRAMES))
         return Chunk(row.stream_id, first_frame, marks)
 
     def table_with(self, new: list[Chunk]) -> MarkTable:
@@ -68,20 +84,28 @@ class History:
             for stream_id, started_at, marks in sorted(rows, key=lambda row: row[1]):
                 yield Chunk(stream_id, _frame(started_at), np.frombuffer(marks, MARK))
 
-    def _unknown(self, spot: Spot) -> tuple[StoredPeaks, list[Span]]:
-        """The peaks outside plays, and those gaps. A deleted track's plays explain nothing."""
-        stream_id, span = spot
-        near = span.widened(RULES.shortest_s)
+    def _rows(self, spot: Spot) -> list[Row]:
+        first, last = (int(end // BLOCK_S) for end in spot.span)
+        blocks = (self._block(spot.source, number) for number in range(first, last + 1))
+        rows = {row.span: row for block in blocks for row in block if row.span.shared_s(spot.span)}
+        return list(rows.values())
+
+    def _read_block(self, stream_id: int, number: int) -> list[Row]:
+        """Without the peaks that plays explain. A deleted track's plays explain nothing."""
+        if not (rows := rows_in(stream_id, Span(number * BLOCK_S, (number + 1) * BLOCK_S))):
+            return []
+        near = Span(rows[0].span.start, rows[-1].span.end).widened(RULES.shortest_s)
         plays = coverage.plays_during(self._streams[stream_id], near)
-        rows = plays.filter(track__collection=self._collection_id).order_by()
+        plays = plays.filter(track__collection=self._collection_id).order_by()
         played = [
             Span(0, duration_s).moved(started_at.timestamp()).widened(-PLAY_ERROR_S)
-            for started_at, duration_s in rows.values_list("started_at", "duration_s")
+            for started_at, duration_s in plays.values_list("started_at", "duration_s")
         ]
-        gaps = [gap for gap in near.without(played) if gap.length_s > RULES.shortest_s]
-        peaks = aired_in(stream_id, span).peaks
-        passed = np.searchsorted(np.ravel(gaps), span.start + peaks["tick"] * p.TICK_S)
-        return peaks[passed % 2 == 1], gaps
+        gaps = np.ravel([gap for gap in near.without(played) if gap.length_s > RULES.shortest_s])
+        return [
+            Row(span, peaks[gaps.searchsorted(span.start + peaks["tick"] * p.TICK_S) % 2 == 1])
+            for span, peaks in rows
+        ]
 
 
 def forget(rows: QuerySet[KeptPeaks]) -> None:

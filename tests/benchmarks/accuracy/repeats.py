@@ -119,6 +119,7 @@ def score(user, truth):
     from search.indexing import index_track
     from search.models import Play
     from search.streams import repeats
+    from search.streams.look_back import progress
     from search.streams.repeats import naming
 
     pieces, found, others = {}, set(), []
@@ -140,8 +141,7 @@ def score(user, truth):
     named = {naming.name(each, user, f"Piece {n}").pk: n for n, each in pieces.items()}
     for track_id in named:
         index_track(track_id)
-    while naming.to_credit().exists():
-        list(repeats.credit_steps())
+    list(progress.steps())
     plays = Play.objects.all()
     right = set()
     for play in plays:

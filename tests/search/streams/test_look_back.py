@@ -13,11 +13,18 @@ from search.models import LookBack, Play, Stream
 from search.streams import managing
 from search.streams.look_back import progress
 from tests import audio
+from tests.api import bare_track
 from tests.search.streams.aired import keep_peaks
 from tests.search.streams.rows import add_play
 
 SONG = audio.music(1, 20)
 BEGAN = timezone.now().replace(microsecond=0) - timedelta(days=30)
+
+
+@pytest.fixture(autouse=True)
+def no_failure_is_skipped(caplog):
+    yield
+    assert not [each for each in caplog.get_records("call") if each.exc_info]
 
 
 def air(stream, *parts, at_s=0, **options):
@@ -80,6 +87,15 @@ def test_an_airing_that_has_a_play_gets_no_second(stream, make_track):
     assert len(plays()) == 1
     make_track(1, 19)
     assert len(plays()) == 1 and Play.objects.get().track == first
+
+
+def test_the_version_that_aired_takes_the_play_of_a_shorter_one(stream, make_track, administrator):
+    managing.add("Silent", "https://two.invalid/", stream.collection, administrator)
+    air(stream, 4, audio.music(3, 20), 4)
+    add_play(stream, bare_track(stream.collection, "Short cut"), duration_s=14)
+    Play.objects.update(started_at=BEGAN + timedelta(seconds=10))
+    full = make_track(3)
+    assert plays() == [[4, 20, 0]] and Play.objects.get().track == full
 
 
 def test_tracks_that_were_listened_for_and_other_collections_are_left_alone(

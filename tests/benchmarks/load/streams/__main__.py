@@ -4,11 +4,14 @@
     python -m tests.benchmarks streams capacity MIXES [--streams 100] [--seconds 120]
     python -m tests.benchmarks streams memory MIXES [--hours 24]
     python -m tests.benchmarks streams logs MIXES [--hours 12] [--workers N]
+    python -m tests.benchmarks streams look_back MIXES [--days 10]
+    python -m tests.benchmarks streams repeats MIXES [--streams 100] [--minutes 5]
 
 `plays` and `memory` pipe the hours into one listener as fast as it goes. `capacity` runs `serve`,
 and broadcasts to it in real time on loopback, as 128 kbit/s stereo MP3. `logs` lays the
 hours end to end as a logger's files, and runs `import_logs` on them twice. It also takes a folder
 of recordings that the library lacks, which cost the most to search.
+`look_back` and `repeats` store the mixes' peaks as if they had aired, and time that work.
 
 It works on the library that AUDIOFP_DATA_DIR and AUDIOFP_DATABASE_URL name, so use a copy. The
 corpus must have been ingested. It adds the jingles, and listens for every track there is.
@@ -31,8 +34,10 @@ from search.streams import audio_archive
 from tests.benchmarks.arguments import parser_for
 from tests.benchmarks.load.streams.capacity import capacity
 from tests.benchmarks.load.streams.logs import logs
+from tests.benchmarks.load.streams.look_back import look_back
 from tests.benchmarks.load.streams.memory import memory
 from tests.benchmarks.load.streams.plays import plays
+from tests.benchmarks.load.streams.repeats import repeats
 from tests.site.running import MANAGE
 
 
@@ -58,7 +63,7 @@ def one_collection():
 def main():
     parser = parser_for(__doc__)
     commands, parsers = parser.add_subparsers(required=True), {}
-    for run in (plays, capacity, memory, logs):
+    for run in (plays, capacity, memory, logs, look_back, repeats):
         parsers[run] = commands.add_parser(run.__name__)
         parsers[run].add_argument("folder", type=Path, metavar="MIXES")
         parsers[run].set_defaults(run=run)
@@ -67,6 +72,9 @@ def main():
     parsers[memory].add_argument("--hours", type=int, default=24)
     parsers[logs].add_argument("--hours", type=float, default=12)
     parsers[logs].add_argument("--workers", type=int, default=cores())
+    parsers[look_back].add_argument("--days", type=int, default=10)
+    parsers[repeats].add_argument("--streams", type=int, default=100)
+    parsers[repeats].add_argument("--minutes", type=int, default=5)
     arguments = vars(parser.parse_args())
     logging.disable(logging.INFO)
     schema.bring_up_to_date()
