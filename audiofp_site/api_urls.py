@@ -12,6 +12,7 @@ from search.align.api import AlignmentViewSet
 from search.api import StatisticsView
 from search.duplicates.api import DuplicatesView
 from search.exchange.api import ExportViewSet, ImportViewSet
+from search.repeats.api import RepeatSearchViewSet
 from search.searches.api import SearchView, SearchViewSet
 from search.streams.api import PlayViewSet, StreamViewSet
 from search.streams.logs.api import LogImportViewSet
@@ -25,6 +26,7 @@ router.register("tracks", TrackViewSet)
 router.register("albums", AlbumViewSet)
 router.register("collections", CollectionViewSet)
 router.register("alignments", AlignmentViewSet, "alignment")
+router.register("repeat-searches", RepeatSearchViewSet, "repeat-search")
 router.register("exports", ExportViewSet, "export")
 router.register("imports", ImportViewSet, "import")
 router.register("searches", SearchViewSet)

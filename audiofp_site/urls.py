@@ -17,6 +17,7 @@ urlpatterns = [
     path("", include("search.duplicates.pages")),
     path("", include("search.exchange.pages")),
     path("align/", include("search.align.pages")),
+    path("repeats/", include("search.repeats.pages")),
     path("streams/", include("search.streams.pages.urls")),
     path("webhooks/", include("search.webhooks.pages")),
 ]

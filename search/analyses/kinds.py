@@ -25,4 +25,14 @@ ALIGNMENT = Kind(
     verb="Align",
 )
 
-KINDS = {kind.name: kind for kind in (ALIGNMENT,)}
+REPEAT_SEARCH = Kind(
+    name="repeat-search",
+    work="search.repeats.job.work",
+    least_inputs=1,
+    most_inputs=500,
+    title="Find repeats",
+    lede="List the intros, adverts and jingles that recur in some recordings, and name them.",
+    verb="Find repeats",
+)
+
+KINDS = {kind.name: kind for kind in (ALIGNMENT, REPEAT_SEARCH)}

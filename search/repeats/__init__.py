@@ -8,7 +8,7 @@ reading     what is kept of each file
 ends        finds a link's ends in files to the frame
 catalogue   holds the pieces of some files
 
-These import no Django. `job`, `api` and `pages` offer them on the site.
+These import no Django. `job`, `results`, `api` and `pages` offer them on the site.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -4,7 +4,6 @@ from typing import Any
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.urls import reverse
-from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import viewsets
 from rest_framework.decorators import action
@@ -18,7 +17,7 @@ from library.errors import Refusal
 from search import searches
 from search.answers import listings
 from search.answers.scope import Scope
-from search.downloads import FPS_PARAMETER, download
+from search.downloads import FormatActions, download
 from search.models import Search
 from search.searches import history
 from search.searches.serializers import (
@@ -28,8 +27,6 @@ from search.searches.serializers import (
     RecordingSerializer,
     SearchSerializer,
 )
-
-TEXT = {(200, "text/plain"): OpenApiTypes.STR}
 
 
 class SearchView(APIView):
@@ -75,7 +72,7 @@ class SearchView(APIView):
         return response
 
 
-class SearchViewSet(viewsets.GenericViewSet):
+class SearchViewSet(FormatActions, viewsets.GenericViewSet):
     queryset = Search.objects.none()
     serializer_class = SearchSerializer
     filterset_fields = ["status"]
@@ -131,37 +128,7 @@ class SearchViewSet(viewsets.GenericViewSet):
         searches.cancel(search)
         return Response(_as_json([search])[0])
 
-    @extend_schema(responses={(200, "text/csv"): OpenApiTypes.STR})
-    @action(detail=True)
-    def csv(self, request: Request, pk: int) -> HttpResponse:
-        """The matches for a spreadsheet."""
-        return self._download("csv")
-
-    @extend_schema(responses=TEXT)
-    @action(detail=True)
-    def labels(self, request: Request, pk: int) -> HttpResponse:
-        """The matches as an Audacity label track."""
-        return self._download("labels")
-
-    @extend_schema(responses=TEXT)
-    @action(detail=True)
-    def cue(self, request: Request, pk: int) -> HttpResponse:
-        """The matches as a cue sheet."""
-        return self._download("cue")
-
-    @extend_schema(responses=TEXT)
-    @action(detail=True)
-    def chapters(self, request: Request, pk: int) -> HttpResponse:
-        """The matches as chapters, in FFmpeg's metadata format."""
-        return self._download("chapters")
-
-    @extend_schema(parameters=[FPS_PARAMETER], responses=TEXT)
-    @action(detail=True)
-    def edl(self, request: Request, pk: int) -> HttpResponse:
-        """The matches as a CMX 3600 edit decision list."""
-        return self._download("edl")
-
-    def _download(self, name: str) -> HttpResponse:
+    def in_format(self, name: str) -> HttpResponse:
         search = self.get_object()
         if search.status != Search.Status.DONE:
             raise Refusal("not_finished", f"This search has no answer: it is {search.status}.")

@@ -88,6 +88,11 @@ PAGES = [
     Row("fingerprints-export", "POST", ACCOUNTS),
     Row("fingerprints-export-ticked", "POST", ACCOUNTS, form="bulk"),
     Row("fingerprints-delete", "POST", OWNER, arguments="export"),
+    Row("repeat-search-start", "GET POST", ACCOUNTS),
+    Row("repeat-search-ticked", "POST", ACCOUNTS, form="bulk"),
+    Row("repeat-search", "GET", OWNER, arguments="repeat_search"),
+    Row("repeat-search-delete", "POST", OWNER, arguments="repeat_search"),
+    Row("repeat-search-name-piece", "POST", OWNER, arguments="repeat_search piece"),
     Row("alignment-start", "GET POST", ACCOUNTS),
     Row("alignment-ticked", "POST", ACCOUNTS, form="bulk"),
     Row("alignment", "GET", OWNER, arguments="alignment"),
@@ -170,6 +175,15 @@ API = [
     Row("api:export-list", "POST", MEMBERS, form="collection"),
     Row("api:export-detail", "GET DELETE", OWNER, arguments="export"),
     Row("api:export-download", "GET", OWNER, arguments="export"),
+    Row("api:repeat-search-list", "GET", ACCOUNTS),
+    Row("api:repeat-search-list", "POST", MEMBERS, form="recordings"),
+    Row("api:repeat-search-detail", "GET DELETE", OWNER, arguments="repeat_search"),
+    Row("api:repeat-search-audio", "GET", OWNER, arguments="repeat_search piece"),
+    Row("api:repeat-search-name", "POST", OWNER, arguments="repeat_search piece", form="title"),
+    *(
+        Row(f"api:repeat-search-{name}", "GET", OWNER, arguments="repeat_search")
+        for name in ("csv", "labels", "cue", "chapters", "edl")
+    ),
     Row("api:alignment-list", "GET", ACCOUNTS),
     Row("api:alignment-list", "POST", MEMBERS, form="recordings"),
     Row("api:alignment-detail", "GET DELETE", OWNER, arguments="alignment"),

@@ -20,7 +20,7 @@ from library.accounts import people
 from search import searches
 from search.analyses import jobs as analysis_jobs
 from search.analyses import managing as analyses
-from search.analyses.kinds import ALIGNMENT
+from search.analyses.kinds import ALIGNMENT, REPEAT_SEARCH
 from search.exchange import managing
 from search.streams import managing as streams
 from search.webhooks import managing as webhooks
@@ -67,7 +67,10 @@ def test_generated_requests_get_documented_answers(
     stream = streams.add("Radio", "https://new.invalid/", shared, administrator)
     alignment = analyses.start(ALIGNMENT, administrator, [track.pk], [clip_of(1)], reference=1)
     analysis_jobs.run_next(administrator.pk)
+    repeat_search = analyses.start(REPEAT_SEARCH, administrator, [track.pk], [clip_of(1)])
+    analysis_jobs.run_next(administrator.pk)
     ids = {
+        "repeat-searches": repeat_search.pk,
         "alignments": alignment.pk,
         "streams": stream.pk,
         "log-imports": stream.log_imports.create(time_zone="UTC").pk,

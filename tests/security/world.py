@@ -14,7 +14,7 @@ from library.models import Track, User
 from search import searches
 from search.analyses import jobs as analysis_jobs
 from search.analyses import managing as analyses
-from search.analyses.kinds import ALIGNMENT
+from search.analyses.kinds import ALIGNMENT, REPEAT_SEARCH
 from search.exchange import jobs, managing
 from search.models import Overlap
 from search.streams import managing as streams
@@ -61,6 +61,8 @@ class World:
         jobs.run_next(owner.pk)
         alignment = analyses.start(ALIGNMENT, owner, [self.track.pk], [clip_of(1)], reference=1)
         analysis_jobs.run_next(owner.pk)
+        repeat_search = analyses.start(REPEAT_SEARCH, owner, [self.track.pk], [clip_of(1)])
+        analysis_jobs.run_next(owner.pk)
         self.exported = owner.exchanges.get().file.read()
         imported = ContentFile(self.exported, "hush.afp")
         webhook = webhooks.add("https://hush.invalid/", self.collection, manager)
@@ -74,6 +76,8 @@ class World:
             ).pk,
             "repeat": add_repeat(stream, play.started_at).pk,
             "export": export.pk,
+            "repeat_search": repeat_search.pk,
+            "piece": 0,
             "alignment": alignment.pk,
             "download": 0,
             "import": managing.start_import(owner, imported, self.collection).pk,

@@ -8,8 +8,6 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError
 
 from library.errors import Refusal
-from library.ingest.ignoring import Reason, Rules
-from library.ingest.walking import holds_media, walk
 from library.media.source import Source
 from library.text import clean
 from search.answers import Answer
@@ -17,6 +15,7 @@ from search.answers.scope import Scope
 from search.identify import identify
 from search.management import remote
 from search.management.answers import refused
+from search.management.folders import media_in
 from search.management.naming import find_collection, find_tracks
 from search.management.searching import (
     STANDARD_INPUT,
@@ -87,23 +86,10 @@ class Command(BaseCommand):
         """For a folder, one for each media file below it."""
         if name == STANDARD_INPUT or not Path(name).is_dir():
             return [Question(name, partial(as_path, name))]
-        top, problems = Path(name).resolve(), dict[Path, Refusal]()
-        paths = [found.path for found in walk(top, problems.__setitem__, self.left_out, Rules())]
-        if not paths and not problems:
-            problems[top] = Refusal("no_media", "This folder holds no audio or video.")
         return [
-            Question(
-                str(name / path.relative_to(top)),
-                partial(_refuse, problems[path])
-                if path in problems
-                else partial(as_path, str(path)),
-            )
-            for path in sorted([*paths, *problems])
+            Question(file, partial(_refuse, problem) if problem else partial(as_path, file))
+            for file, problem in media_in(name, self.stderr.write).items()
         ]
-
-    def left_out(self, folder: Path, reason: Reason) -> None:
-        if holds_media(folder):
-            self.stderr.write(clean(f"passed over, since {reason}: {folder}"))
 
     def answers(
         self, questions: list[Question], scope: Scope, options: dict[str, Any]

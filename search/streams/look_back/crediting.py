@@ -31,6 +31,7 @@ def credit(stream: Stream, airing: Airing) -> bool:
     others = [each for each in plays if each is not play and each.details["id"]]
     if sum(_overlap_s(each, span) for each in others) > span.length_s / 2:
         return False
+    play.set_alternatives(airing.alternatives)
     _write(play, as_fields(airing, has_ended=True) | {"found_later": True}, track)
     # Receivers hear only of the few recent airings that were listed as an unknown piece.
     if was_listed and play.started_at > timezone.now() - settings.STREAM_KEEP:
@@ -60,7 +61,7 @@ def _gives_way(play: Play, span: Span) -> bool:
     if not play.ended_at or overlap_s <= max(play.duration_s, span.length_s) / 2:
         return False
     is_a_part = play.duration_s - NEAR_S < overlap_s < span.length_s - SHORTEST_EXCERPT_S
-    return is_a_part or not play.details["id"]
+    return (is_a_part and not play.is_reassigned) or not play.details["id"]
 
 
 def _overlap_s(play: Play, span: Span) -> float:

@@ -10,6 +10,7 @@ from rest_framework.response import Response
 from library.api.policies import caller
 from library.api.serializers import TrackSerializer
 from search.models import Hearing, Repeat
+from search.repeats.api import NamingSerializer
 from search.streams import aircheck, repeats
 from search.streams.repeats import catalogue, naming
 
@@ -30,12 +31,6 @@ class RepeatSerializer(serializers.ModelSerializer[Repeat]):
         model = Repeat
         fields = ["id", "collection", "duration", "count", "ignored", "airings"]
         read_only_fields = ["collection"]
-
-
-class NamingSerializer(serializers.Serializer):
-    title = serializers.CharField(max_length=300)
-    artist = serializers.CharField(max_length=300, required=False, allow_blank=True)
-    reference = serializers.CharField(max_length=300, required=False, allow_blank=True)
 
 
 @extend_schema_view(
