@@ -4,14 +4,14 @@
 
 Each show has five episodes of talk, an intro of 8 to 20 s, a sting of 3 s, and two adverts of 10
 to 30 s, one of them with a voice. They come at random places and levels, now and then back to back.
-Each episode is an MP3 or AAC file of its own bit rate. MUSIC holds pieces of a minute or more, and
+Each episode is an MP3 or AAC file of its own bit rate. MUSIC holds pieces of 45 s or more, and
 SPEECH at least six minutes of talk that does not repeat. An occurrence is right if its piece is
 listed once and both its ends are within 0.25 s.
 """
 
 import io
 from collections import Counter
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -26,11 +26,12 @@ RATE = 16000
 RAW = ("-f", "f32le", "-ac", 1, "-ar", RATE)
 CODECS = [("-b:a", "64k", "-f", "mp3"), ("-b:a", "32k", "-f", "mp3"), ("-b:a", "48k", "-f", "adts")]
 AAC_DELAY_S, MP3_DELAY_S = 1024 / RATE, 1105 / RATE  # A pipe gets no header that tells of them.
+BLOCKS = 9  # of 8 s, from each file
 EPISODES, TALK_S, LOUDNESS, WITHIN_S = 5, 600, 0.08, 0.25
 
 
 def read(path):
-    sound = np.concatenate([np.zeros(0, np.float32), *decode(path, RATE)])
+    sound = np.concatenate([np.zeros(0, np.float32), *islice(decode(path, RATE), BLOCKS)])
     return sound * (LOUDNESS / sound.std())
 
 
@@ -65,8 +66,9 @@ def show(rng, music, talk):
     talk = np.roll(talk, rng.integers(len(talk)))
     lengths_s = [rng.uniform(8, 20), 3, *rng.uniform(10, 30, 2)]
     pieces = []
-    for path, length_s in zip(rng.choice(music, 4, replace=False), lengths_s, strict=True):
-        piece = read(path)[10 * RATE : round((10 + length_s) * RATE)]
+    long_enough = (each for each in map(read, rng.permutation(music)) if len(each) > 45 * RATE)
+    for sound, length_s in zip(islice(long_enough, len(lengths_s)), lengths_s, strict=True):
+        piece = sound[10 * RATE : round((10 + length_s) * RATE)]
         pieces.append(piece * (LOUDNESS / piece.std()))
     voice, talk = np.split(talk, [len(pieces[3])])
     pieces[3] = 0.4 * pieces[3] + voice
