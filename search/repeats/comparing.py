@@ -94,8 +94,8 @@ def runs(twins: Twins, goes_on_share: float, fewest_peaks: float) -> Iterator[tu
             yield span, float(found[start:stop].mean())
 
 
-def has_kin_nearby(peaks: StoredPeaks, spans: list[Span]) -> bool:
-    """Whether the sound beside these occurrences of one piece holds any phrase of that piece."""
+def has_kin_nearby(peaks: StoredPeaks, spans: list[Span], every: set[Span]) -> bool:
+    """Whether any phrase of a piece is heard beside these occurrences, and outside `every` one."""
     hashes, frames = stored_hashes(peaks)
     order = hashes.argsort()
     hashes, frames = hashes[order], frames[order].astype(np.int64)
@@ -105,7 +105,7 @@ def has_kin_nearby(peaks: StoredPeaks, spans: list[Span]) -> bool:
 
     own = begin_in(Span(spans[0].start, spans[0].end - HASH_REACH_S / 2))
     near = np.any([begin_in(each.widened(KIN_REACH_S)) for each in spans], axis=0)
-    beside = near & ~np.any([begin_in(each.widened(HASH_REACH_S)) for each in spans], axis=0)
+    beside = near & ~np.any([begin_in(each.widened(HASH_REACH_S)) for each in every], axis=0)
     starts, stops = (hashes[own].searchsorted(hashes[beside], side) for side in ("left", "right"))
     asked, found = ranges(starts, stops)
     shifts = np.sort(frames[own][found] - frames[beside][asked])

@@ -26,11 +26,14 @@ def find_links(nominees: Iterable[Link], peaks_at: PeaksAt, rules: Rules) -> lis
             found = list(_grown(nominee, peaks_at, rules))
             known += found
             links += found
-    return [
+    links = [
         link._replace(is_a_piece=False) if is_a_part else link
         for link, is_a_part in zip(links, _parts_of_longer(links), strict=True)
         if link.here.span.length_s <= rules.longest_s and not _overlaps_itself(link, rules)
     ]
+    nearby = [link for link in links if link.is_a_piece and _is_nearby(link)]
+    choruses = {link for link in nearby if _is_a_chorus(link, nearby, peaks_at)}
+    return [link._replace(is_a_piece=False) if link in choruses else link for link in links]
 
 
 def _accounts_for(link: Link, nominee: Link) -> bool:
@@ -56,20 +59,33 @@ def _grown(nominee: Link, peaks_at: PeaksAt, rules: Rules) -> Iterator[Link]:
         reach_s *= GROWTH
     for run in found:
         link = nominee.over(run.span)
-        yield link._replace(is_a_piece=_is_a_piece(link, run, peaks_at, rules))
+        yield link._replace(is_a_piece=_may_be_a_piece(link, run, rules))
 
 
-def _is_a_piece(link: Link, run: Run, peaks_at: PeaksAt, rules: Rules) -> bool:
-    if link.here.source != link.there.source or abs(link.shift_s) > NEARBY_S:
+def _is_nearby(link: Link) -> bool:
+    return link.here.source == link.there.source and abs(link.shift_s) <= NEARBY_S
+
+
+def _may_be_a_piece(link: Link, run: Run, rules: Rules) -> bool:
+    if not _is_nearby(link):
         return any(run.stands_alone) or run.span.length_s >= SHORTEST_THEME_S
-    # A chorus or a loop comes again soon, and resembles what is around it.
-    first, second = sorted([link.here.span, link.there.span])
-    is_a_loop = second.start - first.end < rules.shortest_s
-    if is_a_loop or first.length_s <= rules.longest_riff_s or not all(run.stands_alone):
-        return False
-    window = Span(first.start, second.end).widened(KIN_REACH_S)
-    spans = [first.moved(-window.start), second.moved(-window.start)]
-    return not has_kin_nearby(peaks_at(Spot(link.here.source, window)), spans)
+    is_a_loop = abs(link.shift_s) - run.span.length_s < rules.shortest_s
+    return all(run.stands_alone) and run.span.length_s > rules.longest_riff_s and not is_a_loop
+
+
+def _is_a_chorus(link: Link, nearby: list[Link], peaks_at: PeaksAt) -> bool:
+    """A chorus resembles what is around it. A sting resembles only its other occurrences."""
+    own = sorted([link.here.span, link.there.span])
+    window = Span(own[0].start, own[1].end).widened(KIN_REACH_S)
+    others = {
+        spot.span.moved(-window.start)
+        for other in nearby
+        if abs(other.here.span.length_s - own[0].length_s) < 1
+        for spot in (other.here, other.there)
+        if spot.span.shared_s(window)
+    }
+    peaks = peaks_at(Spot(link.here.source, window))
+    return has_kin_nearby(peaks, [span.moved(-window.start) for span in own], others)
 
 
 def _overlaps_itself(link: Link, rules: Rules) -> bool:

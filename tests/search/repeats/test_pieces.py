@@ -59,6 +59,7 @@ def test_a_piece_that_also_occurs_alone_is_its_own():
 
 def test_a_piece_may_recur_in_one_file_and_back_to_back():
     assert found([4, STING, 8, STING, 4]) == [[3, 0, 4, 0, 15]]
+    assert found([STING, 7, STING, 9, STING, 7, STING]) == [[3, 0, 0, 0, 10, 0, 22, 0, 32]]
     assert found([4, ADVERT, ADVERT, 4], [ADVERT, 4]) == [[10, 0, 4, 0, 14, 1, 0]]
 
 
