@@ -15,7 +15,6 @@ def test_a_piece_is_found_heard_and_named(page, tmp_path):
     expect(page.get_by_role("heading", name="1 piece recurs")).to_be_visible()
     assert press_and_hear(button(page, "Hear Piece 1")) < 2
     assert_accessible(page)
-    page.screenshot(path="/tmp/data/repeats/page.png")
     page.get_by_label("Title for Piece 1").fill("Opening")
     button(page, "Add as a track").click()
     expect(link(page, "Opening")).to_be_visible()
