@@ -1,3 +1,4 @@
+import hashlib
 import logging
 import time
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from typing import Any
 
 from django.contrib import messages
 from django.contrib.messages.storage.cookie import CookieStorage
+from django.core.files import File
 from django.db import DatabaseError
 from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpResponseRedirect
 from django.shortcuts import render
@@ -18,6 +20,9 @@ from library.submissions.records import KEPT_FOR, Interrupted, Outcome, Record, 
 logger = logging.getLogger(__name__)
 
 TOKEN_FIELD = "csrfmiddlewaretoken"
+# The API parses bodies in its own way, so a page's script that posts a form there names it.
+SCRIPT_HEADER = "X-Submission"
+DONE = (HTTPStatus.FOUND, HTTPStatus.CREATED, HTTPStatus.ACCEPTED)
 # A repeat that comes this soon is the same press, and is told what the first was told.
 SAME_PRESS = timedelta(seconds=5)
 
@@ -49,10 +54,9 @@ class OnceMiddleware:
         return response
 
     def process_view(self, request: Any, view: Callable[..., Any], *_: Any) -> HttpResponse | None:
-        is_api = getattr(view, "csrf_exempt", False)
-        if request.method != "POST" or is_api or TOKEN_FIELD not in request.POST:
+        if request.method != "POST" or not (contents := _contents(request, view)):
             return None
-        record = Record(request)
+        record = Record(request, contents)
         try:
             outcome = record.earlier_outcome()
             if outcome is None and not _claim(record, request, view):
@@ -60,6 +64,25 @@ class OnceMiddleware:
         except Interrupted:
             return render(request, "interrupted.html", status=HTTPStatus.CONFLICT)
         return _replay(outcome, request) if outcome else None
+
+
+def _contents(request: Any, view: Callable[..., Any]) -> Any:
+    """What tells this submission from any other. None if the request is no page's form."""
+    if getattr(view, "csrf_exempt", False):
+        named = request.headers.get(SCRIPT_HEADER)
+        return named if named and request.user.is_authenticated else None
+    if TOKEN_FIELD not in request.POST:
+        return None
+    files = [[name, *map(_file_digest, files)] for name, files in request.FILES.lists()]
+    return [list(request.POST.lists()), files]
+
+
+def _file_digest(file: File) -> list[str]:
+    contents = hashlib.sha256()
+    for chunk in file.chunks():
+        contents.update(chunk)
+    file.seek(0)
+    return [file.name or "", contents.hexdigest()]
 
 
 def _claim(record: Record, request: Any, view: Callable[..., Any]) -> bool:
@@ -78,12 +101,14 @@ def _claim(record: Record, request: Any, view: Callable[..., Any]) -> bool:
     return True
 
 
-def _conclude(record: Record, request: HttpRequest, response: HttpResponseBase) -> None:
-    if response.status_code != HTTPStatus.FOUND:  # Nothing was done, so a repeat may try.
+def _conclude(record: Record, request: HttpRequest, response: Any) -> None:
+    if response.status_code not in DONE:  # Nothing was done, so a repeat may try.
         return record.release()
     cookies = response.cookies
     outcome = Outcome(
-        response["Location"],
+        response.status_code,
+        {name: response[name] for name in ("Location", "Content-Type") if name in response},
+        response.text,
         {name: cookie.OutputString() for name, cookie in cookies.items()},
         browser_of(request.COOKIES | {name: cookie.value for name, cookie in cookies.items()}),
         time.time(),
@@ -97,4 +122,6 @@ def _replay(outcome: Outcome, request: Any) -> HttpResponse:
         outcome.cookies.pop(CookieStorage.cookie_name, None)
         messages.info(request, "That form had been sent already, so nothing was done again.")
     request.submission.cookies = outcome.cookies
-    return HttpResponseRedirect(outcome.location)
+    if outcome.status == HTTPStatus.FOUND:
+        return HttpResponseRedirect(outcome.headers["Location"])
+    return HttpResponse(outcome.body, status=outcome.status, headers=outcome.headers)

@@ -1,14 +1,12 @@
 """Claiming a submission, and keeping its outcome for a repeat."""
 
-import hashlib
 import time
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from datetime import timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.conf import settings
-from django.core.files import File
 from django.db import IntegrityError, transaction
 from django.db.models import Q
 from django.http import HttpRequest
@@ -24,7 +22,9 @@ LEASE = Lease(Submission.objects.filter(outcome=""))
 
 
 class Outcome(NamedTuple):
-    location: str
+    status: int
+    headers: dict[str, str]
+    body: str
     cookies: dict[str, str]  # each as its Set-Cookie header, by name
     browser: str  # once it has taken those cookies
     ended_at: float
@@ -42,9 +42,8 @@ def browser_of(cookies: Mapping[str, str]) -> str:
 class Record:
     """What is stored about one request's submission."""
 
-    def __init__(self, request: HttpRequest) -> None:
-        files = [[name, *map(_file_digest, files)] for name, files in request.FILES.lists()]
-        self._key = digest("form", [request.get_full_path(), list(request.POST.lists()), files])
+    def __init__(self, request: HttpRequest, contents: Any) -> None:
+        self._key = digest("form", [request.get_full_path(), contents])
         self._digest = digest("submission", self._key)
         self._browser = browser_of(request.COOKIES)
         self._row = Submission.objects.filter(digest=self._digest)
@@ -88,11 +87,3 @@ class Record:
 
     def release(self) -> None:
         self._row.delete()
-
-
-def _file_digest(file: File) -> list[str]:
-    contents = hashlib.sha256()
-    for chunk in file.chunks():
-        contents.update(chunk)
-    file.seek(0)
-    return [file.name or "", contents.hexdigest()]

@@ -10,7 +10,11 @@ def test_fingerprints_are_imported_and_exported(page, site):
         page.goto(f"/library/?collection={label}")
         link(page, "Share fingerprints").click()
         page.get_by_label("File").set_input_files(files.VERSION_1)
-        button(page, "Import").click()
+        button(page, "Import").evaluate(
+            "({form}) => { form.requestSubmit(); form.requestSubmit() }"
+        )
+        expect(link(page, "Show tracks")).to_be_visible()
+        assert site.api("GET", "imports/").json()["count"] == 1
         link(page, "Show tracks").click()
         page.get_by_label("Select Roads").check()
         button(page, "Export").click()

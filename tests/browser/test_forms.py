@@ -9,13 +9,12 @@ from urllib.parse import urlsplit
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
 
 import pytest
-from django.core.signals import request_finished, request_started
 from django.core.wsgi import get_wsgi_application
-from django.db import close_old_connections, connections, transaction
+from django.db import connections, transaction
 from django.test.utils import CaptureQueriesContext
 from django.urls import resolve
 
-from library.models import Track, User
+from library.models import User
 from search import searches
 from search.models import Delivery, Webhook
 from tests import audio
@@ -25,6 +24,7 @@ from tests.security.routes import TABLE
 from tests.security.world import World
 
 SUBMITS = "form[method=post] :is(button:not([type=button]), [type=submit])"
+FILE_FIELDS = "xpath=ancestor::form//input[@type='file'][not(@webkitdirectory)]"
 FILL_IN = """(button, [values, password]) => {
     for (const field of button.form.querySelectorAll("input:not([type=hidden], [type=file])")) {
         if (field.type === "password") field.value = password;
@@ -89,19 +89,16 @@ def beside_playwrights_loop(monkeypatch):
 
 
 @pytest.fixture
-def lossy(db, settings):
+def lossy(db, settings, monkeypatch):
     settings.ALLOWED_HOSTS = ["*"]
     site = LossySite()
     site.connection.inc_thread_sharing()
-    for signal in (request_started, request_finished):
-        signal.disconnect(close_old_connections)
+    monkeypatch.setattr(site.connection, "close_if_unusable_or_obsolete", lambda: None)
     with make_server("127.0.0.1", 0, site, Server, Quiet) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         site.url = f"http://127.0.0.1:{server.server_port}"
         yield site
         server.shutdown()
-    for signal in (request_started, request_finished):
-        signal.connect(close_old_connections)
     site.connection.dec_thread_sharing()
 
 
@@ -113,7 +110,6 @@ def test_every_form_redirects_and_acts_once(
     User.objects.filter(pk=owner.pk).update(is_staff=True, is_superuser=True)
     Webhook.objects.update(owner=owner)
     Delivery.objects.update(attempts=1)
-    Track.objects.update(duration_s=9)
     world.search.answer["duration"] = 30  # Long enough to be offered a timeline.
     world.search.save()
     job = searches.start_job(owner, clip_of(1))
@@ -137,7 +133,7 @@ def test_every_form_redirects_and_acts_once(
     def press_twice(control, route):
         name = "owner" if route == "login" else "new"
         control.evaluate(FILL_IN, [VALUES | {"username": name}, PASSWORD])
-        for field in control.locator("xpath=ancestor::form//input[@type='file'][@name]").all():
+        for field in control.locator(FILE_FIELDS).all():
             field.set_input_files(sound)
         control.evaluate("button => button.form.noValidate = true")
         for _ in range(2):
@@ -145,7 +141,7 @@ def test_every_form_redirects_and_acts_once(
                 control.evaluate("button => button.click()")
         page.wait_for_load_state()
 
-    seen, acted = set(), set()
+    seen, acted, surprises = set(), set(), []
     with browser.new_context(base_url=lossy.url, java_script_enabled=False) as context:
         page = context.new_page()
         for address, is_logged_in in pages:
@@ -171,8 +167,10 @@ def test_every_form_redirects_and_acts_once(
                     transaction.savepoint_rollback(start)
                 (onward, writes), again = lossy.posts
                 print(form, onward, len(writes))
-                assert onward or not writes, f"{form} changed something without a redirect"
-                assert again == (onward, []), form
+                if writes and not onward:
+                    surprises.append(f"{form} changed something without a redirect")
+                if again != (onward, []):
+                    surprises.append(f"{form} led to {onward}, and then did {again}")
                 if writes:
                     acted.add(route)
-    assert not MUST_ACT - acted
+    assert (surprises, sorted(MUST_ACT - acted)) == ([], [])

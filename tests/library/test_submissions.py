@@ -87,6 +87,17 @@ def test_a_refused_form_can_be_tried_again(browser, shared, monkeypatch):
     assertContains(browser.post(url, form, follow=True), "Renamed.")
 
 
+def test_a_form_that_a_script_posts_to_the_api_acts_once(browser):
+    token = filled(browser, reverse("collections"))["csrfmiddlewaretoken"]
+
+    def post(edits):
+        headers = {"X-CSRFToken": token, "X-Submission": f"{token} {edits}"}
+        answer = browser.post(reverse("api:collection-list"), {"name": "Band"}, headers=headers)
+        return answer.status_code, answer.json()["id"]
+
+    assert post(edits=1) == post(edits=1) != post(edits=2)
+
+
 def test_another_file_of_the_same_name_is_no_repeat(browser, shared):
     form = filled(browser, reverse("upload"), collection=shared.pk)
     for content in (b"one", b"two"):

@@ -16,7 +16,8 @@
   function dropSecondClick(event) {
     const control = event.target.closest?.("a[href], button, [type=submit]");
     if (!control || !event.detail) return; // A key press counts no clicks.
-    const posts = control.type === "submit" && control.form?.getAttribute("method") === "post";
+    const method = control.getAttribute("formmethod") ?? control.form?.getAttribute("method");
+    const posts = control.type === "submit" && method === "post";
     const click = { at: Date.now(), x: event.clientX, y: event.clientY, posts };
     try {
       if (!isSecondClick(click, event.detail)) return sessionStorage.setItem(KEY, JSON.stringify(click));

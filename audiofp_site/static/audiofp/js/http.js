@@ -33,13 +33,14 @@ export async function fetchPage(url, signal = AbortSignal.timeout(PAGE_TIMEOUT_M
 }
 
 /** Resolves to {status, data}. It uses XMLHttpRequest because fetch reports no upload progress. */
-export function send(method, url, { body, signal, onProgress } = {}) {
+export function send(method, url, { body, signal, onProgress, submission } = {}) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
     request.open(method, url);
     request.responseType = "json";
     request.setRequestHeader("Accept", "application/json");
     request.setRequestHeader("X-CSRFToken", document.body.dataset.csrfToken);
+    if (submission) request.setRequestHeader("X-Submission", submission);
     request.upload.onprogress = ({ loaded, total }) => onProgress?.(loaded / total);
     request.onerror = () => reject(new Unreachable());
     request.onabort = () => reject(signal?.reason?.name === "TimeoutError" ? new Unreachable() : new Error("Cancelled."));
@@ -64,23 +65,32 @@ function failure(status) {
 
 /** Posts a form to the API, so that a long upload shows its progress, then opens `onward(answer)`. */
 export function sendWithProgress(form, url, onward) {
+  const bar = form.querySelector("progress");
+  const problem = form.querySelector("progress + [role=alert]");
+  const button = form.querySelector("button");
+  const makeReady = () => {
+    bar.hidden = true;
+    button.disabled = false;
+  };
+  // Sent again with no edit, after Back or a lost answer, it is one submission to the server.
+  let edits = 0;
+  form.addEventListener("input", () => (edits += 1));
+  addEventListener("pageshow", ({ persisted }) => persisted && makeReady());
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
-    const bar = form.querySelector("progress");
-    const problem = form.querySelector("progress + [role=alert]");
-    const button = form.querySelector("button");
+    const submission = `${document.body.dataset.csrfToken} ${edits}`;
     bar.hidden = false;
     problem.hidden = button.disabled = true;
     const body = new FormData(form);
     // A file field that is left empty still gives a nameless file.
     for (const [name, value] of [...body]) if (value instanceof File && !value.name) body.delete(name);
     try {
-      const { data } = await send("POST", url, { body, onProgress: (share) => (bar.value = share) });
+      const { data } = await send("POST", url, { body, submission, onProgress: (share) => (bar.value = share) });
       location.assign(onward(data));
     } catch (error) {
       problem.textContent = error.message;
-      bar.hidden = true;
-      problem.hidden = button.disabled = false;
+      problem.hidden = false;
+      makeReady();
     }
   });
 }
