@@ -1,11 +1,11 @@
 from django.urls import path, re_path
 from django.views.generic import TemplateView
-from drf_spectacular.views import SpectacularJSONAPIView
 from rest_framework.routers import DefaultRouter
 
 from library.api.albums import AlbumViewSet
 from library.api.collections import CollectionViewSet
 from library.api.errors import UnknownRoute
+from library.api.schema_view import SchemaView
 from library.api.tracks import TrackViewSet
 from library.uploads import api as uploads
 from search.align.api import AlignmentViewSet
@@ -49,7 +49,7 @@ urlpatterns = [
     path("uploads/sidecars/", uploads.SidecarView.as_view(), name="sidecars"),
     path("uploads/unused-sheets/", uploads.UnusedSheetsView.as_view(), name="unused-sheets"),
     path("statistics/", StatisticsView.as_view(), name="statistics"),
-    path("schema/", SpectacularJSONAPIView.as_view(), name="schema"),
+    path("schema/", SchemaView.as_view(), name="schema"),
     path("docs/", TemplateView.as_view(template_name="api/docs.html"), name="docs"),
     re_path("(.*)", UnknownRoute.as_view(), name="unknown"),
 ]

@@ -4,7 +4,6 @@ Such a request is not refused, since a released client may send more than a rout
 route takes is read from its OpenAPI operation, so a new route or field needs nothing here.
 """
 
-import threading
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple
@@ -25,8 +24,6 @@ BOOLEANS = ("true", "false", "1", "0")
 
 Schemas = dict[str, dict[str, Any]]  # by the names of fields
 Found = Iterator[tuple[str, str]]  # a name, and why it was not used
-
-_describing = threading.Lock()  # A view's schema object is shared, and holds state.
 
 
 class Inputs(NamedTuple):
@@ -138,8 +135,10 @@ def _inputs(callback: Any, method: str) -> Inputs:
     # Here, since only the API needs these slow imports.
     from drf_spectacular.generators import SchemaGenerator
 
+    from library.api.schema_view import DESCRIBING
+
     generator = SchemaGenerator()
-    with _describing:
+    with DESCRIBING:
         view = generator.create_view(callback, method)
         operation = view.schema.get_operation("/", "", "", method, generator.registry) or {}
     components = generator.registry.build({}).get("schemas", {})

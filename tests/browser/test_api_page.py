@@ -5,14 +5,23 @@ from playwright.sync_api import expect
 
 from tests import audio
 from tests.browser.visiting import log_in
-from tests.site.running import PASSWORD, USERNAME, Site, wait_for
+from tests.site.running import PASSWORD, PATIENCE_S, USERNAME, Site, wait_for
 
-ADD_REPEAT = """
+ADD_ROWS = """
 from django.utils import timezone
+from library.models import Track
 from search.models import Stream
+from tests.search.streams.rows import add_play
 from tests.search.streams.aired import add_repeat
 add_repeat(Stream.objects.get(), timezone.now())
+add_play(Stream.objects.get(), Track.objects.get())
 """
+SCROLL_ON = """async () => {
+    const before = scrollY;
+    scrollBy(0, innerHeight);
+    for (const _ of [1, 2, 3]) await new Promise(requestAnimationFrame);
+    return scrollY > before;
+}"""
 # An import needs the export's file, and a change needs the thing that it changes.
 FIRST = ("tracks", "exports", "collections", "streams", "webhooks")
 
@@ -20,11 +29,19 @@ FIRST = ("tracks", "exports", "collections", "streams", "webhooks")
 def execute(page, operation, file):
     """Types the ids, chooses the file, and leaves all else as it is."""
     block = page.locator(f".opblock[id$='-{operation['operationId']}']")
+    # Only the routes near the window are drawn.
+    if not block.count():
+        page.evaluate("scrollTo(0, 0)")
+        page.locator(".opblock[id$='-albums_list']").wait_for()
+    while not block.count():
+        assert page.evaluate(SCROLL_ON), f"{operation['operationId']} is not on the page."
     block.locator(".opblock-summary-control").click()
     block.get_by_role("button", name="Try it out").click()
     expect(block.get_by_role("button", name="Execute")).to_be_visible()
     for field in block.locator("tr[data-param-in=path] input").all():
         field.fill("1")
+    for _ in range(2 * block.locator("tr[data-property-name=files]").count()):
+        block.locator("tr[data-property-name=files] .json-schema-form-item-add").click()
     for field in block.locator("input[type=file]").all():
         field.set_input_files(file)
     with page.expect_response(re.compile("/api/v1/")) as answered:
@@ -38,8 +55,10 @@ def test_every_call_works_as_it_is_prefilled(browser, tmp_path):
     fingerprints, cover = tmp_path / "library.afp", tmp_path / "cover.jpg"
     Image.new("RGB", (64, 64)).save(cover)
     files = {"imports/": fingerprints, "uploads/sidecars/": cover, "tracks/{id}/cover/": cover}
+    files["log-imports/"] = audio.write(tmp_path / "2020-01-05 09-00-00.wav", audio.music(1, 8))
     with Site(tmp_path) as site, browser.new_context(base_url=site.start().url) as context:
         page = context.new_page()
+        page.set_default_timeout(PATIENCE_S * 1000 / 3)
         log_in(page, USERNAME, PASSWORD)
         page.goto("/api/v1/docs/")
         calls = {
@@ -63,7 +82,8 @@ def test_every_call_works_as_it_is_prefilled(browser, tmp_path):
         assert site.api("GET", "webhooks/1/").json()["paused"]
         wait_for(lambda: site.api("GET", "exports/1/").json()["status"] == "done", "the export")
         fingerprints.write_bytes(site.api("GET", "exports/1/download/").content)
-        site.run("shell", "--command", ADD_REPEAT)
+        site.run("shell", "--command", ADD_ROWS)
+        page.reload()  # Now there is a track for the examples to name.
         call("post", "collections/{id}/members/")
         call("patch", "repeats/{id}/")
         assert len(calls) > 20

@@ -60,10 +60,16 @@ def make_files(folder):
     encode("b.flac", audio.music(8, 10))
     take = audio.music(9, 20)
     soundfile.write(folder / "take.wav", np.array([take, take / 2]).T, audio.RATE)
-    for name in ("a.flac", "Music/song.flac", "clips/clip.m4a", "clips/b.flac"):
-        (folder / name).parent.mkdir(exist_ok=True)
-        source = "song.flac" if name == "a.flac" else name.rpartition("/")[2]
-        shutil.copy(folder / source, folder / name)
+    copies = {
+        "song.flac": ["a.flac", "Music/song.flac", "Downloads/song.flac"],
+        "clip.wav": ["jingle.wav", "tape.wav"],
+        "clip.m4a": ["clips/clip.m4a"],
+        "b.flac": ["clips/b.flac"],
+    }
+    for source, names in copies.items():
+        for name in names:
+            (folder / name).parent.mkdir(exist_ok=True)
+            shutil.copy(folder / source, folder / name)
 
 
 def station(mp3):

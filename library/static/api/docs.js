@@ -1,13 +1,14 @@
 const docs = document.getElementById("docs");
 
 // Swagger UI fills each field with a made-up value, such as the largest id. These work as they are.
-function examples(collection) {
+function examples(collection, track) {
   return {
     name: "Example",
     title: "Example",
     role: "manager",
     username: docs.dataset.username,
     collection,
+    track,
     url: "https://example.org/replace-me",
     // So that the site neither calls that address nor sends it anything.
     paused: true,
@@ -36,7 +37,9 @@ function prefill(schema, values) {
         } else {
           for (const [name, field] of Object.entries(properties)) {
             const blank = field.type === "array" ? [] : "";
-            field.example = field.default ?? (required.includes(name) ? values[name] : blank);
+            const isNeeded = required.includes(name) || name === "name";
+            const isText = field.type === "string" && field.format !== "binary";
+            field.example = field.default ?? (isNeeded && isText ? values[name] : blank);
           }
         }
       }
@@ -54,12 +57,13 @@ async function read(url) {
   return answer;
 }
 
-Promise.all([read(docs.dataset.schemaUrl), read(docs.dataset.collectionsUrl)]).then(
-  ([schema, collections]) => {
+const { schemaUrl, collectionsUrl, tracksUrl } = docs.dataset;
+Promise.all([schemaUrl, collectionsUrl, tracksUrl].map(read)).then(
+  ([schema, collections, tracks]) => {
     const managed = collections.results.find(({ role }) => role === "manager");
     SwaggerUIBundle({
       domNode: docs,
-      spec: prefill(schema, examples(managed?.id ?? 0)),
+      spec: prefill(schema, examples(managed?.id ?? 0, tracks.results[0]?.id ?? 0)),
       deepLinking: true,
       // The validator is a service on the internet, and the highlighter needs inline styles.
       validatorUrl: null,
