@@ -22,12 +22,12 @@ def evidence(scores: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(scores / LEAST_SCORE, 1))
 
 
-def choose(paths: list[Path], span: Span, reference_s: float) -> list[Path]:
+def choose(paths: list[Path], span: Span, length_s: float) -> list[Path]:
     """The chosen parts, in the file's order.
 
-    `span` is what was searched of the file, and `reference_s` is the reference's length.
+    `span` is what was searched of the file, and `length_s` is the reference's length.
     """
-    parts, sequence = [], _best_sequence(_prices(paths, span, reference_s))
+    parts, sequence = [], _best_sequence(_prices(paths, span, length_s))
     for number, seconds in groupby(sequence, lambda each: each[1]):
         if number != NO_PATH:
             path, own = paths[number], [second for second, _ in seconds]
@@ -76,7 +76,7 @@ def _best_sequence(prices: dict[int, dict[int, _Prices]]) -> list[tuple[int, int
     return sequence[::-1]
 
 
-def _prices(paths: list[Path], span: Span, reference_s: float) -> dict[int, dict[int, _Prices]]:
+def _prices(paths: list[Path], span: Span, length_s: float) -> dict[int, dict[int, _Prices]]:
     """By second, and by the path's number."""
     prices: dict[int, dict[int, _Prices]] = {}
     for number, path in enumerate(paths):
@@ -90,7 +90,7 @@ def _prices(paths: list[Path], span: Span, reference_s: float) -> dict[int, dict
         own = list(map(_Prices, gains.tolist(), entering.tolist(), leaving.tolist()))
         if path.reference_s[0] < NEAR_THE_END_S:
             own[0] = own[0]._replace(beginning=_overhang(path, paths, (span[0], first - 1)))
-        if path.reference_s[-1] > reference_s - NEAR_THE_END_S:
+        if path.reference_s[-1] > length_s - NEAR_THE_END_S:
             own[-1] = own[-1]._replace(ending=_overhang(path, paths, (last + 1, span[1])))
         for second, price in enumerate(own, first):
             prices.setdefault(second, {NO_PATH: _Prices()})[number] = price

@@ -43,7 +43,7 @@ def shared_stretches(
             groups[-1].append(path)
         else:
             groups.append([path])
-    parts = []
+    parts: list[Path] = []
     for path in map(Path.joined, groups):
         shortest_cut_s = SHORTEST_CUT_S if path.is_copy else SHORTEST_CUT_IN_A_ROOM_S
         parts += map(tracker.measured_again, steps.without_steps(path, shortest_cut_s))
@@ -52,7 +52,7 @@ def shared_stretches(
     return _without_overlaps(found)
 
 
-def _is_believed(path: Path, paths: list[Path], span: Span, reference_s: float) -> bool:
+def _is_believed(path: Path, paths: list[Path], span: Span, length_s: float) -> bool:
     """Two pieces that share a drum loop or a stem also match, faintly and here and there.
 
     A faint recording of the event itself matches nearly all the way, and is no copy elsewhere.
@@ -60,7 +60,7 @@ def _is_believed(path: Path, paths: list[Path], span: Span, reference_s: float) 
     if np.median(path.scores) >= FAINT_SCORE or len(path.file_s) >= LONG_HITS:
         return True
     offset_s = path.reference_s[0] - path.file_s[0]
-    start_s, end_s = max(span[0], -offset_s), min(span[1], reference_s - offset_s)
+    start_s, end_s = max(span[0], -offset_s), min(span[1], length_s - offset_s)
     heard_s = sum(np.ptp(each.file_s.clip(start_s, end_s)) + 1 for each in paths)
     return heard_s >= HEARD_SHARE * (end_s - start_s) and not any(each.is_copy for each in paths)
 

@@ -123,7 +123,8 @@ class Tracker:
                     template.add(response)  # for the way back
         own = sorted(hits)
         theirs, scores = np.array([hits[each] for each in own]).reshape(-1, 2).T
-        return Path(np.array(own, int), theirs, scores, total / max(len(own), 1))
+        total /= max(len(own), 1)
+        return Path(np.array(own, int), theirs, scores, total)
 
     def measured_again(self, path: Path) -> Path:
         """With the mean response along the path as it now lies."""

@@ -2,6 +2,7 @@
 
     python -m tests.benchmarks tapes make MUSIC SOUNDS OUT [--seed N]
     python -m tests.benchmarks tapes score OUT ANSWERS.jsonl
+    python -m tests.benchmarks tapes zero ANSWERS.jsonl
 
 MUSIC holds at least nine pieces of more than 95 s. SOUNDS is as for `field`, and its voices
 make the podcast.
@@ -10,6 +11,7 @@ Each case is a folder: run `align --json reference.flac other-*.flac` on it, and
 An instant counts as placed when the answer puts it within the case's tolerance of the truth.
 In a room, any early reflection may be followed, so one constant delay for each file is forgiven.
 `stray` is the share of instants that are given a place though they have none in the event.
+`zero` takes the answers for the files that `align --write` saved, and tells how far they are off.
 """
 
 import json
@@ -237,6 +239,14 @@ def report(out: Path, answers: Path) -> None:
         print(f"{case:12}placed {placed:6.1%}   {error}   stray {stray:.1%}")
 
 
+def report_zero(answers: Path) -> None:
+    for answer in map(json.loads, answers.read_text().splitlines()):
+        file_s = np.arange(0, answer["duration"], STEP_S)
+        errors = np.abs(placed_at(answer, file_s) - file_s)
+        most_ms = 1000 * np.nanmax(errors) if answer["stretches"] else np.nan
+        print(f"{answer['file']}: at most {most_ms:.2f} ms from zero")
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     commands = parser.add_subparsers(required=True)
@@ -248,5 +258,8 @@ def main() -> None:
     for name in ("out", "answers"):
         scoring.add_argument(name, type=Path)
     scoring.set_defaults(run=report)
+    checking = commands.add_parser("zero")
+    checking.add_argument("answers", type=Path)
+    checking.set_defaults(run=report_zero)
     arguments = vars(parser.parse_args())
     arguments.pop("run")(**arguments)

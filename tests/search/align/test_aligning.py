@@ -69,6 +69,13 @@ def test_a_few_dropped_samples_are_a_cut():
     assert spans(found)[:, 2] == approx([5, 5.02], abs=0.0001)
 
 
+def test_a_camera_that_moves_to_a_strong_reflection_keeps_to_the_direct_sound():
+    heard = in_a_room(event(), 2, 30) - event() / 2
+    moved = 0.25 * event() + 0.5 * np.roll(event(), RATE // 200) + np.roll(heard, RATE // 200)
+    found = aligned(in_a_room(event(), 1)[: 28 * RATE], moved[35 * RATE :])
+    assert spans(found)[:, 2] == approx([0, 7], abs=0.0005)
+
+
 def test_a_long_silence_does_not_break_a_stretch():
     paused = event().copy()
     paused[20 * RATE : 42 * RATE] = 0
