@@ -10,6 +10,7 @@ import numpy as np
 COLOUR_RAMP = np.array([(9, 20, 22), (12, 48, 52), (17, 110, 102), (170, 235, 218)])
 FREQUENCY_TICKS_HZ = (1000, 2000, 3000)
 HISTOGRAM_BARS = 250
+FULL_SCALE_POWER = 16  # at least, so that chance looks small
 MATCHED_WITHIN_S = 0.3
 
 
@@ -38,6 +39,7 @@ def draw_evidence(
         "confirmed_count": sum(peak["confirmed"] for peak in peaks),
         "frequencies": [{"y": y(hz), "khz": hz // 1000} for hz in FREQUENCY_TICKS_HZ],
         "histogram": _histogram(matched_s, track_s, **explained["histogram"]),
+        "waveform": explained["waveform"] and _correlation(**explained["waveform"]),
     }
 
 
@@ -49,6 +51,20 @@ def _picture(spectrogram: np.ndarray) -> str:
     buffer = io.BytesIO()
     Image.fromarray(palette.astype(np.uint8)[spectrogram.T[::-1]]).save(buffer, "JPEG", quality=85)
     return f"data:image/jpeg;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+
+
+def _correlation(reach_s: float, powers: list[float], **verdict: Any) -> dict[str, Any]:
+    """By amplitude, so that a room's echoes show beside the direct sound. Chance has power 1."""
+    heights = np.sqrt(np.array(powers) / max(*powers, FULL_SCALE_POWER))
+    bars = [
+        {"x": round(100 * (at + 0.5) / len(heights), 2), "y": round(100 - 96 * height, 1)}
+        for at, height in enumerate(heights.tolist())
+    ]
+    return verdict | {
+        "bars": bars,
+        "top": bars[heights.argmax()],
+        "reach_ms": round(1000 * reach_s),
+    }
 
 
 def _histogram(

@@ -1,5 +1,6 @@
 """What a match rests on, for people to look at."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -10,16 +11,19 @@ from search.engine.confirm.score import on_query, shortlist
 from search.engine.matches import Match
 from search.engine.passes import DENSE
 from search.engine.query import Query
+from search.engine.second_opinion.correlation import correlate
+from search.engine.second_opinion.excerpts import LONGEST_WAIT_S, MARGIN, excerpts_of
 from search.engine.types import Index
 
 SHOWN_RANKS = 16
 CONFIRMED_EVIDENCE = 1.0
 SHOWN_LEVELS = 6.0  # about 52 dB
 BIN_FRAMES = 3
+DELAY_BIN_SAMPLES = 16
 
 
 def explain(query: Query, index: Index, match: Match) -> dict[str, Any]:
-    """The spectrogram, the recording's strong peaks on it, and the votes for each of its times."""
+    """The spectrogram with the recording's strong peaks, the votes by time, and the correlation."""
     (candidate,) = shortlist(query, index, [match.place(query)], 1)
     which, laid = on_query(query, candidate)
     frames, columns, evidence, _ = laid[:, candidate.peaks["rank"][which] < SHOWN_RANKS]
@@ -40,4 +44,20 @@ def explain(query: Query, index: Index, match: Match) -> dict[str, Any]:
         "spectrogram": (255 * brightness.clip(0, 1)).astype(np.uint8),
         "peaks": list(zip(times_s.tolist(), hz.tolist(), confirmed.tolist(), strict=True)),
         "histogram": {"bin_s": BIN_FRAMES * p.FRAME_S, "counts": counts.tolist()},
+        "waveform": _waveform(query, index, match),
+    }
+
+
+def _waveform(query: Query, index: Index, match: Match) -> dict[str, Any] | None:
+    """How strongly the track's sound is in the query, by delay. None if it cannot be compared."""
+    excerpts = excerpts_of(query, index, match, time.monotonic() + LONGEST_WAIT_S)
+    if not excerpts or not excerpts.keeps_phase:
+        return None
+    correlation = correlate(excerpts, match.pitch != 1)
+    powers = np.square(correlation.response).reshape(-1, DELAY_BIN_SAMPLES).mean(axis=1)
+    return {
+        "reach_s": MARGIN / p.SAMPLE_RATE,
+        "powers": powers.tolist(),
+        "times_chance": correlation.early,
+        "is_heard": correlation.is_beyond_chance,
     }

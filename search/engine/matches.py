@@ -1,7 +1,7 @@
 """From a pass's nominees to judged matches."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from search.engine import judge
@@ -14,8 +14,7 @@ from search.engine.confirm.alignment import (
     settle_speed,
     sharpen,
 )
-from search.engine.confirm.score import Candidate, is_plain, shortlist
-from search.engine.judge.chance_features import SLIGHT_WARP
+from search.engine.confirm.score import Candidate, shortlist
 from search.engine.judge.chroma_features import chroma_features, with_peaks
 from search.engine.judge.features import span_features
 from search.engine.nominate import ChromaHit, Nomination, Pass
@@ -29,12 +28,9 @@ RIVAL_SHARE, REPEAT_SHARE = 0.65, 0.85
 MOST_REPEATS = 4
 DOUBTED_SHARE = 0.9  # a faint place is not judged if it scores less than this of a doubted one
 SAME_SCORE_SHARE = 1.02
-# Warps beyond the usual range offer chance this many times the tries.
-USUAL_WARP, WIDE_WARP_TRIES = 0.125, 6
 HOPELESS_HARMONY_LOG_ODDS = -4
 SAME_PLACE_FRAMES = 6
 FAR_FRAMES = 2
-ANOTHER_BELL = 0.5  # in log odds: a bell at another pitch may as well be another bell
 JUDGED_CHROMA_HITS = 2
 PEAKS_AGREE_LOG_ODDS = -3  # from here on, they place a chroma match better than chroma does
 
@@ -82,14 +78,17 @@ def run_pass(
     deadline: float,
     weakest: float,
     earlier: Sequence[Match] = (),
+    on_nominees: Callable[[list[Candidate]], None] | None = None,
 ) -> tuple[list[Match], bool]:
     """At most one match for each recording, sure or not, and whether a budget ran out.
 
     Peaks that score below `weakest` as nominated are not worth aligning and judging. Neither are
-    those that add nothing to the matches of `earlier` passes.
+    those that add nothing to the matches of `earlier` passes. `on_nominees` is told them all.
     """
     nomination = how.nominate(query, index, deadline)
     candidates = shortlist(query, index, nomination.places)
+    if on_nominees:
+        on_nominees(candidates)
     matches = [
         *judged(query, index, candidates, weakest, earlier),
         *_judged_by_chroma(query, index, nomination),
@@ -148,11 +147,6 @@ def _weigh_spans(query: Query, index: Index, candidate: Candidate, place: Place)
         return None
     verdicts = [judge.judge_peaks(features, index.seconds()) for features in by_span.values()]
     verdict = max(verdicts, key=lambda each: each.log_odds)
-    if is_plain(candidate.peaks) and abs(place.pitch - 1) > SLIGHT_WARP:
-        verdict = verdict._replace(not_a_relative=min(verdict.not_a_relative, ANOTHER_BELL))
-    if max(abs(place.tempo - 1), abs(place.pitch - 1)) > USUAL_WARP:
-        not_chance = verdict.not_chance - judge.penalty_for_tries(WIDE_WARP_TRIES)
-        verdict = verdict._replace(not_chance=not_chance)
     whole, heard = next(iter(by_span)), list(by_span)[-1]
     match = _match(query, place, heard, verdict, candidate.score, "landmark")
     is_partial = max(heard.first - whole.first, whole.last - heard.last) > END_FRAMES

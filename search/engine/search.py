@@ -4,10 +4,13 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
+from search.engine.confirm.score import Candidate
 from search.engine.judge import CERTAIN, LIKELY, POSSIBLE, SURE_LOG_ODDS, confidence
 from search.engine.matches import Match, run_pass
 from search.engine.passes import QUICK, WARPED, Pass, plan
 from search.engine.query import Query
+from search.engine.second_opinion import settle_doubts
+from search.engine.second_opinion.versions import without_other_versions
 from search.engine.types import Index
 
 WEAKEST_SCORE = 2.5
@@ -34,8 +37,8 @@ def search(
     If there are none, `on_doubt` is told what came nearest. `on_related` is told each other
     recording that is surely heard, but is perhaps not the one that the clip is from.
     """
-    found, cut_short = escalate(query, index, passes, deadline)
-    matches = accepted(found)
+    found, cut_short = escalate(query, index, passes, deadline, with_audio=True)
+    matches = without_other_versions(query, index, accepted(found), deadline)
     if on_doubt and found and not matches:
         on_doubt(found[0])
     for rest in unexplained_parts(query, matches):
@@ -65,19 +68,28 @@ def escalate(
     passes: Sequence[Pass],
     deadline: float,
     weakest: float = WEAKEST_SCORE,
+    with_audio: bool = False,
 ) -> Result:
-    """Try pass after pass until a match is settled. Returns each recording's best, sure or not."""
+    """Try pass after pass until a match is settled. Returns each recording's best, sure or not.
+
+    `with_audio`, the index's sound then settles what is still in doubt.
+    """
     found: list[Match] = []
+    nominees: list[Candidate] = []
     cut_short = False
     left = plan(passes, query.duration_s, index.seconds())
     while left:
         if time.monotonic() > deadline:
             return Result(_best_first(found), True)
-        matches, over_budget = run_pass(query, index, left.pop(0), deadline, weakest, found)
+        matches, over_budget = run_pass(
+            query, index, left.pop(0), deadline, weakest, found, nominees.extend
+        )
         found += matches
         cut_short |= over_budget
         if any(_is_settled(match, left) for match in found):
             break
+    if with_audio:
+        found = settle_doubts(query, index, found, nominees, deadline)
     return Result(_best_first(found), cut_short)
 
 

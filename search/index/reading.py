@@ -27,6 +27,8 @@ READ_SPARE_POSTINGS = 100_000
 # Other people's postings must be read to be dropped. They may multiply the work by this much.
 MOST_READ_PER_VISIBLE = 4
 ATTEMPTS = 8
+# After waiting in vain for a track's audio, a search does without any for this long.
+SLOW_AUDIO_PAUSE_S = 5
 
 _directories = Directories()
 _bridge = bridging.Bridge(_directories)
@@ -64,6 +66,7 @@ class DatabaseIndex:
         self._derived, self._is_derived = _bridge.span(catalogue)
         self._shown = np.append(shown, False)  # the last stands for the owner of dead blocks
         self._seconds = float(catalogue.recordings["duration_s"].sum(where=shown))
+        self._slow_until = 0.0
 
     def seconds(self) -> float:
         return self._seconds
@@ -153,7 +156,11 @@ class DatabaseIndex:
     ) -> Floats | None:
         ids = self._catalogue.recordings["id"]
         number = ids.searchsorted(recording)
-        if not self._shown[number] or ids[number] != recording:
+        if (
+            not self._shown[number]
+            or ids[number] != recording
+            or time.monotonic() < self._slow_until
+        ):
             return None
         # In plain SQL, since a search may ask about dozens of tracks that have no audio.
         for track_id, sound_track, file, path, watched in query(
@@ -163,7 +170,10 @@ class DatabaseIndex:
             recording,
         ):
             track = Track(pk=track_id, file=file, path=path, watched=watched)
-            return excerpt_in_time(track.open, SAMPLE_RATE, sound_track, start_s, end_s, deadline)
+            found = excerpt_in_time(track.open, SAMPLE_RATE, sound_track, start_s, end_s, deadline)
+            if time.monotonic() >= deadline:
+                self._slow_until = deadline + SLOW_AUDIO_PAUSE_S
+            return found
         return None
 
 

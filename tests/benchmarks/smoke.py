@@ -5,6 +5,7 @@
 Every benchmark is loaded and asked for its help. Most are also run to their end.
 """
 
+import importlib
 import json
 import re
 import shutil
@@ -85,8 +86,10 @@ def test_it_loads_and_describes_itself(run, name):
     assert run(name, "--help").startswith(f"usage: python -m tests.benchmarks {name}")
 
 
-def test_the_maker_of_training_examples_loads(run):
-    assert "--music" in run("--help", module="tests.training.examples")
+def test_the_makers_of_training_examples_load():
+    """The fitting itself needs PyTorch, which the tests do without."""
+    for name in ("examples", "labelled", "sources"):
+        importlib.import_module(f"tests.training.{name}")
 
 
 def test_clips_are_made_searched_and_scored(run, corpus, library, tmp_path):
@@ -95,6 +98,7 @@ def test_clips_are_made_searched_and_scored(run, corpus, library, tmp_path):
     answers = identify(library, tmp_path, *clips.glob("*/*"))
     assert re.search(r"mp3-3s +100.0% +100.0% +0 +0/1", run("score", clips, answers))
     assert re.search(r"\| all \| [01]\.\d+ \| [1-9]", run("confidence", clips, answers))
+    assert "Without the pass sketch" in run("ablation", clips, "--passes")
 
     assert re.search(r" 0\.[45] hours", run("scale", "grow", 0.5))
     assert re.search(r"mp3-3s +100.0%", run("scale", "search", clips, "--only", "mp3-3s"))

@@ -1,5 +1,6 @@
 import http.client
 import io
+import math
 import random
 import socket
 from contextlib import ExitStack
@@ -14,6 +15,7 @@ from library import playback, storage
 from library.models import Track
 from library.storage import s3
 from library.storage.ranges import REMOTE_BLOCK_BYTES
+from search import index
 from tests import audio
 from tests.site.running import PATIENCE_S, Site
 from tests.site.s3 import BUCKET, s3_server
@@ -57,6 +59,13 @@ def test_seeking_fetches_only_the_blocks_that_are_read(store):
             assert file.read(4) == DATA[start : start + 4]
         assert len(ranges_asked(store)) == 3
         assert file.read() == DATA[104 : 3 * block + 5]
+
+
+def test_a_second_opinion_reads_a_track_from_the_bucket(store, make_track):
+    recording = make_track(1, 6).recordings.get().pk
+    assert index.reader(None).samples(recording, 2, 4, math.inf).std() > 0.01
+    store.before = lambda environ: Response(status=403)
+    assert index.reader(None).samples(recording, 2, 4, math.inf) is None
 
 
 def test_a_body_that_breaks_off_is_asked_for_again(store):

@@ -217,3 +217,4 @@ def write(work, examples, mix, seed, count):
         data = pickle.dumps([examples.of_one_clip(rng, mix) for rng in rngs])
         path.with_suffix(".part").write_bytes(data)
         path.with_suffix(".part").rename(path)
+    return path

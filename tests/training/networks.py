@@ -1,4 +1,4 @@
-"""The sums of search/engine/confirm/judge.py in PyTorch, for batches of nominees."""
+"""The sums of search/engine/judge/ in PyTorch, for batches of nominees."""
 
 from functools import partial
 
@@ -8,8 +8,10 @@ from torch import nn
 from torch.nn.functional import softplus
 
 from search.engine import judge
+from search.engine.judge.feature_names import CONTEXT
 
 POOLED = 12
+UNLIKE = 0.3  # a place with less `likeness` than this shares no sound with the clip's source
 FIRST_PER_TRY = 0.5  # while the networks are fitted; it is measured afterwards
 
 
@@ -35,15 +37,31 @@ class Judge(nn.Module):
     def forward(self, nominees):
         return self.calibrated(self.raw(nominees), nominees)
 
+    def calibrated(self, raw, nominees):
+        """The log odds of being right, from the answers to both questions."""
+        not_chance, not_a_relative = self.questions(raw, nominees).unbind(1)
+        # A relative is no chance match, so it has nothing to teach that question.
+        is_kin = torch.tensor([each.label in ("relative", "take") for each in nominees])
+        not_chance = torch.where(is_kin, not_chance.detach(), not_chance)
+        return -torch.logaddexp(-not_chance, -not_a_relative)
+
+    def load(self, arrays, prefix, member=None):
+        """From a weights file's arrays: one member's layers, and the calibration that all share."""
+        stored = {name: torch.tensor(arrays[prefix + name]) for name in self.state_dict()}
+        layers = {name: stored[name][member] for name, _ in self.named_parameters()}
+        self.load_state_dict(stored | layers)
+        return self
+
 
 class PeakJudge(Judge):
     def __init__(self, nominee):
         super().__init__(questions=2)
-        heard, audible, amiss, _, luck, rest = (part.shape[-1] for part in nominee.spans[0])
+        heard, audible, amiss, _, luck, rest, _ = (part.shape[-1] for part in nominee.spans[0])
         self.heard, self.audible = network(heard, 24, 1), network(audible, 16, 1)
         self.chance = network(luck, 24, 3)
         self.peak = network(heard + audible + amiss, 32, POOLED)
         self.relative = network(2 * POOLED + luck + rest + 2, 32, 1)
+        self.context = nn.Parameter(torch.zeros(2, len(CONTEXT)))
         with torch.no_grad():  # start from the plain score and a bar
             self.heard[0].weight[0] = torch.eye(heard)[0]
             self.heard[0].bias[0], self.heard[2].weight[0, 0], self.heard[2].bias[0] = 2, 0.7, -1.4
@@ -55,7 +73,8 @@ class PeakJudge(Judge):
         """For each span: the log odds against chance, and against a relative."""
         parts = list(zip(*(span for nominee in nominees for span in nominee.spans), strict=True))
         heard, audible, amiss = (tensor(part, np.concatenate) for part in parts[:3])
-        score, luck, rest = (tensor(part) for part in parts[3:])
+        score, luck, rest = (tensor(part) for part in parts[3:6])
+        context = tensor(judge.context_of(s, n.library_s) for n in nominees for s in n.spans)
         counts = torch.tensor([len(each) for each in parts[0]])
         evidence = judge.MOST_FOR_A_PEAK * torch.tanh(self.heard(heard))
         weight = softplus(self.audible(audible))
@@ -69,21 +88,50 @@ class PeakJudge(Judge):
         not_chance = judge.SCORE_KNEE * (softplus(slopes) * scores).sum(1) - bar[:, 0]
         pooled = self.peak[2](sums[:, 2:] / counts[:, None])
         sure = pooled * (counts[:, None] / judge.USUAL_PEAKS).sqrt()
-        return not_chance, self.relative(torch.cat([pooled, sure, luck, rest, scores], 1))[:, 0]
+        not_a_relative = self.relative(torch.cat([pooled, sure, luck, rest, scores], 1))[:, 0]
+        return torch.stack([not_chance, not_a_relative], 1) + context @ self.context.T
 
     def raw(self, nominees):
         """Shape (nominees, 2 spans, 2 questions). A lone span stands twice."""
         stops = torch.tensor([len(nominee.spans) for nominee in nominees]).cumsum(0)
         starts = torch.cat([torch.zeros(1, dtype=torch.long), stops[:-1]])
-        return torch.stack(self.verdicts(nominees), 1)[torch.stack([starts, stops - 1], 1)]
+        return self.verdicts(nominees)[torch.stack([starts, stops - 1], 1)]
 
-    def calibrated(self, raw, nominees):
-        sizes = self.per_try * library_sizes(nominees)[:, None, None]
-        not_chance, not_a_relative = (raw * self.lines[0] + self.lines[1] - sizes).unbind(2)
-        # A relative is no chance match, so it has nothing to teach that question.
-        is_kin = torch.tensor([[each.label in ("relative", "take")] for each in nominees])
-        not_chance = torch.where(is_kin, not_chance.detach(), not_chance)
-        return -torch.logaddexp(-not_chance, -not_a_relative).amin(1)
+    def questions(self, raw, nominees):
+        """Shape (nominees, 2): the verdict on the span that has the better odds."""
+        by_size = self.per_try * library_sizes(nominees)[:, None, None] * torch.tensor([1.0, 0])
+        verdicts = raw * self.lines[0] + self.lines[1] - by_size
+        better = torch.logsumexp(-verdicts, 2).argmin(1)
+        return verdicts[torch.arange(len(nominees)), better]
+
+
+class AudioJudge(Judge):
+    def __init__(self, nominee):
+        super().__init__(questions=2)
+        self.names = list(nominee.audio)
+        self.sound = network(len(self.names), 32, 3)
+        with torch.no_grad():
+            self.sound[2].bias[:] = torch.tensor([-1.0, 1, 1])
+
+    def raw(self, nominees):
+        inputs = tensor(nominee.audio_row for nominee in nominees)
+        added, slope, not_a_relative = self.sound(inputs).unbind(1)
+        early = inputs[:, self.names.index("early sound")]
+        return torch.stack([added + judge.SCORE_KNEE * softplus(slope) * early, not_a_relative], 1)
+
+    def questions(self, raw, nominees):
+        by_peaks = torch.tensor([nominee.by_peaks for nominee in nominees])
+        return by_peaks + raw * self.lines[0] + self.lines[1]
+
+    def forward(self, nominees):
+        """In fitting, only the first question may reject a stranger that shares no sound.
+
+        Or else a search would call that stranger surely heard, and list it as related.
+        """
+        raw = self.raw(nominees)
+        is_chance = torch.tensor([e.label == "stranger" and e.likeness < UNLIKE for e in nominees])
+        not_chance = self.questions(raw, nominees)[:, 0]
+        return torch.where(is_chance, not_chance, self.calibrated(raw, nominees))
 
 
 class ChromaJudge(Judge):
@@ -104,7 +152,9 @@ class Panel(Judge):
     def __init__(self, members):
         super().__init__(questions=members[0].lines.shape[1])
         self.members = members
-        self.calibrated = partial(type(members[0]).calibrated, self)
+        for name in ("questions", "calibrated"):
+            if method := getattr(type(members[0]), name, None):
+                setattr(self, name, partial(method, self))
 
     def raw(self, nominees):
         return torch.stack([each.raw(nominees) for each in self.members]).mean(0)

@@ -1,17 +1,10 @@
-"""Fit the judge to the examples in WORK, and write its weights. Needs PyTorch.
-
-    python -m tests.training.train WORK [--leave-out]
+"""Fit the judge to labelled clips, and write its weights.
 
 One family of tracks in five is held out. Its clips only set the scale and zero of the log odds, and
-give the figures that are printed. --leave-out writes nothing: it fits again without each kind of
-damage, and prints what is lost on that kind.
+give the figures that are printed.
 """
 
-import argparse
-import multiprocessing
-import pickle
 import zlib
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -20,9 +13,11 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 
 from search.engine import judge
 from search.engine.judge.chroma_features import with_peaks
-from tests.training import labelled
+from search.engine.judge.feature_names import BY_GROUP
+from search.engine.judge.networks import WEIGHTS_FILE, weights
+from tests.training import labelled, saved_outputs
 from tests.training.damage import KINDS
-from tests.training.networks import ChromaJudge, Panel, PeakJudge, library_sizes
+from tests.training.networks import UNLIKE, AudioJudge, ChromaJudge, Panel, PeakJudge, library_sizes
 
 BATCH = 128
 EPOCHS = 10
@@ -35,11 +30,16 @@ NATURAL = ("right", "stranger")
 NOMINATED_SCORE = 2.5
 # Telephone prompts are spliced from the same recorded words, so such a part is no wrong match.
 SAME_WORDS_SCORE = 12
+BACKGROUND_SOUND = 0.5
+# A search would not try a true place behind more strangers, nor find a fainter one's warp.
+MOST_AHEAD, WARPED_SCORE = 1, 6
 # Most examples soon teach nothing. One in so many of those stands in for the rest.
 EASY_LOG_ODDS, EASY_EVERY = 5, 8.0
 ABSENT, GOOD_STRANGER = -30.0, 0.0
 REPORTED = float(np.log(judge.POSSIBLE / (1 - judge.POSSIBLE)))
-FORKED = []  # what the fitting processes inherit: it is too large to send them
+AUDIO_FIT = {"epochs": 24, "rate": 0.006}
+# A search tries several places, and its clips are seldom as faint as the examples.
+AUDIO_WEIGHTS = WEIGHTS | {"stranger": 2.0}
 
 
 def is_held_out(clip):
@@ -52,14 +52,15 @@ def in_batches(function, nominees):
         return torch.cat([function(nominees[at : at + 4 * BATCH]) for at in starts])
 
 
-def fit(model, nominees, epochs=EPOCHS, rate=0.008, decay=0.3):
+def fit(model, nominees, epochs=EPOCHS, rate=0.008, decay=0.3, by_label=WEIGHTS):
     labels = torch.tensor([float(each.label == "right") for each in nominees])
-    weights = torch.tensor([WEIGHTS[each.label] for each in nominees])
+    importance = torch.tensor([by_label[each.label] * each.stands_for for each in nominees])
     rng, stands_for = (
         np.random.default_rng(int(torch.randint(2**30, ()))),
         torch.ones(len(nominees)),
     )
-    matrices, others = ([w for w in model.parameters() if (w.ndim == 2) == m] for m in (1, 0))
+    named = list(model.named_parameters())
+    matrices, others = ([w for n, w in named if n.endswith("weight") == m] for m in (True, False))
     groups = [{"params": matrices, "weight_decay": decay}, {"params": others, "weight_decay": 0}]
     optimiser = torch.optim.AdamW(groups)
     for epoch in range(epochs):
@@ -69,10 +70,10 @@ def fit(model, nominees, epochs=EPOCHS, rate=0.008, decay=0.3):
             is_easy = in_batches(model, nominees) * (2 * labels - 1) > EASY_LOG_ODDS
             stands_for = torch.where(is_easy, EASY_EVERY, 1.0)
         chosen = np.flatnonzero(rng.random(len(nominees)) < 1 / stands_for.numpy())
-        for batch in np.array_split(rng.permutation(chosen), len(chosen) // BATCH):
+        for batch in np.array_split(rng.permutation(chosen), max(len(chosen) // BATCH, 1)):
             guesses = model([nominees[n] for n in batch])
             optimiser.zero_grad()
-            cross_entropy(guesses, labels[batch], (weights * stands_for)[batch]).backward()
+            cross_entropy(guesses, labels[batch], (importance * stands_for)[batch]).backward()
             nn.utils.clip_grad_norm_(model.parameters(), 1)
             optimiser.step()
     return model
@@ -104,8 +105,7 @@ class Searches:
         expected = [np.average(sizes, weights=np.exp(power * sizes)) for power in powers]
         self.model.per_try.fill_(np.interp(sizes[is_good].mean(), expected, powers))
 
-    def calibrate(self):
-        self.measure_per_try()
+    def calibrate(self, stranger_weight):
         lines = self.model.lines.requires_grad_()
         optimiser = torch.optim.LBFGS([lines], max_iter=60, line_search_fn="strong_wolfe")
 
@@ -113,7 +113,8 @@ class Searches:
             optimiser.zero_grad()
             best = self.best()
             labels = torch.tensor([0.0, 1]).expand_as(best)
-            (value := cross_entropy(best[best > ABSENT], labels[best > ABSENT])).backward()
+            importance = torch.tensor([stranger_weight, 1]) * (best > ABSENT)
+            (value := cross_entropy(best, labels, importance)).backward()
             return value
 
         optimiser.step(loss)
@@ -127,29 +128,73 @@ class Searches:
         )
 
 
-def fit_member(seed):
-    judge_class, nominees, options = FORKED
-    torch.manual_seed(seed)
-    return pickle.dumps(fit(judge_class(nominees[0]), nominees, **options))
-
-
 def fitted(judge_class, training, held_out, members=MEMBERS, **options):
-    FORKED[:] = judge_class, [each for clip in training for each in clip], options
-    with multiprocessing.get_context("fork").Pool(members) as pool:
-        model = Panel([pickle.loads(each) for each in pool.map(fit_member, range(members))])
+    nominees, panel = [each for clip in training for each in clip], []
+    for member in range(members):
+        torch.manual_seed(member)
+        panel.append(fit(judge_class(nominees[0]), nominees, **options))
+    model = Panel(panel)
     searches = Searches(model, held_out)
-    searches.calibrate()
+    if judge_class is not AudioJudge:  # which takes the library's size from the peaks' verdict
+        searches.measure_per_try()
+    searches.calibrate(options.get("by_label", WEIGHTS)["stranger"])
+    found, false = searches.shares()
+    print(f"{judge_class.__name__} reports {found:.1%} of clips and {false:.1%} of outsiders")
     return model, searches
 
 
-def by_peaks(clips):
-    def is_usable(clip, each):
-        score = labelled.best_score(each.spans)
-        if each.label == "right":
-            return score > NOMINATED_SCORE
-        return clip["kind"] != "talk" or len(each.spans) == 1 or score < SAME_WORDS_SCORE
+def is_usable(clip, each):
+    score = labelled.best_score(each.spans)
+    if each.label == "right":
+        return score > NOMINATED_SCORE
+    return clip["kind"] != "talk" or len(each.spans) == 1 or score < SAME_WORDS_SCORE
 
-    return [[each for each in clip["peaks"] if is_usable(clip, each)] for clip in clips]
+
+def by_peaks(clips):
+    def is_clear(each):
+        return each.label in ("right", "take") or each.likeness < labelled.SAME_AUDIO
+
+    return [
+        [
+            each._replace(stands_for=1)
+            for each in clip["peaks"]
+            if is_usable(clip, each) and is_clear(each)
+        ]
+        for clip in clips
+    ]
+
+
+def by_audio(clips, peak_judge):
+    """The nominees whose audio was compared, each with what this judge of peaks says of it."""
+
+    def is_clear(each):
+        """A stranger that is unlike the clip's source, and yet surely heard, is its background."""
+        is_unlike = each.label == "stranger" and each.likeness < UNLIKE
+        return not (is_unlike and each.audio["early sound"] > BACKGROUND_SOUND)
+
+    clips = [
+        [e for e in clip["peaks"] if e.audio and is_usable(clip, e) and is_clear(e)]
+        for clip in clips
+    ]
+    nominees = [each for clip in clips for each in clip]
+    said = iter(in_batches(lambda some: peak_judge.questions(peak_judge.raw(some), some), nominees))
+
+    def told(each):
+        verdict = judge.Verdict(*next(said).tolist())
+        penalty = float(peak_judge.per_try) * judge.library_size(each.library_s)
+        inputs = judge.audio_inputs(each.audio, verdict, penalty)
+        return each._replace(audio=inputs, by_peaks=verdict, audio_row=np.array([*inputs.values()]))
+
+    def is_reached(each, clip):
+        if each.label != "right":
+            return True
+        odds = [other.by_peaks.not_chance for other in clip if other.label == "stranger"]
+        is_warped = each.audio["has another speed"] or not each.audio["keeps phase"]
+        is_ahead = sum(other > each.by_peaks.not_chance for other in odds) <= MOST_AHEAD
+        return is_ahead and not (is_warped and labelled.best_score(each.spans) < WARPED_SCORE)
+
+    clips = [[told(each) for each in clip] for clip in clips]
+    return [[each for each in clip if is_reached(each, clip)] for clip in clips]
 
 
 def by_chroma(clips, peak_judge):
@@ -162,19 +207,39 @@ def by_chroma(clips, peak_judge):
     return alone + [clip for clip in helped if clip]
 
 
-def write_weights(training, held_out):
-    peaks, searches = fitted(PeakJudge, by_peaks(training), by_peaks(held_out))
-    print(f"per try: {peaks.per_try:.2f}")
-    print("peaks: {:.1%} of clips and {:.1%} of outsiders reported".format(*searches.shares()))
-    examples = (by_chroma(clips, peaks) for clips in (training, held_out))
-    chroma, searches = fitted(ChromaJudge, *examples, epochs=3 * EPOCHS)
-    print("chroma: {:.1%} of clips and {:.1%} of outsiders reported".format(*searches.shares()))
-    named = {f"chroma_{name}": values for name, values in chroma.arrays().items()}
-    np.savez(judge.WEIGHTS_FILE, **peaks.arrays(), **named)
+def stored(judge_class, prefix, clips):
+    """As the weights file has it now. A nominee of `clips` gives the sizes of its inputs."""
+    nominee = next(each for clip in clips for each in clip)
+    members = [judge_class(nominee).load(weights(), prefix, n) for n in range(MEMBERS)]
+    return Panel(members).load(weights(), prefix)
+
+
+def write_weights(training, held_out, only_audio=False):
+    """The audio's judge is small, and needs far fewer examples than the others."""
+    parts = training, held_out
+    for_peaks = [by_peaks(clips) for clips in parts]
+    peaks = stored(PeakJudge, "", for_peaks[0]) if only_audio else fitted(PeakJudge, *for_peaks)[0]
+    for_audio = [by_audio(clips, peaks) for clips in parts]
+    audio, _ = fitted(AudioJudge, *for_audio, by_label=AUDIO_WEIGHTS, **AUDIO_FIT)
+    for_chroma = [by_chroma(clips, peaks) for clips in parts]
+    if only_audio:
+        chroma = stored(ChromaJudge, "chroma_", for_chroma[0])
+    else:
+        chroma, _ = fitted(ChromaJudge, *for_chroma, epochs=3 * EPOCHS)
+    arrays = peaks.arrays()
+    for prefix, model in (("audio_", audio), ("chroma_", chroma)):
+        arrays |= {prefix + name: values for name, values in model.arrays().items()}
+    names = BY_GROUP | {"audio": audio.members[0].names}
+    np.savez(WEIGHTS_FILE, **arrays, **{f"names.{group}": each for group, each in names.items()})
+    with torch.no_grad():
+        saved_outputs.write(peaks, audio, for_audio[1], chroma, for_chroma[1])
 
 
 def leave_out(training, held_out):
-    """The judge without a kind is calibrated without it too. One member is enough to compare."""
+    """Fit again without each kind of damage, and print what is lost on that kind.
+
+    The judge without a kind is calibrated without it too. One member is enough to compare.
+    """
     _, with_all = fitted(PeakJudge, by_peaks(training), by_peaks(held_out), members=1)
     print("| kind | clips | found, seen | found, never seen | outsiders, seen | never seen |")
     for kind in KINDS:
@@ -184,14 +249,3 @@ def leave_out(training, held_out):
         seen, unseen = with_all.shares(has_it), Searches(model, by_peaks(held_out)).shares(has_it)
         shares = (f"{share:.1%}" for pair in zip(seen, unseen, strict=True) for share in pair)
         print(f"| {kind} | {has_it.sum()} | {' | '.join(shares)} |", flush=True)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("work", type=Path)
-    parser.add_argument("--leave-out", action="store_true")
-    args = parser.parse_args()
-    torch.set_num_threads(1)
-    clips = list(labelled.clips(args.work))
-    parts = [c for c in clips if not is_held_out(c)], [c for c in clips if is_held_out(c)]
-    (leave_out if args.leave_out else write_weights)(*parts)

@@ -8,17 +8,18 @@ from search.engine import parameters as p
 from search.engine.arrays import largest
 from search.engine.confirm.alignment import SECOND_FRAMES, FrameSpan, spans
 from search.engine.confirm.channel import each_peak
-from search.engine.confirm.score import Candidate, on_query
-from search.engine.judge.chance_features import clarity, decoy_scores, warps
+from search.engine.confirm.score import Candidate, is_plain, on_query
+from search.engine.judge.chance_features import SLIGHT_WARP, clarity, decoy_scores, warps
 from search.engine.judge.mismatch_features import evenness, explained, missing
 from search.engine.query import Query
 from search.engine.types import Floats
 
 FEWEST_PEAKS, MOST_PEAKS = 6, 320
+USUAL_WARP = 0.125
 
 
 class Features(NamedTuple):
-    """Each is scaled to lie about 0, with a spread near 1."""
+    """Each is scaled to lie about 0, with a spread near 1. `feature_names` names the columns."""
 
     heard: Floats  # (peaks, n): the shape of the query where each stored peak falls
     audible: Floats  # (peaks, n): how well each could have been heard
@@ -26,6 +27,7 @@ class Features(NamedTuple):
     score: Floats  # (1,)
     luck: Floats  # (n,): how easily chance scores here, and how many tries it had
     rest: Floats  # (n,): how evenly the score is earned, and what else the query holds
+    flags: Floats  # (2,): whether the warp is wide, and whether it is a bell at another pitch
 
 
 def span_features(query: Query, candidate: Candidate) -> dict[FrameSpan, Features]:
@@ -68,5 +70,8 @@ def _features(
     levels = peaks["level"][kept] * np.float32(p.LEVEL_STEP)
     each = each_peak(query, frames[kept], columns[kept], evidence[kept], levels, weight[kept])
     rest += missing(*each)
-    overall = ([evidence @ weight / scale], luck, rest)
+    _, _, tempo, pitch = candidate.place
+    is_wide = max(abs(tempo - 1), abs(pitch - 1)) > USUAL_WARP
+    is_another_bell = abs(pitch - 1) > SLIGHT_WARP and is_plain(candidate.peaks)
+    overall = ([evidence @ weight / scale], luck, rest, [is_wide, is_another_bell])
     return Features(*each, *(np.array(values, np.float32) for values in overall))

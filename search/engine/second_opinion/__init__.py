@@ -5,14 +5,30 @@ and shows whether the query holds this recording or a relative. An index need no
 see `AudioIndex`.
 """
 
+import time
+from collections.abc import Sequence
+
 import numpy as np
 
-from search.engine.judge import Verdict
-from search.engine.matches import Match
+from search.engine import judge
+from search.engine.confirm.score import Candidate
+from search.engine.matches import Match, weigh
+from search.engine.nominate.votes import crowding
 from search.engine.query import Query
 from search.engine.second_opinion.correlation import correlate
-from search.engine.second_opinion.excerpts import excerpts_of
-from search.engine.types import Index
+from search.engine.second_opinion.excerpts import LONGEST_WAIT_S, excerpts_of
+from search.engine.second_opinion.features import audio_features
+from search.engine.types import Index, Place
+
+BEYOND_DOUBT = 0.995
+MOST_REPORTED = 4  # of those that the peaks alone would report, so many are reviewed
+# How many other places are tried, by the library's hours. A try takes about as long as the passes
+# take in ten hours. A smaller library has time to spare, and a larger one has more chance matches.
+HOURS, TRIES = (1, 8, 30, 4000), (4, 1, 1, 12)
+# A promising place is tried in any case, up to this many. A hopeless one never is.
+MOST_PROMISING, PROMISING_LOG_ODDS, HOPELESS_LOG_ODDS = 4, -1.5, -3.0
+WEIGHED_NOMINEES = 4  # in a small library
+SAME_PLACE_FRAMES, SAME_WARP = 3, 0.0015
 
 
 def review(query: Query, index: Index, match: Match, deadline: float = np.inf) -> Match:
@@ -21,13 +37,96 @@ def review(query: Query, index: Index, match: Match, deadline: float = np.inf) -
     `match` is what `matches.weigh` gave for this query. Reading the audio takes about 3 ms, and
     2 ms more for each second. `deadline` is a value of `time.monotonic`.
     """
-    if match.is_reviewed or not (excerpts := excerpts_of(query, index, match, deadline)):
+    if match.is_reviewed or not (features := features_of(query, index, match, deadline)):
         return match
-    not_chance, not_a_relative = match.verdict
-    if excerpts.keeps_phase:
-        beyond_chance = min(correlate(excerpts, match.pitch != 1).early - 1.8, 2)
-        not_chance += 20 * beyond_chance if beyond_chance > 0 else -2
-        if beyond_chance > 0 and match.score < 15:
-            not_a_relative = max(not_a_relative, 3)
-    verdict = Verdict(not_chance, not_a_relative)
+    verdict = judge.judge_audio(features, match.verdict, index.seconds())
+    # A real loudspeaker differs from the track in ways that no simulated one in training did. So
+    # the audio lowers this answer only if it finds a relative likelier than not.
+    if 0 < verdict.not_a_relative < match.verdict.not_a_relative:
+        verdict = verdict._replace(not_a_relative=match.verdict.not_a_relative)
     return match._replace(log_odds=verdict.log_odds, verdict=verdict, is_reviewed=True)
+
+
+def features_of(
+    query: Query, index: Index, match: Match, deadline: float
+) -> dict[str, float] | None:
+    """None for a match by chroma, which is placed too roughly for its waveform to be compared."""
+    if match.method == "chroma" or not (excerpts := excerpts_of(query, index, match, deadline)):
+        return None
+    return audio_features(excerpts, correlate(excerpts, match.pitch != 1)) | {
+        "score of the peaks": float(np.arcsinh(match.score / judge.SCORE_KNEE)) - 1,
+        "has another speed": float(match.pitch != 1),
+        "is partial": float(match.is_partial),
+    }
+
+
+def settle_doubts(
+    query: Query, index: Index, found: list[Match], nominees: Sequence[Candidate], deadline: float
+) -> list[Match]:
+    """`found`, with the likeliest of them and of the `nominees` reviewed, unless one is sure."""
+    if not hasattr(index, "samples") or any(m.confidence >= BEYOND_DOUBT for m in found):
+        return found
+    deadline = min(deadline, time.monotonic() + LONGEST_WAIT_S)
+    reported = _distinct(query, [match for match in found if match.confidence >= judge.POSSIBLE])
+    reviewed = [review(query, index, match, deadline) for match in reported[:MOST_REPORTED]]
+    if not any(match.confidence >= judge.POSSIBLE for match in reviewed):
+        by_peaks = [match for match in found if match.method != "chroma"]
+        doubted = [*by_peaks, *_weighed(query, index, nominees, by_peaks)]
+        untried = _elsewhere(query, _distinct(query, doubted), reviewed)
+        reviewed += _rescued(query, index, untried, deadline)
+    reviewed = [match for match in reviewed if match.is_reviewed]
+    return [*reviewed, *_elsewhere(query, found, reviewed)]
+
+
+def _rescued(query: Query, index: Index, doubted: list[Match], deadline: float) -> list[Match]:
+    """Review the likeliest first, until one is good. A track without audio uses up no try."""
+    hopeless = HOPELESS_LOG_ODDS - max(judge.penalty_for_size(index.seconds()), 0)
+    tries = round(np.interp(np.log1p(index.seconds() / 3600), np.log1p(HOURS), TRIES))
+    tried: list[Match] = []
+    for match in sorted(doubted, key=lambda match: -match.verdict.not_chance):
+        is_heard = match.verdict.not_chance >= judge.SURE_LOG_ODDS
+        is_promising = is_heard or match.log_odds > PROMISING_LOG_ODDS
+        has_a_try = len(tried) < max(tries, MOST_PROMISING * is_promising)
+        # Only the phase can lift a match above chance, and a stretched clip has lost it.
+        can_rise = is_heard or (match.tempo == match.pitch and match.verdict.not_chance > hopeless)
+        if has_a_try and can_rise and (new := review(query, index, match, deadline)).is_reviewed:
+            tried.append(new)
+            if new.confidence >= judge.LIKELY:
+                break
+    return tried
+
+
+def _weighed(
+    query: Query, index: Index, nominees: Sequence[Candidate], found: list[Match]
+) -> list[Match]:
+    """The best that no pass judged. Aligning one so faint would fit it to the noise."""
+    places, matches = [match.place(query) for match in found], []
+    wanted = len(places) + round(WEIGHED_NOMINEES * crowding(index) ** 2)
+    for nominee in sorted(nominees, key=lambda each: -each.score):
+        if len(places) == wanted:
+            break
+        if not any(_is_same(nominee.place, place) for place in places):
+            places.append(nominee.place)
+            matches.append(weigh(query, index, nominee))
+    return [match for match in matches if match]
+
+
+def _distinct(query: Query, matches: list[Match]) -> list[Match]:
+    """The best match at each place, best first. Several passes may have judged one place."""
+    kept: list[Match] = []
+    for match in sorted(matches, key=lambda match: -match.log_odds):
+        kept += _elsewhere(query, [match], kept)
+    return kept
+
+
+def _elsewhere(query: Query, matches: list[Match], others: list[Match]) -> list[Match]:
+    places = [other.place(query) for other in others]
+    return [m for m in matches if not any(_is_same(m.place(query), place) for place in places)]
+
+
+def _is_same(one: Place, other: Place) -> bool:
+    return (
+        one.recording == other.recording
+        and abs(one.middle - other.middle) < SAME_PLACE_FRAMES
+        and max(abs(one.tempo - other.tempo), abs(one.pitch - other.pitch)) < SAME_WARP
+    )

@@ -13,6 +13,7 @@ from search.engine.matches import Match
 from search.engine.query import Query
 from search.engine.types import Floats, Index
 
+LONGEST_WAIT_S = 1.0  # for all the audio that one question needs
 LONGEST_S = 10.0
 SHORTEST_S = 0.3
 # The track is read this much further at each end, since peaks place a match only roughly.

@@ -54,6 +54,8 @@ def test_the_form_finds_a_clip_and_explains_it(client, ask, make_track):
         assertContains(response, words)
     why = client.get(reverse("answer-why", args=[Search.objects.get().pk, 0]))
     assertContains(why, 'class="confirmed"')
+    assertContains(why, "the clip has sound from this very recording")
+    assert why.context["evidence"]["waveform"]["top"]["x"] == pytest.approx(50, abs=5)
     histogram = why.context["evidence"]["histogram"]
     assert histogram["matched"]["x"] == pytest.approx(100 * 8 / 20, abs=1)
     assert histogram["matched"]["y"] == min(bar["y"] for bar in histogram["bars"])
