@@ -36,7 +36,7 @@ ABOVE_ENCODING, ENCODING_PERCENTILE = 8, 20
 MOST_SURPLUS, MOST_UNEXPLAINED = 0.15, 0.6
 LEVEL_RATIO = 2.5  # 4 dB: a change of level in part of the recording, or in a band
 BAND_SHARE = 0.003  # a weaker band is not compared
-ONE_SIDED_RATIO = 5
+ADDED_POWER_RATIO = 1.1
 LEAST_ADDED_SHARE = 0.1  # of the slots
 # Under a voice the rest is exact in the pauses. Through another microphone it never is.
 BEST_PERCENTILE, MOST_AT_BEST = 5, 0.03
@@ -156,13 +156,14 @@ def _kind_of_difference(slots: Slots, differs: Mask) -> Relation:
     both = (slots["power"] > _silence(slots["power"])) & _is_other_audible(
         slots, slots["other_power"]
     )
-    unlike = slots[both & differs]
-    share = len(unlike) / max(both.sum(), 1)
-    if share < LEAST_ADDED_SHARE:
+    if (both & differs).sum() / max(both.sum(), 1) < LEAST_ADDED_SHARE:
         return Relation.CHANGED
-    own, other = unlike["surplus"].mean(), unlike["other_surplus"].mean()
-    if max(own, other) > max(ONE_SIDED_RATIO * min(own, other), SURPLUS_FLOOR):
-        return Relation.ADDS_SOUND if other > own else Relation.LACKS_SOUND
+    # An added sound brings its power to one side. A replaced one brings none.
+    ratios = np.log((slots["other_power"] + TINY) / (slots["power"] + TINY))
+    agrees = both & (slots["unexplained"] <= MOST_AT_BEST)
+    more = np.median(ratios[both & differs]) - np.median(ratios[agrees if agrees.any() else both])
+    if abs(more) > np.log(ADDED_POWER_RATIO):
+        return Relation.ADDS_SOUND if more > 0 else Relation.LACKS_SOUND
     return Relation.CHANGED
 
 

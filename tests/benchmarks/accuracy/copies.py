@@ -8,6 +8,7 @@ piece into a library of its own kind. SOUNDS holds `voices/`, `rooms/` and `nois
 """
 
 import json
+import re
 import resource
 import subprocess
 import tempfile
@@ -77,17 +78,19 @@ def pieces(music, count, skip):
             return
 
 
-def make(songs, sounds, out):
+def make(songs, sounds, out, only=""):
     others = [sorted((sounds / name).iterdir()) for name in ("voices", "rooms", "noise")]
     for number, song in enumerate(songs):
         (out / "pieces").mkdir(parents=True, exist_ok=True)
         soundfile.write(out / f"pieces/{number}.flac", song, RATE)
         for kind, options in ENCODINGS.items():
-            encode(song, out / kind / str(number), options)
+            if re.search(only, kind):
+                encode(song, out / kind / str(number), options)
         for kind, sound in edits(
             song, *(load(each[number % len(each)]) for each in others)
         ).items():
-            encode(sound, out / kind / str(number), "-b:a 128k .mp3")
+            if re.search(only, kind):
+                encode(sound, out / kind / str(number), "-b:a 128k .mp3")
 
 
 def groups_of(site, *folders):
@@ -132,10 +135,11 @@ def main():
     parser.add_argument("--pieces", type=int, default=12)
     parser.add_argument("--skip", type=int, default=0, help="files of MUSIC to pass over")
     parser.add_argument("--many", type=int, help="time this many copies of one piece instead")
+    parser.add_argument("--only", default="", help="a pattern for the kinds of change")
     args = parser.parse_args()
     songs = pieces(args.music, args.pieces, args.skip)
     with tempfile.TemporaryDirectory() as folder:
         if args.many:
             return many(next(songs), args.many, Path(folder))
-        make(songs, args.sounds, Path(folder, "files"))
+        make(songs, args.sounds, Path(folder, "files"), args.only)
         return relations(Path(folder, "files"), Path(folder))
