@@ -32,7 +32,8 @@ def logs(folder, collection, hours, workers):
         wall_s, processor_s, sizes_mb = watch(command)
         stream = collection.streams.get(name="logs")
         tally, plays = Tally(), stream.plays.count()
-        tally.add(stream, truths, START.timestamp(), are_live=False)
+        if truths:
+            tally.add(stream, truths, START.timestamp(), are_live=False)
         outages = stream.outages.count()
         again_s, *_ = watch(command)
     print(f"{total_s / 3600:.1f} hours with {workers} workers: {plays} plays, {outages} outages")
