@@ -77,6 +77,6 @@ def _keep_sounds(task: Task, pieces: list[Piece]) -> list[str]:
             flacs = as_flacs(file, spans, settings.MAX_DURATION_S, pulse)
             for number, flac in zip(numbers, flacs, strict=True):
                 flac.seek(0)
-                digests[number] = hashlib.file_digest(flac, "sha256").hexdigest()  # type: ignore[arg-type]
+                digests[number] = hashlib.file_digest(flac, "sha256").hexdigest()  # type: ignore[call-overload]
                 task.keep(sound_name(number), flac, is_download=False)
     return digests

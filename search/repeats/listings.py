@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from search.formats import Entry, Listing
+from search.formats.listing import Cell
 from search.repeats import Piece
 
 COLUMNS = ("file", "piece", "title", "start", "end", "duration", "occurrences")
@@ -16,13 +17,13 @@ def title_of(number: int) -> str:
 def by_file(
     pieces: Sequence[Piece], files: Sequence[tuple[str, float]], titles: Sequence[str] = ()
 ) -> list[Listing]:
-    """`files` are names and durations. A piece with no title is called by its number."""
+    """`files` are names and durations. Without `titles`, pieces are called by their numbers."""
     entries: list[list[Entry]] = [[] for _ in files]
     for number, piece in enumerate(pieces):
-        title = (titles and titles[number]) or title_of(number)
+        title = titles[number] if titles else title_of(number)
         for at in piece.occurrences:
             span = (at.start, at.end, round(at.end - at.start, 3))
-            cells = (at.file, number + 1, title, *span, len(piece.occurrences))
+            cells: tuple[Cell, ...] = (at.file, number + 1, title, *span, len(piece.occurrences))
             row = dict(zip(COLUMNS, cells, strict=True))
             entries[at.number].append(
                 Entry(at.start, at.end, title, source=at.file, source_start_s=at.start, cells=row)

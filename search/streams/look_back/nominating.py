@@ -52,7 +52,7 @@ class Wanted:
     def __init__(self, recordings: Mapping[int, StoredPeaks]) -> None:
         # A cell is one slot of one recording at one speed.
         cells: list[tuple[int, int, int]] = []
-        entries = [np.zeros(0, np.uint64)]
+        entries: list[np.ndarray] = [np.zeros(0, np.uint64)]
         for recording, peaks in recordings.items():
             for speed, (hashes, frames) in enumerate(_at_each_speed(peaks)):
                 places = (len(cells) * SLOT_FRAMES + frames).astype(np.uint64)
@@ -93,7 +93,7 @@ class Wanted:
         votes = np.diff(firsts, append=len(keys))
         cells, steps = np.divmod(keys[firsts[votes >= FEWEST_VOTES]], 2**STEP_BITS)
         slot_starts = steps * STEP_FRAMES + STEP_FRAMES // 2 - SLOT_FRAMES
-        return cells, slot_starts, votes[votes >= FEWEST_VOTES]
+        return cells, slot_starts.astype(np.int64), votes[votes >= FEWEST_VOTES]
 
 
 def _at_each_speed(peaks: StoredPeaks) -> Iterator[tuple[Ints, Ints]]:

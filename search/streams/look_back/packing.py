@@ -14,7 +14,7 @@ def pack(peaks: StoredPeaks) -> bytes:
     return zlib.compress(planes.tobytes())
 
 
-def unpack(packed: bytes) -> StoredPeaks:
+def unpack(packed: bytes | memoryview) -> StoredPeaks:
     planes = np.frombuffer(zlib.decompress(packed), np.uint8).reshape(PEAK.itemsize, -1)
     peaks = planes.T.copy().view(PEAK).reshape(-1)
     peaks["tick"] = peaks["tick"].cumsum()

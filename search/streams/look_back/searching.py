@@ -18,9 +18,7 @@ LONGEST_MARGIN_S = 600
 class Search:
     def __init__(self, collection_id: int, track_ids: Iterable[int]) -> None:
         rows = Recording.objects.filter(track__in=track_ids)
-        self._sources = {
-            pk: Source(*source) for pk, *source in rows.values_list("pk", "track", "duration_s")
-        }
+        self._sources = {row.pk: Source(row.track_id, row.duration_s) for row in rows}
         reader = index.reader(Collection.objects.filter(pk=collection_id))
         self._peaks = {pk: all_peaks(reader, pk) for pk in self._sources}
         self._lengths_s = {pk: source.length_s for pk, source in self._sources.items()}

@@ -23,7 +23,7 @@ def in_collections_of(user: User) -> QuerySet[Repeat]:
 
 def visible_to(user: User) -> QuerySet[Repeat]:
     """Those that wait for a name."""
-    return in_collections_of(user).filter(track=None, count__gt=1)
+    return in_collections_of(user).filter(track=None, count__gt=1)  # type: ignore[misc]
 
 
 def check_contributor(repeat: Repeat, user: User) -> None:
