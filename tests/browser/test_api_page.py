@@ -26,6 +26,13 @@ SCROLL_ON = """async () => {
 FIRST = ("tracks", "exports", "collections", "streams", "webhooks")
 
 
+def is_prefilled(operation):
+    """The other calls start with empty fields."""
+    query = [each for each in operation.get("parameters", []) if each["in"] == "query"]
+    has_value = any(each.get("required") or "default" in each["schema"] for each in query)
+    return has_value or "requestBody" in operation
+
+
 def execute(page, operation, file):
     """Types the ids, chooses the file, and leaves all else as it is."""
     block = page.locator(f".opblock[id$='-{operation['operationId']}']")
@@ -65,8 +72,7 @@ def test_every_call_works_as_it_is_prefilled(browser, tmp_path):
             (method, path.removeprefix("/api/v1/")): operation
             for path, operations in site.api("GET", "schema/").json()["paths"].items()
             for method, operation in operations.items()
-            # The rest have nothing to fill in but an id.
-            if "requestBody" in operation or (method == "get" and "{" not in path)
+            if is_prefilled(operation)
         }
 
         def call(method, path):
@@ -86,6 +92,6 @@ def test_every_call_works_as_it_is_prefilled(browser, tmp_path):
         page.reload()  # Now there is a track for the examples to name.
         call("post", "collections/{id}/members/")
         call("patch", "repeats/{id}/")
-        assert len(calls) > 20
+        assert len(calls) > 15
         for method, path in list(calls):
             call(method, path)

@@ -32,6 +32,7 @@ BARE_CONNECTIONS = 8
 
 def time_imports():
     env = os.environ | {"PYTHONPATH": f"{MANAGE.parent}{os.pathsep}{PACKAGE_FOLDER}"}
+    env.pop("PYTHONDONTWRITEBYTECODE", None)  # An installation has its bytecode.
     for line in IMPORTS:
         used_s = []
         for _ in range(6):
