@@ -166,7 +166,6 @@ def test_every_form_redirects_and_acts_once(
                 with lossy.lock:
                     transaction.savepoint_rollback(start)
                 (onward, writes), again = lossy.posts
-                print(form, onward, len(writes))
                 if writes and not onward:
                     surprises.append(f"{form} changed something without a redirect")
                 if again != (onward, []):
