@@ -1,6 +1,7 @@
 """Following one recording through a long query, window by window, to find where it is heard."""
 
 import math
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,7 @@ from search.engine.occurrences.placing import at_usual_warp, spanning
 from search.engine.occurrences.steps import Occurrence, Profiles, Steps, heard_run, lay, score_of
 from search.engine.occurrences.windows import HOP_S, Windows
 from search.engine.query import Query
+from search.engine.second_opinion import review
 from search.engine.types import Index, Place
 
 HEARD_SCORE = 5.0
@@ -23,6 +25,7 @@ HEARD_SCORE = 5.0
 MOST_MISSES = 4
 SETTLED_CREDIT = 40  # when their log odds add up to this, its windows are no longer judged
 FEW_WINDOWS = 4
+MOST_REVIEWS, LONGEST_REVIEW_S = 10, 0.5
 SAME_PLACE_S = 0.25
 BEATEN_SHARE = 0.85  # of the score of another place in the recording
 WARP_GAIN = 1.0  # in score
@@ -35,6 +38,7 @@ class Follower:
         self.found_until_s = match.end_s
         self.not_chance = match.verdict.not_chance
         self.misses = 0
+        self._reviews_left = MOST_REVIEWS
         self.score = 0.0  # in the last window followed
         self._not_a_relative: list[float] = []  # the log odds in each window that was clear
         self._laid: dict[int, tuple[Steps, Profiles]] = {}  # by window
@@ -115,7 +119,7 @@ class Follower:
         )
         is_open = sum(self._not_a_relative) < SETTLED_CREDIT and not is_beaten
         if is_open and (match := weigh(window, index, aligned)):
-            self._take_verdict(window, match)
+            self._take_verdict(window, self._reviewed(window, index, match))
 
     def covers(self, window: Query, number: int) -> bool:
         """Whether the recording is heard from one end of the window to the other."""
@@ -153,6 +157,14 @@ class Follower:
             for match, steps in parts
             if len(parts) == 1 or is_clear(steps)
         ]
+
+    def _reviewed(self, window: Query, index: Index, match: Match) -> Match:
+        """The track's audio has its say on the first windows that are surely heard, but doubted."""
+        is_doubted = match.verdict.not_chance >= SURE_LOG_ODDS and match.confidence < POSSIBLE
+        if not is_doubted or not self._reviews_left:
+            return match
+        self._reviews_left -= 1
+        return review(window, index, match, time.monotonic() + LONGEST_REVIEW_S)
 
     def _take_verdict(self, window: Query, match: Match) -> None:
         """Noise is independent between windows, so their log odds against chance add up."""

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from search.engine import judge
+from search.engine.confirm.alignment import CLEAR_SCORE
 from search.engine.confirm.score import Candidate
 from search.engine.matches import Match, weigh
 from search.engine.nominate.votes import crowding
@@ -90,10 +91,20 @@ def _rescued(query: Query, index: Index, doubted: list[Match], deadline: float) 
         # Only the phase can lift a match above chance, and a stretched clip has lost it.
         can_rise = is_heard or (match.tempo == match.pitch and match.verdict.not_chance > hopeless)
         if has_a_try and can_rise and (new := review(query, index, match, deadline)).is_reviewed:
-            tried.append(new)
-            if new.confidence >= judge.LIKELY:
+            tried.append(
+                new if _overrules(new, match) else new._replace(log_odds=min(new.log_odds, 0))
+            )
+            if tried[-1].confidence >= judge.LIKELY:
                 break
     return tried
+
+
+def _overrules(new: Match, doubted: Match) -> bool:
+    """Whether the audio is enough to report a match. A faint one may only share some samples."""
+    is_clear = new.score >= CLEAR_SCORE or new.confidence >= judge.LIKELY
+    return is_clear and new.verdict.not_chance > min(
+        doubted.verdict.not_chance, judge.SURE_LOG_ODDS
+    )
 
 
 def _weighed(

@@ -7,6 +7,8 @@ from scipy import signal
 from search.engine.fingerprint import fingerprint
 from search.engine.matches import Match
 from search.engine.memory import MemoryIndex, from_samples
+from search.engine.occurrences import find_occurrences
+from search.engine.passes import LANDMARK
 from search.engine.query import Query
 from search.engine.second_opinion.correlation import correlate
 from search.engine.second_opinion.excerpts import excerpts_of
@@ -62,6 +64,14 @@ def test_one_seat_is_found_from_another():
     (match,) = find(with_audio(tape, OTHER), clip).matches
     assert (match.recording, match.offset_s) == (0, pytest.approx(6, abs=0.1))
     assert not find(with_audio(tape, OTHER), cut(from_a_seat(music(3, 20), 2), 6, 8)).matches
+
+
+def test_a_long_recording_is_followed_through_another_seat():
+    tape, heard = from_a_seat(SONG, 1), join(from_a_seat(SONG, 2))
+    by_peaks, by_audio = (
+        find_occurrences([heard], index, LANDMARK) for index in (index_of(tape), with_audio(tape))
+    )
+    assert (named(by_peaks), named(by_audio)) == ([[], [0]], [[0], []])
 
 
 def test_a_faint_clip_is_found_in_a_large_library(monkeypatch):
