@@ -1,7 +1,7 @@
 """Whitened cross-correlation: whether the track's very waveform is in the query, and where."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,7 +12,7 @@ from search.engine.arrays import sliding_mean
 from search.engine.second_opinion.excerpts import MARGIN, Excerpts
 from search.engine.types import Floats
 
-Spectra = NDArray[np.complex64]
+Spectra = NDArray[Any]  # complex64, though NumPy's stubs promise complex128
 
 WHITENED_SAMPLES = 512
 # The track's notes are where it is likeliest to be heard through noise.
@@ -109,7 +109,7 @@ def unit(spectra: Spectra) -> Spectra:
     return spectra * (1 / (np.abs(spectra) + np.float32(1e-7)))
 
 
-def _pieces(query: Floats, track: Floats) -> Floats:
+def _pieces(query: Floats, track: Floats) -> NDArray:
     """The correlation of each half second, with no lag in the middle of its row."""
     cross = short_spectra(query, SEGMENT_SAMPLES) * short_spectra(track, SEGMENT_SAMPLES).conj()
     # Each frequency counts alike, or a held note would outweigh all the rest.
@@ -117,7 +117,7 @@ def _pieces(query: Floats, track: Floats) -> Floats:
     return np.roll(np.fft.irfft(cross), SEGMENT_SAMPLES // 2, axis=1) / _overlap()
 
 
-def _standardised(response: Floats) -> Floats:
+def _standardised(response: NDArray) -> Floats:
     return response / (np.sqrt(np.mean(response**2)) + np.float32(1e-12))
 
 

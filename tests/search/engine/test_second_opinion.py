@@ -66,12 +66,13 @@ def test_one_seat_is_found_from_another():
     assert not find(with_audio(tape, OTHER), cut(from_a_seat(music(3, 20), 2), 6, 8)).matches
 
 
-def test_a_long_recording_is_followed_through_another_seat():
-    tape, heard = from_a_seat(SONG, 1), join(from_a_seat(SONG, 2))
-    by_peaks, by_audio = (
-        find_occurrences([heard], index, LANDMARK) for index in (index_of(tape), with_audio(tape))
-    )
-    assert (named(by_peaks), named(by_audio)) == ([[], [0]], [[0], []])
+def test_a_long_recording_asks_the_audio_about_a_remix():
+    song, asked = join(SONG + OTHER), []
+    read = from_samples(song)
+    index = MemoryIndex({0: fingerprint([song])}, {0: lambda *at: asked.append(at) or read(*at)})
+    remix = join(cut(SONG + music(3, 20), 3, 10))
+    assert named(find_occurrences([remix], index, LANDMARK)) == [[], [0]]
+    assert asked
 
 
 def test_a_faint_clip_is_found_in_a_large_library(monkeypatch):
