@@ -136,10 +136,10 @@ def test_every_form_redirects_and_acts_once(
         for field in control.locator(FILE_FIELDS).all():
             field.set_input_files(sound)
         control.evaluate("button => button.form.noValidate = true")
-        for _ in range(2):
-            with page.expect_response(lambda response: response.request.method == "POST"):
-                control.evaluate("button => button.click()")
-        page.wait_for_load_state()
+        with page.expect_response(lambda response: response.request.method == "POST"):
+            control.evaluate("button => button.click()")
+        with page.expect_event("load"):
+            control.evaluate("button => button.click()")
 
     seen, acted, surprises = set(), set(), []
     with browser.new_context(base_url=lossy.url, java_script_enabled=False) as context:
@@ -162,7 +162,6 @@ def test_every_form_redirects_and_acts_once(
                     start, lossy.posts = transaction.savepoint(), []
                 visit(address, is_logged_in)
                 press_twice(page.locator(SUBMITS).nth(number), route)
-                page.goto("about:blank")
                 with lossy.lock:
                     transaction.savepoint_rollback(start)
                 (onward, writes), again = lossy.posts
