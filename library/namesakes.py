@@ -43,7 +43,7 @@ def album_notes(user: User, albums: Iterable[Album]) -> dict[int, str]:
     for album in access.visible_albums(user).filter(key__in={album.key for album in albums}):
         by_name[album.key, fold(album.artist), album.date].append(album)
     names = cache(lambda: collection_names(user))
-    notes = {}
+    notes: dict[int, str] = {}
     for namesakes in by_name.values():
         ways = [lambda album: names().get(album.collection_id, ""), _folder, _number]
         notes |= _notes(namesakes, ways)

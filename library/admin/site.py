@@ -101,10 +101,11 @@ class LibraryAdmin(admin.ModelAdmin):
         form: Any = super().get_form(request, *args, **kwargs)
         if not (refusal := getattr(request, "refusal", None)):
             return form
+        message = f"{refusal.message} Nothing has been saved yet."
 
         class RefusedForm(form):
             def clean(self) -> None:
-                raise ValidationError(f"{refusal.message} Nothing has been saved yet.")
+                raise ValidationError(message)
 
         return RefusedForm
 

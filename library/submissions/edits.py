@@ -5,7 +5,7 @@ from functools import wraps
 from http import HTTPStatus
 from typing import Any
 
-from django.http import HttpResponse
+from django.http import HttpResponseBase
 
 from library.submissions.middleware import TOKEN_FIELD
 
@@ -14,11 +14,13 @@ FORMS_KEPT = 10
 SHOWN = "initial-"
 
 
-def compare_with_last_save(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
+def compare_with_last_save(
+    view: Callable[..., HttpResponseBase],
+) -> Callable[..., HttpResponseBase]:
     """Such a form's hidden fields still hold the first values, so typing one again is no change."""
 
     @wraps(view)
-    def comparing(request: Any, *args: Any, **kwargs: Any) -> HttpResponse:
+    def comparing(request: Any, *args: Any, **kwargs: Any) -> HttpResponseBase:
         if not (token := request.POST.get(TOKEN_FIELD)):
             return view(request, *args, **kwargs)
         saved = dict(request.session.get(SAVED, []))

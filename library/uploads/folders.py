@@ -50,8 +50,12 @@ def add_sidecar(file: File, place: UploadPlace) -> None:
     is_sheet = place.path.suffix.lower() == SHEET_SUFFIX
     # A bad sheet is kept, so that its track can say what is wrong with it.
     data = file.read(MAX_SHEET_BYTES + 1) if is_sheet else covers.read_picture(file)
-    key = {"batch": place.batch, "folder": str(place.path.parent), "name": place.path.name}
-    Sidecar.objects.update_or_create(**key, defaults={"data": data, "added_at": timezone.now()})
+    Sidecar.objects.update_or_create(
+        batch=place.batch,
+        folder=str(place.path.parent),
+        name=place.path.name,
+        defaults={"data": data, "added_at": timezone.now()},
+    )
     # A sheet or a cover may serve the folders beside its own.
     above = str(place.path.parent.parent)
     refreshing.refresh_soon(

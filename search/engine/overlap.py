@@ -118,7 +118,9 @@ def faintly_shared_with(peaks: StoredPeaks, others: StoredPeaks, shared: Shared)
         return None
     strong = peaks[peaks["rank"] < STRONG_RANKS]
     strong = strong[slice(*(strong["tick"] * p.TICK_S).searchsorted([start_s, end_s]))]
-    parts = np.array_split(has_twin(strong, others, shift_ticks), (end_s - start_s) // SHORTEST_S)
+    parts = np.array_split(
+        has_twin(strong, others, shift_ticks), int((end_s - start_s) / SHORTEST_S)
+    )
     agreeing = [len(part) and part.mean() >= FAINT_SHARE for part in parts]
     is_throughout = np.mean(agreeing) >= WHOLE_SHARE
     return shared._replace(start_s=start_s, end_s=end_s) if is_throughout else None

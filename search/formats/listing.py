@@ -55,8 +55,9 @@ def end_to_end(listings: Sequence[Listing]) -> Listing:
     entries, at_s = [], 0.0
     for listing in listings:
         for entry in listing.entries:
-            span = {"start_s": at_s + entry.start_s, "end_s": at_s + entry.end_s}
-            entries.append(replace(entry, title=f"{entry.title} ({listing.name})", **span))
+            title = f"{entry.title} ({listing.name})"
+            start_s, end_s = at_s + entry.start_s, at_s + entry.end_s
+            entries.append(replace(entry, title=title, start_s=start_s, end_s=end_s))
         at_s += listing.duration_s
     return Listing(f"{len(listings)} files", at_s, entries)
 

@@ -47,7 +47,7 @@ def counting(kind: str, *, unless: tuple[type[Exception], ...] = ()) -> Iterator
 @transaction.atomic
 def _add(kind: str, outcome: str, took_s: float) -> None:
     bound = next(bound for bound in BOUNDS if took_s <= float(bound))
-    key = {"kind": kind, "outcome": outcome, "bound": bound}
+    key: dict[str, Any] = {"kind": kind, "outcome": outcome, "bound": bound}
     more = {"searches": F("searches") + 1, "total_s": F("total_s") + took_s}
     while not SearchTally.objects.filter(**key).update(**more):
         SearchTally.objects.get_or_create(**key)

@@ -17,7 +17,7 @@ NUMBERS = {int: numba.int64, float: numba.float64, None: numba.void}
 CONVERSIONS: dict[type, Callable] = {int: operator.index, float: float}
 
 for helper in (*import_helpers(), bits.ones, bits.bit_length, bits.add_vectors):
-    register_jitable(**ARITHMETIC)(helper)
+    register_jitable(**ARITHMETIC)(helper)  # type: ignore[type-var]
 
 
 def compile_all() -> None:
@@ -52,5 +52,5 @@ def _numba_type(annotation: Any) -> Any:
 def _flat(array: np.ndarray) -> np.ndarray:
     """A flat view that is marked writable, since Numba takes a read-only array for another type."""
     return np.frombuffer(
-        (ctypes.c_char * array.nbytes).from_address(array.ctypes.data), array.dtype
+        memoryview((ctypes.c_char * array.nbytes).from_address(array.ctypes.data)), array.dtype
     )
