@@ -34,7 +34,9 @@ def copies(ann, make_track):
 
 
 def found(answer):
-    return sorted(match["track"]["id"] for match in answer["matches"])
+    """A timeline lists a song once, and names its other copies within that match."""
+    named = [each for match in answer["matches"] for each in (match, *match.get("copies", []))]
+    return sorted(match["track"]["id"] for match in named)
 
 
 def test_the_command_takes_names_and_ids(copies, tmp_path, capsys):
@@ -74,7 +76,7 @@ def test_a_hidden_collection_answers_as_one_that_does_not_exist(ann, client, cop
         return response.status_code, response.json()
 
     assert ask(copies[2].collection_id) == ask(987654)
-    assert [ask(bad)[0] for bad in (987654, "", "Adverts", 10**30)] == [400] * 4
+    assert [ask(bad)[0] for bad in (987654, "-", "Adverts", 10**30)] == [400] * 4
     assert not Search.objects.exists()
 
 

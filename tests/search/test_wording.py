@@ -27,7 +27,9 @@ def test_positions_read_as_on_a_player():
 
 
 def test_a_long_timeline_has_a_row_for_each_hour():
-    across_the_hour = ShownMatch(Track(), {"query_start": 3240, "query_end": 3780})
+    across_the_hour = ShownMatch(
+        Track(), {"track": {"id": 1}, "query_start": 3240, "query_end": 3780}
+    )
     rows = drawing.timeline([across_the_hour], 2.5 * 3600)
     blocks = [[(block["x"], block["width"]) for block in row["blocks"]] for row in rows]
     assert blocks == [[(90, 10)], [(0, 5)], []]

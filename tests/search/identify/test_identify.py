@@ -85,6 +85,7 @@ def test_locate_needs_no_database(clip, tmp_path, capsys):
         call_command("locate", clip, *files, bad, "--json")
     out, errors = capsys.readouterr()
     (match,) = json.loads(out)["matches"]
-    assert match["track"] == {"id": 2, "title": "song-1", "artist": "", "filename": "song-1.flac"}
+    released = {"id": 2, "title": "song-1", "artist": "", "filename": "song-1.flac"}
+    assert match["track"].items() >= released.items()
     assert match["offset"] == pytest.approx(7.5, abs=0.03)
     assert "notes.mp3" in errors
