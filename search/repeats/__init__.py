@@ -25,7 +25,7 @@ from search.repeats.links import find_links
 from search.repeats.marks import CHUNK_FRAMES, TRIPLE_REACH_S, Chunk, MarkTable, marks_of
 from search.repeats.reading import Recording
 from search.repeats.types import Rules, Spot
-from search.streams.spans import Span
+from search.spans import Span
 
 RULES = Rules(shortest_s=2.0, marked_ranks=p.TRIPLE_RANKS, fewest_votes=4)
 

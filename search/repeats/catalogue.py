@@ -9,7 +9,7 @@ from statistics import median
 
 from search.repeats.joining import Placed
 from search.repeats.types import Link, Rules, Spot
-from search.streams.spans import Span
+from search.spans import Span
 
 START = attrgetter("span.start")
 

@@ -13,7 +13,7 @@ from search.engine.confirm.alignment import best_run
 from search.engine.fingerprint.hashes import stored_hashes
 from search.engine.overlap import has_twin
 from search.engine.types import StoredPeaks
-from search.streams.spans import Span
+from search.spans import Span
 
 STRONG_RANKS = 10
 FEWEST_PEAKS_A_SECOND = 1.5 * STRONG_RANKS  # of the two sounds together

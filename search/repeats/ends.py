@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from search.engine import parameters as p
 from search.engine.types import Floats
 from search.repeats.types import Link
-from search.streams.spans import Span
+from search.spans import Span
 
 # For each frame, which of the narrow bands up to 1 kHz stand out from their surroundings.
 Ripples = NDArray[np.uint64]

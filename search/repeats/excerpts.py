@@ -12,7 +12,7 @@ from library.media.convert import RATE
 from library.media.decode import read_blocks
 from library.media.downmix import to_stereo
 from library.media.source import Source, open_source
-from search.streams.spans import Span
+from search.spans import Span
 
 
 def as_flacs(

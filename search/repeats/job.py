@@ -18,7 +18,7 @@ from search.engine.types import Floats
 from search.repeats import Piece, find_repeats
 from search.repeats.excerpts import as_flacs
 from search.repeats.reading import Recording, read
-from search.streams.spans import Span
+from search.spans import Span
 
 MOST_SOUNDS = 200  # of the commonest pieces
 # The shares of the job that are done after reading, and after comparing.

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 from search.repeats.types import Link, Rules, Spot
-from search.streams.spans import Span
+from search.spans import Span
 
 WHOLE_SHARE, SONG_SHARE = 0.7, 0.5
 

@@ -8,7 +8,7 @@ import numpy as np
 from search.repeats.comparing import EDGE_S, KIN_REACH_S, Run, has_kin_nearby, same_runs
 from search.repeats.marks import NEARBY_S
 from search.repeats.types import Link, PeaksAt, Rules, Spot
-from search.streams.spans import Span
+from search.spans import Span
 
 FIRST_REACH_S, GROWTH = 2 * EDGE_S, 4
 SAME_SHIFT_S = 0.1

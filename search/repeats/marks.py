@@ -15,7 +15,7 @@ from search.engine.arrays import ranges
 from search.engine.fingerprint.triples import stored_triples
 from search.engine.types import Ints, StoredPeaks, Words
 from search.repeats.types import Link, Rules, Spot
-from search.streams.spans import Span
+from search.spans import Span
 
 MARK = np.dtype([("hash", "<u4"), ("frame", "<u2")])
 TRIPLE_REACH_S = p.TRIPLE_LONGEST_GAP_FRAMES * p.FRAME_S

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from search.engine.types import StoredPeaks
-from search.streams.spans import Span
+from search.spans import Span
 
 
 class Spot(NamedTuple):

@@ -12,8 +12,8 @@ from library.errors import Refusal
 from library.storage import ranges
 from library.text import clean
 from search.models import Play, Stream
+from search.spans import Span, instant
 from search.streams import audio_archive
-from search.streams.spans import Span, instant
 
 MARGIN_S = 2  # around a play, so that its ends can be checked
 LONGEST_S = 15 * 60  # It is encoded while the listener waits.

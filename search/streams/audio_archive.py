@@ -22,9 +22,9 @@ from search.engine.parameters import SAMPLE_RATE
 from search.engine.types import Floats
 from search.models import KeptAudio, LogFile, Stream
 from search.searches import searchers
+from search.spans import Span, joined
 from search.streams.logs import sound as logged
 from search.streams.logs.sound import Piece
-from search.streams.spans import Span, joined
 
 RATE = 2 * SAMPLE_RATE
 # MP2 takes a quarter of MP3's time to encode, and every second of every stream is encoded.

@@ -9,7 +9,7 @@ from django.db.models import Q, QuerySet
 
 from search.models import Outage, Stream
 from search.models.streams import PlayQuerySet
-from search.streams.spans import Span
+from search.spans import Span
 
 # A live stream's last seconds are still on their way through its listener.
 USUAL_LAG_S = 30

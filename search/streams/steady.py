@@ -12,8 +12,8 @@ import numpy as np
 
 from search.engine.types import Floats
 from search.models import Stream
+from search.spans import Span
 from search.streams import audio_archive
-from search.streams.spans import Span
 
 LARGEST_NUDGE_S = 0.4
 

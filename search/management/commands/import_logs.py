@@ -28,13 +28,13 @@ from search.indexing import folders
 from search.indexing.pool import Died, Pool
 from search.management.naming import find_collection
 from search.models import LogFile, Stream
+from search.spans import Span
 from search.streams import coverage, managing
 from search.streams.logs import files, times
 from search.streams.logs.importing import Import, Work
 from search.streams.logs.stamps import read_stamp
 from search.streams.logs.times import Named, Start
 from search.streams.reports.periods import zone_names
-from search.streams.spans import Span
 
 tqdm.monitor_interval = 0  # Its thread would be running when the workers are forked.
 

@@ -14,10 +14,10 @@ from library.storage import disk
 from library.text import clean
 from library.work.queue import PASSING_ERRORS
 from search.models import LogFile, Stream
+from search.spans import Span
 from search.streams import managing
 from search.streams.logs import sound, times
 from search.streams.logs.times import Named, Start
-from search.streams.spans import Span
 
 # The files that can tell where one in the repeated hour lies start within this of it.
 NEARBY = timedelta(days=1)

@@ -13,11 +13,11 @@ from django.db.models import QuerySet
 
 from library.errors import Refusal
 from search.models import LogFile, Stream
+from search.spans import Span, instant, joined
 from search.streams import managing
 from search.streams.logs import files, outages, searching, sound, storing
 from search.streams.logs.searching import Findings, Part
 from search.streams.logs.sound import SEAMLESS_S, Loss
-from search.streams.spans import Span, instant, joined
 
 PART_S = 1800  # the most that a kill loses, and that one core takes at a time
 USUAL_FILE_S = 3600

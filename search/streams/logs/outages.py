@@ -6,10 +6,10 @@ from django.db.models import Q
 
 from library.errors import Refusal
 from search.models import Outage, Stream
+from search.spans import Span
 from search.streams import coverage
 from search.streams.listening.stream_store import instant
 from search.streams.logs.sound import SEAMLESS_S
-from search.streams.spans import Span
 
 NO_RECORDING = Refusal("no_recording", "No logger file has been imported for this time.")
 PRECISION_S = 0.002  # Instants are stored to the millisecond.

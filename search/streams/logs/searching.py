@@ -10,6 +10,7 @@ import numpy as np
 from library.errors import Refusal
 from library.models import Collection
 from search.models import Play, Stream
+from search.spans import Span
 from search.streams.audio_archive import RATE
 from search.streams.listening.airings import Airing
 from search.streams.listening.listener import DEAD_AIR, Listener
@@ -19,7 +20,6 @@ from search.streams.logs.sound import SEAMLESS_S, Loss, Piece
 from search.streams.look_back.keeping import Heard
 from search.streams.receiving.clock import Sound
 from search.streams.receiving.receiver import Receiver
-from search.streams.spans import Span
 
 # Heard on both sides of a part too, so that a play which crosses its edge is recognised.
 CONTEXT_S = 20

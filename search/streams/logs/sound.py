@@ -15,8 +15,8 @@ from library.media.seeking import decode_from
 from library.storage import disk
 from search.engine.types import Floats
 from search.models import LogFile
+from search.spans import Span
 from search.streams.logs.stamps import read_stamp
-from search.streams.spans import Span
 
 # Names are rounded to the second, and encoders pad. So little between two files is no gap.
 SEAMLESS_S = 1.5

@@ -8,6 +8,7 @@ from django.db import transaction
 from library.errors import Refusal
 from search.engine.parameters import TICK_S
 from search.models import LogFile, Play, Stream
+from search.spans import Span
 from search.streams import coverage, managing
 from search.streams.listening.airings import NEAR_S, Airing
 from search.streams.listening.listener import DEAD_AIR
@@ -16,7 +17,6 @@ from search.streams.logs import files, outages
 from search.streams.logs.searching import Findings, Part
 from search.streams.logs.sound import DAMAGED, SEAMLESS_S
 from search.streams.look_back.keeping import Heard
-from search.streams.spans import Span
 
 NEIGHBOURS_WITHIN_S = 600  # A long song may go on after a gap of minutes.
 

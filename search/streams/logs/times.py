@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from library.errors import Refusal
 from search.models import LogFile
+from search.spans import Span
 from search.streams.logs import names
 from search.streams.logs.names import Reading
 from search.streams.reports.periods import FIRST_DAY, LAST_DAY
-from search.streams.spans import Span
 
 # A logger closes a file, and opens the next, within this time.
 FOLLOWS_S = 5

@@ -13,8 +13,8 @@ from search.engine.overlap import has_twin
 from search.engine.speed_copies import AS_IS, ROUGH, Warp, fit_warp, grown_warp
 from search.engine.types import StoredPeaks
 from search.repeats.comparing import STRONG_RANKS, Twins, cut, runs
+from search.spans import Span
 from search.streams.look_back.nominating import SLOT_FRAMES, Nominee
-from search.streams.spans import Span
 
 SLOT_S = SLOT_FRAMES * p.FRAME_S
 FITTED_RANKS, MOST_FITTED_PEAKS, MOST_THINNING = 16, 500, 4

@@ -6,11 +6,11 @@ from django.utils import timezone
 
 from library.models import Track
 from search.models import Play, Stream
+from search.spans import Span
 from search.streams import coverage, managing
 from search.streams.listening.airings import NEAR_S, SHORTEST_EXCERPT_S, Airing
 from search.streams.listening.stream_store import as_fields
 from search.streams.repeats import catalogue
-from search.streams.spans import Span
 
 
 @transaction.atomic

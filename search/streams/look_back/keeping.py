@@ -14,8 +14,8 @@ from search.engine.occurrences.windows import HOP_FRAMES, Windows
 from search.engine.query import Query
 from search.engine.types import Floats, StoredPeaks
 from search.models import KeptPeaks, LookBack, Stream
+from search.spans import Span
 from search.streams.look_back.packing import pack
-from search.streams.spans import Span
 
 ROW_S = 60
 BATCH = 500

@@ -12,12 +12,12 @@ from django.utils import timezone
 from library.models import Collection, Track
 from library.work.budget import Steps, skipping_failure
 from search.models import KeptPeaks, LookBack, Stream
+from search.spans import Span, instant
 from search.streams.listening.airings import Airing
 from search.streams.look_back.crediting import credit
 from search.streams.look_back.keeping import BATCH, ROW_S
 from search.streams.look_back.reading import LONGEST_ROW
 from search.streams.look_back.searching import Search
-from search.streams.spans import Span, instant
 
 Stage = LookBack.Stage
 

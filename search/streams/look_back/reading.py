@@ -8,9 +8,9 @@ import numpy as np
 from search.engine import parameters as p
 from search.engine.types import PEAK, StoredPeaks
 from search.models import KeptPeaks
+from search.spans import Span
 from search.streams import steady
 from search.streams.look_back.packing import unpack
-from search.streams.spans import Span
 
 LONGEST_ROW = timedelta(seconds=601)  # Earlier releases made them this long.
 

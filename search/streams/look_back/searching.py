@@ -6,11 +6,11 @@ from library.models import Collection
 from search import index
 from search.engine.occurrences.tracks import all_peaks
 from search.models import Recording
+from search.spans import Span
 from search.streams.listening.airings import Airing, Source, airings
 from search.streams.look_back.confirming import confirmed
 from search.streams.look_back.nominating import Wanted
 from search.streams.look_back.reading import end_to_end, rows_in
-from search.streams.spans import Span
 
 LONGEST_MARGIN_S = 600
 

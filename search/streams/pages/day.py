@@ -14,6 +14,7 @@ from django.utils import timezone
 from library.errors import Refusal
 from library.pages.requests import Request
 from search.models import Outage, Play, Stream
+from search.spans import Span, instant
 from search.streams import aircheck, audio_archive, coverage
 from search.streams.pages import drawing
 from search.streams.pages.forms import DayForm
@@ -21,7 +22,6 @@ from search.streams.pages.report import selected_in_words
 from search.streams.pages.zones import in_local_time
 from search.streams.reports import Report, periods
 from search.streams.reports.selection import Selection
-from search.streams.spans import Span, instant
 from search.wording import speed_in_words
 
 PAGE_SIZE = 50

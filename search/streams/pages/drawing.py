@@ -5,8 +5,8 @@ from datetime import date, tzinfo
 from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
+from search.spans import Span, instant
 from search.streams.reports import Line, periods
-from search.streams.spans import Span, instant
 
 HOUR_S = 3600
 MOST_LANES = 6

@@ -11,10 +11,10 @@ from django.utils import timezone
 from library.models import Track
 from library.pages.requests import Request, posted, refusals_as_messages
 from search.models import Play, Stream
+from search.spans import Span
 from search.streams import corrections
 from search.streams.pages.day import Entry, add_proofs
 from search.streams.pages.zones import in_local_time
-from search.streams.spans import Span
 
 TRACKS_SHOWN = 20
 

@@ -15,13 +15,13 @@ from library.errors import Refusal
 from library.models import User
 from library.pages.requests import Request
 from search.models import Play, Stream
+from search.spans import Span
 from search.streams.coverage import USUAL_LAG_S
 from search.streams.pages import drawing
 from search.streams.pages.forms import ReportForm
 from search.streams.pages.zones import in_local_time
 from search.streams.reports import GROUPINGS, Report, periods
 from search.streams.reports.selection import Selection
-from search.streams.spans import Span
 
 PAGE_SIZE = 50
 MOST_DAYS_CHARTED = 100

@@ -10,7 +10,7 @@ from library.models import Track
 from search.models import Hearing, Repeat, Stream
 from search.repeats.joining import WHOLE_SHARE, Placed
 from search.repeats.types import Rules, Spot
-from search.streams.spans import Span, instant
+from search.spans import Span, instant
 
 HOUR_S = 3600
 RULES = Rules(

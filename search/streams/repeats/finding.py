@@ -18,11 +18,11 @@ from search.repeats.joining import Joiner
 from search.repeats.links import find_links
 from search.repeats.marks import MARK, Chunk, MarkTable
 from search.repeats.types import Link, Spot
+from search.spans import Span
 from search.streams.logs.sound import SEAMLESS_S
 from search.streams.look_back.keeping import ROW_S
 from search.streams.repeats.catalogue import RULES, StoredCatalogue
 from search.streams.repeats.history import History, forget
-from search.streams.spans import Span
 
 # By then the listener has settled a row's plays, and has stored the row that follows it.
 SETTLED = timedelta(seconds=ROW_S + 5)

@@ -21,10 +21,10 @@ from search.repeats.marks import (
     marks_of,
 )
 from search.repeats.types import Spot
+from search.spans import Span
 from search.streams import coverage, steady
 from search.streams.look_back.reading import Row, end_to_end, rows_in
 from search.streams.repeats.catalogue import RULES
-from search.streams.spans import Span
 
 PLAY_ERROR_S = 1  # how far a play may reach into its neighbour
 # These bound the cost of a comparison.

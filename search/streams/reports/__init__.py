@@ -15,10 +15,10 @@ from django.db.models import Count, Sum
 from library.errors import Refusal
 from search.models import Play, Stream
 from search.models.streams import CUT_SHORT
+from search.spans import Span
 from search.streams import coverage
 from search.streams.reports import periods
 from search.streams.reports.selection import Selection, artist_key, latest_by_track
-from search.streams.spans import Span
 
 GROUPINGS = ("track", "artist", "stream", "day", "hour", "hour_of_day")
 SUMS = {

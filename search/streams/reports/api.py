@@ -19,11 +19,11 @@ from rest_framework.views import APIView
 from library.api.filters import LARGEST_ID
 from library.api.policies import caller
 from search.models import Play, Stream
+from search.spans import Span
 from search.streams import aircheck
 from search.streams.reports import GROUPINGS, Line, Report, periods, sheets
 from search.streams.reports.selection import Selection
 from search.streams.serializers import PlayedTrackSerializer
-from search.streams.spans import Span
 
 CSV = {(200, "text/csv"): OpenApiTypes.STR}
 MP3 = {(200, "audio/mpeg"): OpenApiTypes.BINARY}

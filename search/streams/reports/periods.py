@@ -6,7 +6,7 @@ from functools import cache
 from typing import Literal
 from zoneinfo import available_timezones
 
-from search.streams.spans import Span
+from search.spans import Span
 
 Unit = Literal["hour", "day", "month"]
 

@@ -24,7 +24,7 @@ from search.engine.parameters import FRAME_S, SAMPLE_RATE
 from search.repeats import find_repeats
 from search.repeats.comparing import cut
 from search.repeats.reading import Recording, read
-from search.streams.spans import Span
+from search.spans import Span
 from tests.benchmarks.arguments import parser_for
 from tests.benchmarks.load.strangers import stranger, with_planted
 from tests.benchmarks.media import duration

@@ -7,7 +7,7 @@ from search.repeats.catalogue import MemoryCatalogue
 from search.repeats.joining import Joiner
 from search.repeats.reading import read
 from search.repeats.types import Link, Spot
-from search.streams.spans import Span
+from search.spans import Span
 from tests import audio
 
 

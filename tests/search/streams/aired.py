@@ -9,9 +9,9 @@ from search.engine.fingerprint import fingerprint
 from search.engine.parameters import SAMPLE_RATE
 from search.models import Stream
 from search.repeats.comparing import cut
+from search.spans import Span
 from search.streams import audio_archive
 from search.streams.look_back import keeping
-from search.streams.spans import Span
 from tests import audio
 
 PIECE_S = 30

@@ -9,9 +9,9 @@ from search.engine import parameters as p
 from search.engine.fingerprint import fingerprint
 from search.models import KeptPeaks
 from search.repeats.comparing import cut
+from search.spans import Span
 from search.streams.look_back.keeping import ROW_S
 from search.streams.look_back.packing import pack
-from search.streams.spans import Span
 
 HOUR_S = 3600
 

@@ -7,12 +7,12 @@ import numpy as np
 from search.models import Hearing, KeptAudio, KeptPeaks, Repeat
 from search.repeats.comparing import cut
 from search.repeats.marks import marks_of
+from search.spans import Span, instant
 from search.streams import repeats as unknown_repeats
 from search.streams.look_back.keeping import ROW_S
 from search.streams.look_back.packing import unpack
 from search.streams.repeats.catalogue import RULES
 from search.streams.repeats.history import REMEMBERED_S
-from search.streams.spans import Span, instant
 from tests.benchmarks.load.strangers import stranger, with_planted
 from tests.benchmarks.load.streams import past
 from tests.benchmarks.load.streams.hours import hours_in

@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from search.models import LogFile
+from search.spans import Span
 from search.streams.logs import times
 from search.streams.logs.stamps import read_stamp
 from search.streams.logs.times import Named
-from search.streams.spans import Span
 
 OSLO = ZoneInfo("Europe/Oslo")
 YEAR = date.today().year
