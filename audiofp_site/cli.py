@@ -16,7 +16,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.core.management import execute_from_command_line, get_commands
 from django.db import Error as DatabaseError
 
-from audiofp_site import __version__, environment
+from audiofp_site import __version__
 from library.errors import Refusal
 
 OWN_APPS = ("audiofp_site", "library", "search")
@@ -79,6 +79,8 @@ def run(argv: list[str]) -> None:
     command = arguments[0] if arguments else "help"
     only_asks_for_help = not {"-h", "--help"}.isdisjoint(arguments)
     uses_library = not (command in WITHOUT_A_LIBRARY or only_asks_for_help or is_remote(arguments))
+    from audiofp_site import environment  # It cannot be imported on Windows.
+
     environment.may_create = uses_library and command not in NEEDING_A_LIBRARY
     django.setup()
     if arguments in ([], ["help"], ["-h"], ["--help"]):
@@ -109,7 +111,7 @@ def is_remote(arguments: list[str]) -> bool:
 
 
 def open_library() -> None:
-    from audiofp_site import schema
+    from audiofp_site import environment, schema
 
     schema.require_library()
     # A machine that shares a PostgreSQL database may have no data folder yet.

@@ -1,4 +1,4 @@
-"""Stretches of the wall clock, as seconds since 1970, which no change of the clocks upsets."""
+"""Stretches of time. On the wall clock they are seconds since 1970, in any time zone."""
 
 from collections.abc import Iterable
 from datetime import UTC, datetime
