@@ -88,7 +88,10 @@ class RepeatSearchViewSet(FormatActions, AnalysisViewSet):
     serializer_class = RepeatSearchSerializer
     download = None  # type: ignore[assignment]  # Its files are the pieces' sounds, below.
 
-    @extend_schema(request=AnalysisRequestSerializer, responses={202: RepeatSearchSerializer})
+    @extend_schema(
+        request={"multipart/form-data": AnalysisRequestSerializer},
+        responses={202: RepeatSearchSerializer},
+    )
     def create(self, request: Request) -> Response:
         """Find the pieces that recur within and across some tracks or files."""
         return self.start(AnalysisRequestSerializer)

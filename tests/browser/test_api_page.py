@@ -33,7 +33,7 @@ def is_prefilled(operation):
     return has_value or "requestBody" in operation
 
 
-def execute(page, operation, file):
+def execute(page, operation, file, ids):
     """Types the ids, chooses the file, and leaves all else as it is."""
     block = page.locator(f".opblock[id$='-{operation['operationId']}']")
     # Only the routes near the window are drawn.
@@ -45,8 +45,8 @@ def execute(page, operation, file):
     block.locator(".opblock-summary-control").click()
     block.get_by_role("button", name="Try it out").click()
     expect(block.get_by_role("button", name="Execute")).to_be_visible()
-    for field in block.locator("tr[data-param-in=path] input").all():
-        field.fill("1")
+    for row in block.locator("tr[data-param-in=path]").all():
+        row.locator("input").fill(str(ids.get(row.get_attribute("data-param-name"), 1)))
     for _ in range(2 * block.locator("tr[data-property-name=files]").count()):
         block.locator("tr[data-property-name=files] .json-schema-form-item-add").click()
     for field in block.locator("input[type=file]").all():
@@ -75,10 +75,11 @@ def test_every_call_works_as_it_is_prefilled(browser, tmp_path):
             if is_prefilled(operation)
         }
 
-        def call(method, path):
-            response = execute(page, calls.pop((method, path)), files.get(path, song))
+        def call(method, path, **ids):
+            response = execute(page, calls.pop((method, path)), files.get(path, song), ids)
             assert response.ok, (method, path, response.text())
             assert "audiofp-ignored-input" not in response.headers, (method, path)
+            return response
 
         for name in FIRST:
             call("post", f"{name}/")
@@ -92,6 +93,11 @@ def test_every_call_works_as_it_is_prefilled(browser, tmp_path):
         page.reload()  # Now there is a track for the examples to name.
         call("post", "collections/{id}/members/")
         call("patch", "repeats/{id}/")
-        assert len(calls) > 15
+        call("post", "alignments/")
+        job = call("post", "repeat-searches/").json()["id"]
+        wait_for(lambda: site.api("GET", f"repeat-searches/{job}/").json()["result"], "the pieces")
+        call("get", "repeat-searches/{id}/edl/", id=job)
+        call("post", "repeat-searches/{id}/pieces/{number}/name/", id=job, number=0)
+        assert len(calls) > 12
         for method, path in list(calls):
             call(method, path)
