@@ -2,7 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint lock
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 6 --dist worksteal
+# These start servers and browsers, or try every route. They take most of the time.
+END_TO_END := tests/browser tests/python tests/security tests/site tests/upgrades
+
+.PHONY: run test test-end-to-end lint lock
 
 # make run ARGS="--host 0.0.0.0 --port 8080"
 run: .venv/installed
@@ -10,7 +14,10 @@ run: .venv/installed
 
 # make test ARGS="tests/search -x"; ARGS="-n 0" runs them in one process
 test: .venv/test-installed
-	$(BIN)/python -m pytest -n auto --maxprocesses 6 --dist worksteal $(ARGS)
+	$(PYTEST) $(addprefix --ignore=,$(END_TO_END)) $(ARGS)
+
+test-end-to-end: .venv/test-installed
+	$(PYTEST) $(END_TO_END) $(ARGS)
 
 lint: .venv/lint-installed
 	$(BIN)/ruff check .

@@ -41,7 +41,7 @@ def test_an_invited_viewer_can_listen_but_not_edit_until_promoted(page, open_pag
     expect_heading(guest, "Library")
     expect(link(guest, "Add tracks")).to_have_count(0)
     guest.get_by_label("Select Morning Song").check()
-    expect(guest.locator(".bulk button")).to_have_text(["Export"])
+    expect(guest.locator(".bulk button")).to_have_text(["Align", "Repeats", "Export"])
     link(guest, "Morning Song").click()
     expect(button(guest, "Play")).to_be_visible()
     expect(link(guest, "Edit").or_(button(guest, "Delete"))).to_have_count(0)
