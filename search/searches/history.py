@@ -14,7 +14,7 @@ from search.searches import jobs
 
 UNDO_FOR = timedelta(minutes=5)
 BATCH = 200  # The reserve of a full disk has room to delete this many at once.
-_HAS_MATCH = Q(answer__matches__0__has_key="track")
+_HAS_MATCH = Q(answer__matches__0__isnull=False)  # Never NULL itself, so it can be negated.
 KINDS = {
     "matches": _HAS_MATCH,
     "no-match": Q(status=Search.Status.DONE) & ~_HAS_MATCH,

@@ -11,9 +11,6 @@ import av
 import numpy as np
 import soxr
 
-from search.outbound.fetch import Session
-from search.streams.receiving.opening import Ways
-from search.streams.receiving.receiver import Receiver
 from tests import audio
 
 OK = b"HTTP/1.0 200 OK\r\n\r\n"
@@ -23,18 +20,6 @@ CODECS = {
     "opus": ("ogg", "libopus"),
     "flac": ("ogg", "flac"),
 }
-
-
-def open_feed(url):
-    return Ways(url, Session()).open_next()
-
-
-def heard_from(url):
-    """The sounds of a receiver's first attempt, and the code of what ended it."""
-    receiver = Receiver(url)
-    receiver._keep_pace = lambda sound: None
-    reason = receiver._try_each_way()
-    return [receiver.inbox.take() for _ in range(len(receiver.inbox))], reason.code
 
 
 def redirect(url):

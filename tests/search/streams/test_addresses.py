@@ -7,7 +7,8 @@ import pytest
 
 from library.errors import Refusal
 from search.outbound import addresses, fetch
-from tests.search.streams.stations import OK, Server, open_feed, redirect
+from tests.search.streams.hearing import open_feed
+from tests.search.streams.stations import OK, Server, redirect
 
 DASH = """<MPD mediaPresentationDuration="PT2S"><BaseURL>{}</BaseURL><Period>
 <AdaptationSet contentType="audio"><Representation><SegmentTemplate media="1" duration="2"/>

@@ -8,7 +8,8 @@ from search.streams.receiving.segmented import dash
 from search.streams.receiving.segmented.playlist import Document
 from tests import audio
 from tests.search.streams.conftest import EPOCH
-from tests.search.streams.stations import OK, encoded, heard_from
+from tests.search.streams.hearing import heard_from
+from tests.search.streams.stations import OK, encoded
 from tests.search.streams.test_addresses import code_of
 from tests.search.streams.test_receiving import SONG, holds_song, receive
 from tests.site.services import find_program

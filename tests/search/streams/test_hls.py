@@ -12,7 +12,8 @@ from search.streams.receiving.segmented import hls
 from search.streams.receiving.segmented.playlist import Document
 from tests import audio
 from tests.search.streams.conftest import EPOCH
-from tests.search.streams.stations import OK, encoded, heard_from, redirect
+from tests.search.streams.hearing import heard_from
+from tests.search.streams.stations import OK, encoded, redirect
 from tests.search.streams.test_receiving import LARGE_TAG, SONG, holds_song, receive
 from tests.site.services import find_program
 

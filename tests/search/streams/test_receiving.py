@@ -18,7 +18,8 @@ from search.streams.receiving.decoding import Decoder, Replay
 from search.streams.receiving.feed import Feed, title_of
 from search.streams.receiving.receiver import PipeReceiver, Receiver
 from tests import audio
-from tests.search.streams.stations import OK, encoded, kept_alive, open_feed
+from tests.search.streams.hearing import open_feed
+from tests.search.streams.stations import OK, encoded, kept_alive
 from tests.site.running import free_port, wait_for
 
 SONG = audio.music(1, 6)
