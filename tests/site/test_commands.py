@@ -37,7 +37,7 @@ def test_commands_started_together_share_one_new_data_folder(tmp_path):
 )
 def test_a_bad_setting_is_named_in_one_line(tmp_path, name, value):
     with Site(tmp_path, **{name: value}) as site:
-        line = reason(site.run("verify", check=False))
+        line = reason(site.run("rebuild", check=False))
     assert f"AUDIOFP_{name}" in line
     assert "hunter2" not in line
 
