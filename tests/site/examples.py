@@ -64,6 +64,7 @@ def make_files(folder):
         "song.flac": ["a.flac", "Music/song.flac", "Downloads/song.flac"],
         "clip.wav": ["jingle.wav", "tape.wav"],
         "clip.m4a": ["clips/clip.m4a"],
+        "radio-day.mp3": ["logger/2020-11-03 08-00-00.mp3"],
         "b.flac": ["clips/b.flac"],
     }
     for source, names in copies.items():
