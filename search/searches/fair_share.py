@@ -9,7 +9,8 @@ from django.conf import settings
 from library.errors import Refusal
 from library.models import User
 
-LONGEST_WAIT_S = 30
+# A client that is told to retry knows more than one that hears nothing.
+LONGEST_WAIT_S = 3
 # A search holds a web thread, also while it waits. These shares of the threads leave some for
 # people who have no search running, and the last ones for pages, uploads and /healthz.
 SHARE_WITH_WAITING = 3 / 4
