@@ -9,8 +9,9 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from search.align.signals import RATE, Signal, sine_window
+from search.align.signals import RATE, Signal
 from search.engine.types import Floats
+from search.engine.whitening import sine_window, unit
 
 LAGS = 2048
 MIDDLE = LAGS // 2
@@ -53,8 +54,7 @@ def _phases(signal: Signal, middle: int, length: int, padded_length: int) -> np.
     samples = signal.white(middle - half, length) * sine_window(length)
     padded = np.zeros(padded_length, np.float32)
     padded[:half], padded[-half:] = samples[half:], samples[:half]
-    spectrum = fft.rfft(padded)
-    return spectrum * (1 / (np.abs(spectrum) + np.float32(1e-3)))
+    return unit(fft.rfft(padded), floor=1e-3)
 
 
 def strongest(responses: Floats) -> tuple[float, int, int]:

@@ -5,13 +5,12 @@ import tempfile
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from search.engine.fingerprint.spectrogram import pieces
 from search.engine.parameters import BIN_HZ, HOP_SAMPLES, SAMPLE_RATE, WINDOW_SAMPLES
 from search.engine.types import Floats
+from search.engine.whitening import overlap_added, short_spectra, unit
 
 STEP_SAMPLES = WINDOW_SAMPLES // 2
 FRAME_S = STEP_SAMPLES / SAMPLE_RATE
@@ -19,10 +18,10 @@ PIECE_FRAMES, CONTEXT_FRAMES = 1024, 48
 
 # The whitened sound. Higher frequencies are the first to lose their phase on a tape.
 RATE = 4000
-WHITE_SAMPLES = WINDOW_SAMPLES * RATE // SAMPLE_RATE
+WHITE_BINS = STEP_SAMPLES * RATE // SAMPLE_RATE + 1
 WHITE_GAIN = 500  # fills a byte
 FLOOR_BELOW_MEAN = 1e-3
-SILENCE_MAGNITUDE = 1e-5
+SILENCE_MAGNITUDE, SILENCE_POWER = 3e-7, 1e-8
 
 # The onsets, in bands of a semitone.
 BANDS, LOWEST_BAND_HZ, BANDS_PER_OCTAVE = 60, 110, 12
@@ -31,10 +30,6 @@ RISE_FRAMES, USUAL_FRAMES = 4, 31
 BROADBAND_REMOVED = 0.7  # Drums rise in every band, and one bar of them is like the next.
 LEAST_SPREAD = 0.02
 ONSET_GAIN = 16
-
-
-def sine_window(length: int) -> Floats:
-    return np.sin(np.pi * np.arange(length) / length).astype(np.float32)
 
 
 def _band_weights() -> Floats:
@@ -89,12 +84,13 @@ class Signal:
         """Takes the whole recording, as mono blocks at SAMPLE_RATE."""
         hops = STEP_SAMPLES // HOP_SAMPLES
         for piece in pieces(blocks, PIECE_FRAMES * hops, CONTEXT_FRAMES * hops):
-            spectra = _spectra(piece.samples)
+            spectra = short_spectra(np.pad(piece.samples, (0, WINDOW_SAMPLES)), WINDOW_SAMPLES)
             magnitude = np.abs(spectra)
             bands = np.square(magnitude) @ BAND_WEIGHTS
             first = (piece.own.start - piece.first_frame) // hops
             own = slice(first, first + -(-len(piece.own) // hops))
-            white = _whitened(spectra, magnitude)[own].ravel()
+            floor = magnitude.mean(axis=1, keepdims=True) * FLOOR_BELOW_MEAN + SILENCE_MAGNITUDE
+            white = overlap_added(unit(spectra[:, :WHITE_BINS], floor))[own].ravel()
             self._white.append(np.rint(white * WHITE_GAIN).clip(-127, 127))
             self._onsets.append(np.rint(_onsets(bands)[own] * ONSET_GAIN).clip(-127, 127))
             self._power.append(bands[own].sum(axis=1))
@@ -119,27 +115,10 @@ class Signal:
             rows.close()
 
 
-def _spectra(samples: Floats) -> np.ndarray:
-    """Frame n is centred on sample n * STEP_SAMPLES."""
-    padded = np.pad(samples, (STEP_SAMPLES, 2 * WINDOW_SAMPLES))
-    frames = sliding_window_view(padded, WINDOW_SAMPLES)[::STEP_SAMPLES]
-    return fft.rfft(frames * sine_window(WINDOW_SAMPLES))
-
-
-def _whitened(spectra: np.ndarray, magnitude: Floats) -> Floats:
-    """The sound with only the phase of its spectra, in a row from each frame to the next."""
-    low = slice(WHITE_SAMPLES // 2 + 1)
-    floor = magnitude.mean(axis=1, keepdims=True) * FLOOR_BELOW_MEAN + SILENCE_MAGNITUDE
-    frames = fft.irfft(spectra[:, low] * (1 / (magnitude[:, low] + floor)))
-    frames *= sine_window(WHITE_SAMPLES)
-    half = WHITE_SAMPLES // 2
-    return frames[:-1, half:] + frames[1:, :half]
-
-
 def _onsets(bands: Floats) -> Floats:
     """How far each band rises above its recent level. A room blurs decays far more than rises."""
     usual = uniform_filter1d(bands.mean(axis=1, keepdims=True), USUAL_FRAMES, axis=0).clip(0)
-    level = np.log(bands + usual * LEVEL_FLOOR_BELOW_MEAN + SILENCE_MAGNITUDE)
+    level = np.log(bands + usual * LEVEL_FLOOR_BELOW_MEAN + SILENCE_POWER)
     recent = uniform_filter1d(level, RISE_FRAMES, axis=0, origin=(RISE_FRAMES - 1) // 2)
     rise = np.maximum(level - np.roll(recent, 1, axis=0), 0)
     rise[0] = 0
