@@ -1,6 +1,7 @@
 """Where two indexed recordings hold the same audio, told from their stored peaks alone."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from search.engine import parameters as p
 from search.engine.arrays import largest, ranges, run_starts
 from search.engine.confirm.alignment import best_run
 from search.engine.fingerprint.pairs import stored_pairs
+from search.engine.shards import on_each_shard
 from search.engine.speed_copies import STRONG_RANKS, find_warps
-from search.engine.types import Index, Ints, StoredPeaks
+from search.engine.types import Index, Ints, StoredPeaks, Words
 
 # Another encoding keeps four in five of the strong peaks. Two pieces on one drum loop keep few.
 SAME_SHARE = 0.55
@@ -77,15 +79,12 @@ def nominees(peaks: StoredPeaks, index: Index, earlier_than: int = 0) -> dict[in
     votes: dict[tuple[int, int], int] = {}
     for start, stop in zip(starts, [*starts[1:], len(hashes)], strict=False):
         distinct, first = np.unique(hashes[start:stop], return_index=True)
-        hits = index.lookup(distinct, BUDGET)
-        shifts = hits.frames - frames[start:stop][first][hits.asked]
-        keys, counts = np.unique((hits.recordings << 24) + shifts + 2**23, return_counts=True)
-        split = int(keys.searchsorted(earlier_than << 24))
-        earlier, later = (largest(part, NOMINEES_PER_STRETCH) for part in np.split(counts, [split]))
-        for n in (*earlier, *(later + split)):
-            if counts[n] >= FEWEST_VOTES:
-                key = (int(keys[n] >> 24), int(keys[n] % 2**24) - 2**23)
-                votes[key] = votes.get(key, 0) + int(counts[n])
+        work = partial(_shifts_voted_for, distinct, frames[start:stop][first], earlier_than)
+        shards, _ = on_each_shard(index, work, np.inf)
+        keys, counts = map(np.concatenate, zip(*shards, strict=True))
+        for packed, count in np.column_stack(_most_voted(keys, counts, earlier_than)).tolist():
+            key = (packed >> 24, packed % 2**24 - 2**23)
+            votes[key] = votes.get(key, 0) + count
     places = []
     for (recording, shift), count in votes.items():
         below, above = (votes.get((recording, shift + step), 0) for step in (-1, 1))
@@ -97,6 +96,22 @@ def nominees(peaks: StoredPeaks, index: Index, earlier_than: int = 0) -> dict[in
     for _, recording, shift_ticks in sorted(places, key=lambda place: -place[0]):
         found.setdefault(recording, []).append(shift_ticks)
     return found
+
+
+def _shifts_voted_for(
+    hashes: Words, frames: Words, earlier_than: int, shard: Index, deadline: float
+) -> tuple[tuple[Ints, Ints], bool]:
+    hits = shard.lookup(hashes, BUDGET, deadline)
+    shifts = hits.frames - frames[hits.asked]
+    keys, counts = np.unique((hits.recordings << 24) + shifts + 2**23, return_counts=True)
+    return _most_voted(keys, counts, earlier_than), hits.cut_short
+
+
+def _most_voted(keys: Ints, counts: Ints, earlier_than: int) -> tuple[Ints, Ints]:
+    is_enough, is_earlier = counts >= FEWEST_VOTES, keys < earlier_than << 24
+    sides = (np.flatnonzero(is_enough & side) for side in (is_earlier, ~is_earlier))
+    best = np.concatenate([side[largest(counts[side], NOMINEES_PER_STRETCH)] for side in sides])
+    return keys[best], counts[best]
 
 
 def shared_with(

@@ -1,6 +1,7 @@
 """Compare the query's chroma bits with the library's, at every offset."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from search.engine.kernels import scanning
 from search.engine.nominate import ChromaHit, Nomination
 from search.engine.nominate.scans import ScanResult, highest, scan
 from search.engine.query import Query
+from search.engine.shards import Quota
 from search.engine.types import ChromaBlock, Index, Ints, Place, Words
 
 SHORTEST_FOR_CHROMA_S = 8
@@ -38,7 +40,7 @@ class ChromaScan:
             for hit in hits:
                 middle = hit.position * p.CHROMA_HOP_FRAMES + query.middle * speed
                 place = Place(hit.recording, middle, speed, speed)
-                found.append((hit.score / len(clip), ChromaHit(place, clip, hit.bits[: len(clip)])))
+                found.append((hit.score / len(clip), ChromaHit(place, clip, hit.bits)))
         best: dict[int, ChromaHit] = {}
         for _, chroma_hit in sorted(found, key=lambda each: -each[0]):
             best.setdefault(chroma_hit.place.recording, chroma_hit)
@@ -51,18 +53,20 @@ class ChromaScan:
 def scan_chroma(clip: Words, index: Index, count: int, deadline: float) -> ScanResult:
     """The offsets at which the fewest chroma bits differ. Sampled words pick the candidates."""
     steps = np.linspace(0, (len(clip) - 1) // 2, SAMPLED_WORDS).round().astype(np.int64)
-    words = clip[2 * steps]
+    quota = Quota(count, count, index.seconds())
+    return scan(index, partial(_scores, clip, steps), 1, quota, deadline, bits=len(clip))
 
-    def scores(block: ChromaBlock, start: int, stop: int) -> tuple[Ints, Ints]:
-        bits = block.bits[start : stop + len(clip) - 1]
-        last = len(bits) - len(clip)
-        sums = np.empty(max(last // 2 + 1, 0), np.uint32)
-        scanning.sample_differences(bits[::2].copy(), len(sums), words, steps, len(words), sums)
-        agreement = np.negative(sums.view(np.int32), out=sums.view(np.int32))
-        closer = max(round(CLOSER_SHARE * len(sums)), FEWEST_CLOSER)
-        at = 2 * highest(agreement, closer)
-        differing = np.empty(len(at), np.int64)
-        scanning.least_differences(bits, last, clip, len(clip), at, len(at), differing)
-        return at, -differing
 
-    return scan(index, scores, 1, count, deadline)
+def _scores(
+    clip: Words, steps: Ints, block: ChromaBlock, start: int, stop: int
+) -> tuple[Ints, Ints]:
+    words, bits = clip[2 * steps], block.bits[start : stop + len(clip) - 1]
+    last = len(bits) - len(clip)
+    sums = np.empty(max(last // 2 + 1, 0), np.uint32)
+    scanning.sample_differences(bits[::2].copy(), len(sums), words, steps, len(words), sums)
+    agreement = np.negative(sums.view(np.int32), out=sums.view(np.int32))
+    closer = max(round(CLOSER_SHARE * len(sums)), FEWEST_CLOSER)
+    at = 2 * highest(agreement, closer)
+    differing = np.empty(len(at), np.int64)
+    scanning.least_differences(bits, last, clip, len(clip), at, len(at), differing)
+    return at, -differing

@@ -1,6 +1,8 @@
 """Look up the query's pairs, and let each hit vote for a recording and an offset."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,17 +20,26 @@ from search.engine.kernels.voting import (
 )
 from search.engine.nominate import Nomination
 from search.engine.nominate.votes import (
+    Tally,
     count_votes,
     crowding,
+    elect,
     look_up,
     weakness_of,
     with_neighbours,
 )
 from search.engine.query import Query
-from search.engine.types import Index, Ints, Place
+from search.engine.shards import Quota, on_each_shard
+from search.engine.types import Floats, Index, Ints, Place
 
 Warps = tuple[tuple[float, float], ...]  # (tempo, pitch)
 STEPS = pack(*np.eye(3, dtype=np.int64))
+
+
+class Probes(NamedTuple):
+    hashes: Ints
+    strength: Floats
+    ballots: Ints  # each one's warp, and its distance to the query's middle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,18 +57,18 @@ class PairVotes:
     reach_frames: int = 1000  # from the query's middle: further off, a warp's error adds up
 
     def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
-        votes, cut_short = self._votes(query, index, deadline)
-        nominees = round(self.nominees * crowding(index))
-        keys = count_votes(votes, nominees, least_share=self.least_share)
+        quota = Quota(round(self.nominees * crowding(index)), self.nominees, index.seconds())
+        work = partial(self._tally, self._probes(query, index), quota)
+        tallies, cut_short = on_each_shard(index, work, deadline)
+        keys = elect(tallies, quota.in_all, least_share=self.least_share).keys
         return Nomination([self._place(key) for key in keys.tolist()], cut_short=cut_short)
 
     def places_voted_for(self, query: Query, index: Index, recording: int) -> Ints:
         """For each vote that one recording gets, its frame at the query's middle."""
-        keys = self._votes(query, index, np.inf)[0] >> WEIGHT_BITS
+        keys = self._votes(self._probes(query, index), index, np.inf)[0] >> WEIGHT_BITS
         return keys[keys >> RECORDING_SHIFT == recording] % 2**PLACE_BITS - PLACE_BIAS
 
-    def _votes(self, query: Query, index: Index, deadline: float) -> tuple[Ints, bool]:
-        """Sorted, and whether the deadline left some out."""
+    def _probes(self, query: Query, index: Index) -> Probes:
         peaks = query.peaks
         is_near = np.abs(frames_of(peaks) - query.middle) <= self.reach_frames
         peaks = peaks[is_near & (peaks["rank"] < self.ranks)]
@@ -77,10 +88,19 @@ class PairVotes:
         slacks = [times * self.slack / crowding(index) for times in (1, 1, 2)]
         hashes, source = with_neighbours(nearest, values, slacks, STEPS)
         warps, pair = np.divmod(source, max(len(first), 1))
-
-        hits = look_up(index, hashes, strength[pair], self.budget, deadline)
         to_middle = np.rint(-frames[warps, first[pair]]).astype(np.int64)
-        ballots = ((warps << PLACE_BITS) + to_middle << WEIGHT_BITS)[hits.probes] + hits.weights
+        return Probes(hashes, strength[pair], (warps << PLACE_BITS) + to_middle << WEIGHT_BITS)
+
+    def _tally(
+        self, probes: Probes, quota: Quota, shard: Index, deadline: float
+    ) -> tuple[Tally, bool]:
+        votes, cut_short = self._votes(probes, shard, deadline)
+        return count_votes(votes, quota.of(shard)), cut_short
+
+    def _votes(self, probes: Probes, index: Index, deadline: float) -> tuple[Ints, bool]:
+        """Sorted, and whether the deadline left some out."""
+        hits = look_up(index, probes.hashes, probes.strength, self.budget, deadline)
+        ballots = probes.ballots[hits.probes] + hits.weights
         found, votes = hits.postings, np.empty(hits.most_votes, np.int64)
         columns = (found.asked, found.recordings, found.frames, len(found.asked))
         cast_pair_votes(*columns, hits.probe_bounds, ballots, votes)

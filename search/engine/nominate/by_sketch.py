@@ -4,6 +4,7 @@ It works where noise has destroyed every hash. Rough sums pick the offsets to su
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from search.engine.nominate import Nomination
 from search.engine.nominate.scans import highest, scan
 from search.engine.nominate.votes import crowding
 from search.engine.query import Query
+from search.engine.shards import Quota
 from search.engine.types import ChromaBlock, Floats, Index, Ints, Place
 
 # Up to this size, a scan takes less than a second on two cores.
@@ -38,23 +40,38 @@ class SketchScan:
     def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
         first = max(query.frames - self.most_frames, 0) // 2
         evidence = query.evidence[first : first + self.most_frames]
-        tables = _rough_table(evidence), _exact_table(evidence)
-        early = (len(evidence) - 1) // STEP_FRAMES
         share = max(self.exact_share, self.fewest_exact * p.CHROMA_HOP_S / max(index.seconds(), 1))
-
-        def scores(block: ChromaBlock, start: int, stop: int) -> tuple[Ints, Ints]:
-            # The words after `stop` hold the end of a query that begins before it.
-            slots = block.sketch[start : stop + len(evidence) // STEP_FRAMES + 32].view("<u2")
-            # A query may begin before the block does.
-            first_word = 0 if start else -early
-            rough = _rough_sums(slots, tables[0])[early + first_word : early + stop - start]
-            offsets = STEP_FRAMES * (highest(rough, round(share * len(rough)) + 1) + first_word)
-            return _exact_sums(slots, tables[1], len(evidence), offsets)
-
-        count = round(self.nominees * crowding(index))
-        hits, cut_short = scan(index, scores, STEP_FRAMES, count, deadline, len(evidence))
+        scores = _Scorer(evidence, share)
+        quota = Quota(round(self.nominees * crowding(index)), self.nominees, index.seconds())
+        hits, cut_short = scan(index, scores, STEP_FRAMES, quota, deadline, len(evidence))
         places = [Place(hit.recording, hit.position + query.middle - first) for hit in hits]
         return Nomination(places, cut_short=cut_short)
+
+
+@dataclass
+class _Scorer:
+    evidence: Floats
+    share: float  # of the offsets, to sum exactly
+
+    def __call__(self, block: ChromaBlock, start: int, stop: int) -> tuple[Ints, Ints]:
+        (rough_table, exact_table), frames = self._tables, len(self.evidence)
+        # The words after `stop` hold the end of a query that begins before it.
+        slots = block.sketch[start : stop + frames // STEP_FRAMES + 32].view("<u2")
+        # A query may begin before the block does.
+        early = (frames - 1) // STEP_FRAMES
+        first_word = 0 if start else -early
+        rough = _rough_sums(slots, rough_table)[early + first_word : early + stop - start]
+        offsets = STEP_FRAMES * (highest(rough, round(self.share * len(rough)) + 1) + first_word)
+        return _exact_sums(slots, exact_table, frames, offsets)
+
+    @cached_property
+    def _tables(self) -> tuple[Table, Table]:
+        evidence = self.evidence.astype(np.float32, copy=False)
+        return _rough_table(evidence), _exact_table(evidence)
+
+    def __reduce__(self) -> tuple[type, tuple[np.ndarray, float]]:
+        """Every worker of a cluster is sent this. The tables are far larger, and far coarser."""
+        return _Scorer, (self.evidence.astype(np.float16), self.share)
 
 
 def _rough_sums(slots: sketching.Slots, table: Table) -> Table:

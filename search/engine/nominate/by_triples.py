@@ -1,6 +1,7 @@
 """Look up the query's triples, whatever its warp, and read the warp off the hits that agree."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +22,16 @@ from search.engine.kernels.voting import (
 from search.engine.nominate import Nomination
 from search.engine.nominate.votes import (
     Hits,
+    Tally,
     count_votes,
     crowding,
+    elect,
     look_up,
     weakness_of,
     with_neighbours,
 )
 from search.engine.query import Query
+from search.engine.shards import Quota, on_each_shard
 from search.engine.types import Floats, Index, Ints, Place
 
 STEPS = pack(*np.eye(5, 3, dtype=np.int64))
@@ -52,6 +56,14 @@ class Probes(NamedTuple):
     from_middle: Floats
 
 
+class Fitted(NamedTuple):
+    """One shard's nominees. Each has up to four places, at warps that its hits allow."""
+
+    nominees: Tally
+    keys: Ints  # of each place's nominee
+    places: np.ndarray  # a row for each: the middle, the tempo and the pitch
+
+
 @dataclass(frozen=True, kw_only=True)
 class TripleVotes:
     """A pass by triples, and how hard it looks."""
@@ -65,22 +77,35 @@ class TripleVotes:
     reach_frames: int = 160
 
     def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
-        probes = self._probes(query, index)
-        hits = look_up(index, probes.hashes, probes.strength, self.budget, deadline)
+        # Few triples survive noise, so more candidates are kept than with pairs.
+        quota = Quota(round(self.nominees * crowding(index) ** 2), self.nominees, index.seconds())
+        work = partial(self._fit, self._probes(query, index), quota)
+        fitted, cut_short = on_each_shard(index, work, deadline)
+        tallies, *columns = zip(*fitted, strict=True)
+        keys, places = map(np.concatenate, columns)
+        elected, order = elect(tallies, quota.in_all, SAME).keys, keys.argsort(kind="stable")
+        kept = order[ranges(*keys[order].searchsorted([elected, elected + 1]))[1]]
+        recordings = (keys[kept] >> RECORDING_SHIFT).tolist()
+        return Nomination([*map(Place, recordings, *places[kept].T.tolist())], cut_short=cut_short)
+
+    def _fit(
+        self, probes: Probes, quota: Quota, shard: Index, deadline: float
+    ) -> tuple[Fitted, bool]:
+        hits = look_up(shard, probes.hashes, probes.strength, self.budget, deadline)
         probes = Probes._make(column[hits.probes] for column in probes)
         found = hits.postings
         if found.details is None:
-            return Nomination()
+            none = np.empty(0, np.int64)
+            return Fitted(Tally(none, none), none, np.empty((0, 3))), False
         votes = np.empty(2 * hits.most_votes + 2, np.int64)
         sources = np.empty(hits.most_votes + 1, np.int64)
         columns = (found.asked, found.recordings, found.frames, found.details, len(found.asked))
         asked = (hits.probe_bounds, probes.heights, probes.spans, probes.from_middle, hits.weights)
         votes = votes[: cast_triple_votes(*columns, *asked, MOST_CELLS, votes, sources)]
-        # Few triples survive noise, so more candidates are kept than with pairs.
-        keys = count_votes(np.sort(votes), round(self.nominees * crowding(index) ** 2), SAME)
-        nominee, vote = _votes_for(keys, votes)
-        places = _fitted(keys, nominee, sources[vote // 2], hits, probes, found.details)
-        return Nomination(places, cut_short=found.cut_short)
+        nominees = elect([count_votes(np.sort(votes), quota.of(shard))], quota.of(shard), SAME)
+        nominee, vote = _votes_for(nominees.keys, votes)
+        fitted = _fitted(nominees, nominee, sources[vote // 2], hits, probes, found.details)
+        return fitted, found.cut_short
 
     def _probes(self, query: Query, index: Index) -> Probes:
         frames = frames_of(query.peaks) - query.middle
@@ -126,9 +151,10 @@ def _votes_for(keys: Ints, votes: Ints) -> tuple[Ints, Ints]:
 
 
 def _fitted(
-    keys: Ints, nominee: Ints, sources: Ints, hits: Hits, probes: Probes, details: np.ndarray
-) -> list[Place]:
+    nominees: Tally, nominee: Ints, sources: Ints, hits: Hits, probes: Probes, details: np.ndarray
+) -> Fitted:
     """The line through each nominee's hits, and the simpler warps that they also allow."""
+    keys = nominees.keys
     posting, probe = sources >> PROBE_BITS, sources & 2**PROBE_BITS - 1
     height, span = np.divmod(details[posting], p.DETAIL_CELLS)
     weight = hits.weights[probe]
@@ -154,6 +180,5 @@ def _fitted(
     ).T.swapaxes(0, 1)
     fits = np.array([one > 0, abs(tempo - pitch) < doubt, abs(tempo - 1) < doubt, is_in_tune]).T
     middles = mean_there[:, None] - mean_here[:, None] * tempos
-    recordings = (keys >> RECORDING_SHIFT).repeat(fits.sum(axis=1))
-    columns = (recordings, middles[fits], tempos[fits], pitches[fits])
-    return list(map(Place, *(column.tolist() for column in columns)))
+    places = np.column_stack([middles[fits], tempos[fits], pitches[fits]])
+    return Fitted(nominees, keys.repeat(fits.sum(axis=1)), places)

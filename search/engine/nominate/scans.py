@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from search.engine import parameters as p
 from search.engine.arrays import largest, ranges, run_starts
+from search.engine.shards import Quota, on_each_shard
 from search.engine.types import ChromaBlock, Index, Ints, Words
 
 WORDS_AT_ONCE = 2**20
@@ -21,7 +22,7 @@ GROUP = 32  # of this many neighbouring offsets, only the best is kept
 SAMPLED_VALUES = 8000  # are enough to tell a quantile
 FOUND = np.dtype([(name, np.int64) for name in ("score", "recording", "position", "block", "word")])
 
-# From a stretch of a block's words: some positions in it, and their scores.
+# From a stretch of a block's words: some positions in it, and their scores. It is pickled.
 Scorer = Callable[[ChromaBlock, int, int], tuple[Ints, Ints]]
 
 
@@ -29,7 +30,7 @@ class Hit(NamedTuple):
     score: float
     recording: int
     position: int  # in the recording, in the scan's own steps
-    bits: Words  # the chroma bits from there on
+    bits: Words  # the chroma bits from there on, as many as were asked for
 
 
 class ScanResult(NamedTuple):
@@ -38,12 +39,36 @@ class ScanResult(NamedTuple):
 
 
 def scan(
-    index: Index, scores: Scorer, steps_per_word: int, count: int, deadline: float, reach: int = 0
+    index: Index,
+    scores: Scorer,
+    steps_per_word: int,
+    quota: Quota,
+    deadline: float,
+    reach: int = 0,
+    bits: int = 0,
 ) -> ScanResult:
     """The best hits. A position also counts for the recordings that begin within `reach` of it.
 
     A scan that cannot finish by the deadline gives up early, and leaves its time to others.
     """
+    work = partial(_scan_shard, scores, steps_per_word, quota, reach, bits)
+    shards, cut_short = on_each_shard(index, work, deadline)
+    tables, words, lengths = map(np.concatenate, zip(*shards, strict=True))
+    best = np.argsort(-tables[:, 0], kind="stable")[: quota.in_all]
+    rows = zip(tables[best].tolist(), words[best], lengths[best].tolist(), strict=True)
+    return ScanResult([Hit(*row, own[:length]) for row, own, length in rows], cut_short)
+
+
+def _scan_shard(
+    scores: Scorer,
+    steps_per_word: int,
+    quota: Quota,
+    reach: int,
+    bits: int,
+    index: Index,
+    deadline: float,
+) -> tuple[tuple[Ints, Words, Ints], bool]:
+    count = quota.of(index)
     best, blocks = np.empty(0, FOUND), []
     words, done, began = index.seconds() / p.CHROMA_HOP_S, 0, time.monotonic()
     pool = ThreadPoolExecutor(THREADS)
@@ -57,7 +82,7 @@ def scan(
                 spent_s = time.monotonic() - began
                 needed_s = spent_s * (max(words / done, 1) if done and spent_s > TRIAL_S else 1)
                 if began + needed_s > deadline:
-                    return ScanResult([], True)
+                    return _as_arrays(best[:0], blocks, bits), True
                 floor = best["score"][-1] if len(best) == count else -np.inf
                 at, values = _best_of_groups(*next(scored), floor)
                 found = _owned(block, at + start * steps_per_word, values, steps_per_word, reach)
@@ -67,11 +92,16 @@ def scan(
                 done += stop - start
     finally:
         pool.shutdown(cancel_futures=True)
-    hits = [
-        Hit(score, recording, position, blocks[number][word:])
-        for score, recording, position, number, word in best.tolist()
-    ]
-    return ScanResult(hits, False)
+    return _as_arrays(best, blocks, bits), False
+
+
+def _as_arrays(best: NDArray, blocks: list[Words], bits: int) -> tuple[Ints, Words, Ints]:
+    """A row for each hit, its chroma bits, and how many of those there are."""
+    words, lengths = np.zeros((len(best), bits), np.uint32), np.zeros(len(best), np.int64)
+    for at, (block, word) in enumerate(best[["block", "word"]].tolist() if bits else ()):
+        own = blocks[block][word:][:bits]
+        words[at, : len(own)], lengths[at] = own, len(own)
+    return np.column_stack([best["score"], best["recording"], best["position"]]), words, lengths
 
 
 def highest(values: NDArray, count: int) -> Ints:

@@ -26,6 +26,13 @@ class Hits(NamedTuple):
     most_votes: int
 
 
+class Tally(NamedTuple):
+    """Places, and the weight of the votes for each."""
+
+    keys: Ints
+    weights: Ints
+
+
 def weakness_of(peaks: StoredPeaks) -> Floats:
     return np.log(peaks["rank"] + np.float32(4))
 
@@ -64,28 +71,39 @@ def crowding(index: Index) -> float:
     return max(index.seconds() / SMALL_LIBRARY_S, 1) ** 0.25
 
 
-def count_votes(
-    votes: Ints, nominees: int, same: Sequence[int] = range(-2, 3), least_share: float = 0
-) -> Ints:
-    """The keys of the places with the most weight, best first. `votes` must be sorted.
-
-    Keys that differ by one of `same` are one place. One needs `least_share` of the best weight.
-    """
+def count_votes(votes: Ints, nominees: int) -> Tally:
+    """The places that `elect` may choose from. `votes` must be sorted."""
     keys, weights = np.empty_like(votes), np.empty_like(votes)
     tallies = np.zeros(LEAST_COPY_WEIGHT + 1, np.int64)
     count = tally(votes, len(votes), 2 * nominees, tallies, LEAST_COPY_WEIGHT, keys, weights)
     order = np.argsort(-weights[:count], kind="stable")
+    kept = order[: max(2 * nominees, int(tallies[LEAST_COPY_WEIGHT]))]
+    return Tally(keys[kept], weights[kept])
+
+
+def elect(
+    tallies: Sequence[Tally],
+    nominees: int,
+    same: Sequence[int] = range(-2, 3),
+    least_share: float = 0,
+) -> Tally:
+    """The places with the most weight in any shard's tally, best first.
+
+    Keys that differ by one of `same` are one place. One needs `least_share` of the best weight.
+    """
+    keys, weights = map(np.concatenate, zip(*tallies, strict=True))
+    order = np.argsort(-weights, kind="stable")
     keys, weights = keys[order], weights[order]
-    best = int(weights[0]) if count else 0
+    best = int(weights.max(initial=0))
 
     chosen: list[int] = []
     taken: set[int] = set()
-    for key in keys[weights >= least_share * best][: 2 * nominees].tolist():
+    for at, key in enumerate(keys[weights >= least_share * best][: 2 * nominees].tolist()):
         if key not in taken and len(chosen) < nominees:
             taken.update([key + step for step in same])
-            chosen.append(key)
+            chosen.append(at)
     # However many copies of a recording there are, each is nominated.
     strong = keys[weights >= max(COPY_SHARE * best, LEAST_COPY_WEIGHT)].tolist()
-    best_of_each = {key >> RECORDING_SHIFT: key for key in reversed(strong)}
-    chosen += [key for key in best_of_each.values() if key not in taken]
-    return np.array(chosen, np.int64)
+    best_of_each = {key >> RECORDING_SHIFT: at for at, key in reversed([*enumerate(strong)])}
+    chosen += [at for at in best_of_each.values() if strong[at] not in taken]
+    return Tally(keys[chosen], weights[chosen])

@@ -6,7 +6,7 @@ correlated with each of the index's shortest recordings, whose audio is read onc
 
 import time
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from search.engine.matches import Match
 from search.engine.occurrences.windows import HOP, MARGIN
 from search.engine.query import Query
 from search.engine.second_opinion.correlation import whitened
+from search.engine.shards import on_each_shard
 from search.engine.types import Floats, Index
 
 SHORTEST_S, LONGEST_S = 0.3, 3.3
@@ -47,12 +48,7 @@ def short_sounds(index: Index) -> list[Sound]:
     """The shortest recordings whose audio is at hand."""
     if not (read := getattr(index, "samples", None)):
         return []
-    short = [
-        (length * p.CHROMA_HOP_S, recording)
-        for block in index.chroma()
-        for recording, length in zip(block.recordings.tolist(), block.lengths.tolist(), strict=True)
-        if SHORTEST_S <= length * p.CHROMA_HOP_S <= LONGEST_S
-    ]
+    short = chain(*on_each_shard(index, _shortest, np.inf)[0])
     sounds, deadline = [], time.monotonic() + LONGEST_WAIT_S
     for length_s, recording in sorted(short)[:MOST_SOUNDS]:
         samples = read(recording, 0, length_s + p.CHROMA_HOP_S, deadline)
@@ -60,6 +56,16 @@ def short_sounds(index: Index) -> list[Sound]:
             white = _template(np.trim_zeros(samples, "b"))
             sounds.append(Sound(recording, white, np.fft.rfft(white, FFT_SAMPLES).conj()))
     return sounds
+
+
+def _shortest(shard: Index, deadline: float) -> tuple[list[tuple[float, int]], bool]:
+    short = (
+        (length * p.CHROMA_HOP_S, recording)
+        for block in shard.chroma()
+        for recording, length in zip(block.recordings.tolist(), block.lengths.tolist(), strict=True)
+        if SHORTEST_S <= length * p.CHROMA_HOP_S <= LONGEST_S
+    )
+    return sorted(short)[:MOST_SOUNDS], False
 
 
 def heard_in(window: Query, sounds: Sequence[Sound]) -> list[Match]:
