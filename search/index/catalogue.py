@@ -13,8 +13,8 @@ from search.engine.parameters import FORMAT_VERSION
 from search.engine.types import Ints
 from search.index import layout
 from search.index.rows import Found
-from search.index.segments import Directory
 from search.index.tables import on_postgresql, query
+from search.models import Segment
 
 WHOLE_NUMBERS = "id track_id format_version first_block blocks postings chroma_words stamp"
 COLUMNS = np.dtype([*((name, "i8") for name in WHOLE_NUMBERS.split()), ("duration_s", "f8")])
@@ -26,8 +26,36 @@ class Catalogue:
     """The recordings in order of id, which is their order in time too."""
 
     recordings: NDArray[np.void]
-    owners: NDArray[np.int32]  # for each block, its recording's number here, or one past the last
-    directories: list[Directory] | None = None
+    segments: list[Segment] | None = None
+
+    # Contiguous copies: NumPy would make one of a record's field for each `searchsorted`.
+    @cached_property
+    def ids(self) -> Ints:
+        return self.recordings["id"].copy()
+
+    @cached_property
+    def first_blocks(self) -> Ints:
+        return self.recordings["first_block"].copy()
+
+    @cached_property
+    def durations_s(self) -> NDArray[np.float64]:
+        return self.recordings["duration_s"].copy()
+
+    @cached_property
+    def seconds(self) -> float:
+        return float(self.durations_s.sum())
+
+    @cached_property
+    def blocks(self) -> int:
+        return int(self.recordings["blocks"].sum())
+
+    @cached_property
+    def owners(self) -> NDArray[np.int32]:
+        """For each block, its recording's number here, or one past the last."""
+        count, blocks = len(self.recordings), self.recordings["blocks"]
+        owners = np.full((self.first_blocks + blocks).max(initial=0) + 1, count, np.int32)
+        owners[layout.spans(self.first_blocks, blocks)] = np.repeat(np.arange(count), blocks)
+        return owners
 
     @cached_property
     def outdated(self) -> Mask:
@@ -37,6 +65,14 @@ class Catalogue:
     @cached_property
     def _origins(self) -> Ints:
         return np.append(self.recordings["first_block"] * layout.BLOCK_FRAMES, 0)
+
+    def between(self, first_block: int, end_block: int) -> slice:
+        """The recordings in this stretch of the timeline."""
+        return slice(*self.first_blocks.searchsorted([first_block, end_block]).tolist())
+
+    def ids_of(self, mask: Mask) -> Ints:
+        """As `placed` takes them: 0 for the others, and for the owner of dead blocks."""
+        return np.append(self.ids * mask, 0)
 
     def placed(self, found: Found, chosen: Ints, ids: Ints) -> list[np.ndarray]:
         """Which of `chosen`, recording, frame and detail, for the recordings that `ids` names."""
@@ -82,11 +118,13 @@ def _parse_ids(text: str) -> Ints:
 @lru_cache(maxsize=1)
 def _load(next_block: int, *version: int) -> Catalogue:
     # A recording added since `next_block` was read may be of a track that is not known as hidden.
+    return Catalogue(read_recordings(0, next_block))
+
+
+def read_recordings(first_block: int, end_block: int) -> NDArray[np.void]:
     names = ", ".join(COLUMNS.names or ())
-    sql = f"SELECT {names} FROM search_recording WHERE first_block < %s ORDER BY id"
-    recordings = np.array(query(sql, next_block), COLUMNS)
+    where = "first_block >= %s AND first_block < %s"
+    sql = f"SELECT {names} FROM search_recording WHERE {where} ORDER BY id"
+    recordings = np.array(query(sql, first_block, end_block), COLUMNS)
     recordings["stamp"] += FORMAT_VERSION - 1  # A cached sketch of another format is of no use.
-    first_blocks, blocks = recordings["first_block"], recordings["blocks"]
-    owners = np.full((first_blocks + blocks).max(initial=0) + 1, len(recordings), np.int32)
-    owners[layout.spans(first_blocks, blocks)] = np.repeat(np.arange(len(recordings)), blocks)
-    return Catalogue(recordings, owners)
+    return recordings

@@ -43,16 +43,17 @@ def blocks(recordings: NDArray[np.void]) -> Iterator[ChromaBlock]:
     recordings = recordings[recordings["chroma_words"] > 0]
     bits, sketch = (_up_to_date(half, recordings[:0]) for half in range(len(FILES)))
     is_cached = _cached(bits, recordings) & _cached(sketch, recordings)
-    yield from _runs(bits, sketch, recordings[is_cached])
+    yield from runs(bits, sketch, recordings[is_cached])
     lacking = recordings[~is_cached]
     batches = lacking["chroma_words"].cumsum() // BATCH_WORDS
     for batch in np.split(lacking, np.flatnonzero(np.diff(batches)) + 1) if len(lacking) else ():
         bits, sketch = (_up_to_date(half, batch) for half in range(len(FILES)))
         # This leaves out only those deleted meanwhile.
-        yield from _runs(bits, sketch, batch[_cached(bits, batch) & _cached(sketch, batch)])
+        yield from runs(bits, sketch, batch[_cached(bits, batch) & _cached(sketch, batch)])
 
 
-def _runs(bits: Words, sketch: Words, recordings: NDArray[np.void]) -> Iterator[ChromaBlock]:
+def runs(bits: Words, sketch: Words, recordings: NDArray[np.void]) -> Iterator[ChromaBlock]:
+    """From words that lie as in the files, a block for each run of neighbours."""
     starts, lengths = recordings["first_block"] * BLOCK_CHROMA_WORDS + 1, recordings["chroma_words"]
     ends = starts + lengths
     breaks = np.flatnonzero(starts[1:] - ends[:-1] > LONGEST_GAP_WORDS) + 1

@@ -10,12 +10,18 @@ class Directories:
         self._loaded: dict[int, Directory] = {}
 
     def current(self) -> list[Directory]:
-        known = self._loaded
-        self._loaded = loaded = {
-            segment.stamp: known.get(segment.stamp) or _load(segment)
-            for segment in Segment.objects.filter(state__in=SEARCHED)
-        }
-        return list(loaded.values())
+        return [self.of(segment) for segment in self.segments()]
+
+    def segments(self) -> list[Segment]:
+        searched, known = list(Segment.objects.filter(state__in=SEARCHED)), self._loaded
+        self._loaded = {each.stamp: known[each.stamp] for each in searched if each.stamp in known}
+        return searched
+
+    def of(self, segment: Segment) -> Directory:
+        loaded = self._loaded
+        if segment.stamp not in loaded:
+            loaded[segment.stamp] = _load(segment)
+        return loaded[segment.stamp]
 
 
 def _load(segment: Segment) -> Directory:

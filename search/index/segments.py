@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from search.engine.parameters import FORMAT_VERSION
 from search.engine.types import Ints, Words
 from search.index import layout, rows
 from search.index.layout import Entries
-from search.index.tables import DIRECTORIES, FINGERPRINTS
+from search.index.tables import DIRECTORIES, FINGERPRINTS, Table
 from search.models import Segment
 
 SEARCHED = (Segment.State.LIVE, Segment.State.MERGING)
@@ -59,6 +59,7 @@ class Directory:
     first_key: int
     first_hashes: Words
     format_version: int
+    table: Table = field(default=FINGERPRINTS, kw_only=True)
 
     entries_per_row: ClassVar[int] = rows.USUAL_ENTRIES
 
@@ -91,7 +92,7 @@ class Directory:
         return int(self.first_hashes.searchsorted(np.uint32(hash_)))
 
     def blobs(self, numbers: Ints) -> bytes:
-        if (data := FINGERPRINTS.joined(self.first_key + numbers)) is None:
+        if (data := self.table.joined(self.first_key + numbers)) is None:
             raise RowsGone(self.first_key)
         return data
 

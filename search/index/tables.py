@@ -1,7 +1,9 @@
 """The raw tables, each an integer key and a blob, and the SQL that reads and writes them."""
 
 import json
+import sqlite3
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -33,13 +35,8 @@ def query(sql: str, *parameters: Any) -> list[Any]:
 @cache
 def joins_blobs() -> bool:
     """Up to 3.36, SQLite's `group_concat` ends at the first zero byte."""
-    return on_postgresql() or query("SELECT hex(group_concat(x'610062', ''))") == [("610062",)]
-
-
-def key_list(keys: Ints) -> str:
-    """Any number of keys as one parameter."""
-    text = json.dumps(keys.tolist(), separators=(",", ":"))
-    return f"{{{text[1:-1]}}}" if on_postgresql() else text
+    with closing(sqlite3.connect(":memory:")) as sqlite:
+        return sqlite.execute("SELECT hex(group_concat(x'610062', ''))").fetchall() == [("610062",)]
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,7 @@ class Table:
 
     def insert(self, rows: Iterable[Row]) -> None:
         with connection.cursor() as cursor, connection.wrap_database_errors:
-            if not on_postgresql():
+            if not self._on_postgresql():
                 cursor.executemany(f"INSERT INTO {self.name} VALUES (%s, %s)", rows)  # type: ignore[arg-type]
                 return
             with cursor.cursor.copy(f"COPY {self.name} FROM STDIN (FORMAT BINARY)") as copy:
@@ -62,26 +59,32 @@ class Table:
 
     def get(self, keys: Ints) -> dict[int, bytes]:
         """The rows that exist among `keys`, in their order."""
-        return dict(query(f"SELECT {self.name}.id, data FROM {self._each_key()}", key_list(keys)))
+        return dict(
+            self._query(f"SELECT {self.name}.id, data FROM {self._each_key()}", self.key_list(keys))
+        )
 
     def joined(self, keys: Ints) -> bytes | None:
         """The blobs of `keys` end to end, or None if any is gone."""
-        if joins_blobs():
-            [(found, data)] = query(self.joined_sql(), key_list(keys))
+        if self._on_postgresql() or joins_blobs():
+            [(found, data)] = self._query(self.joined_sql(), self.key_list(keys))
         else:
-            rows = query(f"SELECT data FROM {self._each_key()}", key_list(keys))
+            rows = self._query(f"SELECT data FROM {self._each_key()}", self.key_list(keys))
             found, data = len(rows), b"".join([blob for (blob,) in rows])
         return (data or b"") if found == len(keys) else None
 
     def joined_sql(self) -> str:
         # Joining in SQL spares Python an object for each row, and a wait for the GIL.
-        blob = "string_agg(data, '')" if on_postgresql() else "CAST(group_concat(data, '') AS BLOB)"
+        blob = (
+            "string_agg(data, '')"
+            if self._on_postgresql()
+            else "CAST(group_concat(data, '') AS BLOB)"
+        )
         return f"SELECT count(*), {blob} FROM {self._each_key()}"
 
     def scan(self, first: int = 0, end: int = KEY_END, *, batch: int = 1000) -> Iterator[Row]:
         sql = f"SELECT id, data FROM {self.name} WHERE id >= %s AND id < %s ORDER BY id LIMIT %s"
         while True:
-            rows = query(sql, first, end, batch)
+            rows = self._query(sql, first, end, batch)
             yield from rows
             if len(rows) < batch:
                 return
@@ -89,12 +92,23 @@ class Table:
 
     def next_key(self, first: int) -> int:
         """The lowest key from `first` on, or KEY_END."""
-        [(key,)] = query(f"SELECT min(id) FROM {self.name} WHERE id >= %s", first)
+        [(key,)] = self._query(f"SELECT min(id) FROM {self.name} WHERE id >= %s", first)
         return KEY_END if key is None else key
+
+    def key_list(self, keys: Ints) -> str:
+        """Any number of keys as one parameter."""
+        text = json.dumps(keys.tolist(), separators=(",", ":"))
+        return f"{{{text[1:-1]}}}" if self._on_postgresql() else text
+
+    def _query(self, sql: str, *parameters: Any) -> list[Any]:
+        return query(sql, *parameters)
+
+    def _on_postgresql(self) -> bool:
+        return on_postgresql()
 
     def _each_key(self) -> str:
         """One probe of the index for each key of a `key_list`, in its order."""
-        if not on_postgresql():
+        if not self._on_postgresql():
             return f"json_each(%s) CROSS JOIN {self.name} ON {self.name}.id = value"
         # OFFSET rules out other joins. The inner SELECT hides the list's length from the planner,
         # which would otherwise stop to compile the query.

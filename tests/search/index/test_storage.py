@@ -1,7 +1,9 @@
 """What the tables cost to read and to keep."""
 
+import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,8 +11,8 @@ from django.db import connection, transaction
 
 from library.models import Track
 from search import index
-from search.index import chroma_cache, layout, reading, tables
-from search.index.tables import FINGERPRINTS, TABLES, Table, key_list, on_postgresql, query
+from search.index import chroma_cache, layout, looking_up, tables
+from search.index.tables import FINGERPRINTS, TABLES, Table, on_postgresql, query
 from search.models import Segment
 from tests.search.index.made_up import ALL_HASHES, add, assert_holds, chroma_of, fingerprint
 
@@ -22,7 +24,7 @@ committing = pytest.mark.django_db(transaction=True)
 def test_look_ups_read_nothing_but_a_covering_index():
     add(*(fingerprint(seed, 1200) for seed in range(3)))
     index.maintain()
-    keys = key_list(layout.first_key(Segment.objects.get().pk) + np.arange(0, 2000, 7))
+    keys = FINGERPRINTS.key_list(layout.first_key(Segment.objects.get().pk) + np.arange(0, 2000, 7))
     if on_postgresql():
         plan = str(query(f"EXPLAIN ANALYZE {FINGERPRINTS.joined_sql()}", keys))
         assert "Index Only Scan using search_fingerprint_pkey" in plan
@@ -56,7 +58,7 @@ def test_the_budget_bounds_the_bytes_read(monkeypatch):
     index.maintain()
     rows_read = []
     joined = Table.joined
-    monkeypatch.setattr(reading, "READ_SPARE_POSTINGS", 1000)
+    monkeypatch.setattr(looking_up, "READ_SPARE_POSTINGS", 1000)
     monkeypatch.setattr(
         Table, "joined", lambda table, keys: rows_read.extend(keys) or joined(table, keys)
     )
@@ -80,7 +82,10 @@ def test_look_ups_work_where_group_concat_stops_at_a_zero_byte(monkeypatch):
     prints = add(fingerprint(1), fingerprint(2))
     with closing(connection.copy()) as old_sqlite:
         old_sqlite.ensure_connection()
-        old_sqlite.connection.create_aggregate("group_concat", 2, UpToSqlite336)
+        probed = sqlite3.connect(":memory:")
+        for each in (old_sqlite.connection, probed):
+            each.create_aggregate("group_concat", 2, UpToSqlite336)
+        monkeypatch.setattr(tables, "sqlite3", SimpleNamespace(connect=lambda _: probed))
         monkeypatch.setattr(tables, "connection", old_sqlite)
         monkeypatch.setattr(tables, "joins_blobs", tables.joins_blobs.__wrapped__)
         assert_holds(index.reader(None), prints)
