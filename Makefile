@@ -9,7 +9,7 @@ END_TO_END := tests/browser tests/python tests/security tests/site tests/upgrade
 .PHONY: run test test-end-to-end lint lock
 
 # make run ARGS="--host 0.0.0.0 --port 8080"
-run: .venv/installed
+run: .venv/installed $(if $(AUDIOFP_SEARCH_CLUSTER),.venv/cluster-installed)
 	exec $(BIN)/python manage.py serve $(ARGS)
 
 # make test ARGS="tests/search -x"; ARGS="-n 0" runs them in one process
@@ -47,6 +47,10 @@ $(BIN)/pip:
 
 .venv/test-installed: .venv/installed tests/requirements.txt
 	$(INSTALL) -r tests/requirements.txt
+	touch $@
+
+.venv/cluster-installed: .venv/installed
+	$(INSTALL) --editable ".[cluster]"
 	touch $@
 
 .venv/lint-installed: .venv/installed

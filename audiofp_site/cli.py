@@ -31,6 +31,8 @@ WITHOUT_MIGRATING = {
     "listeners",
     "makemigrations",
     "migrate",
+    "search_scheduler",
+    "search_worker",
     "searcher",
     "showmigrations",
     "sqlmigrate",

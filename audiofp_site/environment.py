@@ -36,6 +36,15 @@ def number(name: str, default: int, least: int = 1) -> int:
     return int(value)
 
 
+def decimal(name: str, default: float, least: float, most: float) -> float:
+    value = text(name, str(default))
+    if not re.fullmatch(r"\d*\.?\d+", value) or not least <= float(value) <= most:
+        raise ImproperlyConfigured(
+            f"AUDIOFP_{name} must be a number from {least} to {most}, not {value!r}."
+        )
+    return float(value)
+
+
 def networks(name: str) -> list[IPv4Network | IPv6Network]:
     try:
         return [ip_network(word, strict=False) for word in words(name)]

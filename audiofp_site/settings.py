@@ -8,9 +8,11 @@ from typing import Any
 import dj_database_url
 import platformdirs
 
+from audiofp_site import __version__, cluster_settings
 from audiofp_site import environment as env
 from audiofp_site.api_settings import REST_FRAMEWORK, SPECTACULAR_SETTINGS  # noqa: F401
 
+VERSION = __version__
 PACKAGE_DIR = Path(__file__).resolve().parent
 _data_dir = Path(env.text("DATA_DIR", platformdirs.user_data_dir("audiofp")))
 DATA_DIR = env.private_folder(_data_dir.expanduser().resolve())
@@ -60,6 +62,12 @@ STREAM_KEEP = timedelta(hours=env.number("STREAM_KEEP_HOURS", 48, least=0))
 STREAM_KEEP_BYTES = env.number("STREAM_KEEP_MB", 4096, least=0) * 2**20
 LOOK_BACK = timedelta(days=env.number("LOOK_BACK_DAYS", 90, least=0))
 LOOK_BACK_BYTES = env.number("LOOK_BACK_MB", 10240, least=0) * 2**20
+
+# The search cluster
+SEARCH_CLUSTER, LOCAL_SEARCH_WORKERS, CLUSTER_TLS_FILES = cluster_settings.read()
+SHARD_S = env.decimal("SHARD_HOURS", 500, least=0.001, most=10_000) * 3600
+SHARD_COPIES = env.number("SHARD_COPIES", 1)
+MOST_DIRECT_S = env.number("DIRECT_HOURS", 2000, least=0) * 3600
 
 # Patience
 HEARTBEAT_TIMEOUT_S = env.number("HEARTBEAT_TIMEOUT_S", 30)

@@ -11,7 +11,8 @@ from library.admin import collections, people, tracks
 from library.admin.site import Site, staff_member
 from library.models import Collection, Token, Track, User, WatchedFolder
 from search import duplicates
-from search.models import Overlap, Stream, Webhook
+from search.cluster.admin import ShardsAdmin
+from search.models import Overlap, ShardPlan, Stream, Webhook
 from search.searches import history
 from search.streams.admin import StreamAdmin
 from search.webhooks.admin import WebhookAdmin
@@ -20,6 +21,7 @@ site = Site()
 site.register(Collection, collections.CollectionAdmin)
 site.register(Token, people.TokenAdmin)
 site.register(WatchedFolder, collections.WatchedFolderAdmin)
+site.register(ShardPlan, ShardsAdmin)
 site.register(Stream, StreamAdmin)
 site.register(Webhook, WebhookAdmin)
 

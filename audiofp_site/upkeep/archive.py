@@ -24,6 +24,7 @@ LEFT_OUT_MODELS = (
     "library.Submission",  # It belongs to a session.
     "search.Exchange",  # Its file is not kept, so it would offer a download that fails.
     "search.Analysis",  # likewise
+    "search.ShardPlan",  # The workers' files must not pass for those of a restored library.
 )
 FILE_FIELDS = ("file", "cover", "converted")
 

@@ -16,6 +16,7 @@ from search.engine.matches import Match
 from search.engine.occurrences import find_everywhere, find_whole
 from search.engine.occurrences.copies import with_copies
 from search.engine.occurrences.versions import COMPILATION_RATIO
+from search.engine.shards import is_incomplete
 from search.engine.types import Index
 
 METHODS = tuple(passes.BY_METHOD)
@@ -51,12 +52,13 @@ def answer_from(
     is_list = scope in (Scope.ALL, Scope.EVERYWHERE)
     matched = set() if is_list else {tracks[match.recording].track["id"] for match in found}
     others = (_as_json(match, tracks[match.recording]) for match in related)
+    reason = "incomplete" if is_incomplete(reader) else outcome.reason or "unknown"
     return {
         "duration": round(audio.duration_s(), 3),
         "matches": matches if is_list else _playable_first(matches),
         "related": [match for match in others if match["track"]["id"] not in matched],
-        "reason": None if matches else outcome.reason or "unknown",
-        "cut_short": outcome.cut_short,
+        "reason": None if matches else reason,
+        "cut_short": outcome.cut_short or is_incomplete(reader),
     }
 
 

@@ -11,8 +11,9 @@ from itertools import islice
 import numpy as np
 from django.db import IntegrityError, transaction
 
+from library.errors import Refusal
 from library.models import Track
-from search import index
+from search import cluster, index
 from search.duplicates import links
 from search.duplicates.links import COPIES, Link, Stretch
 from search.duplicates.listening import Listener
@@ -20,6 +21,7 @@ from search.engine import overlap
 from search.engine.copies.verdicts import Relation
 from search.engine.overlap import Shared
 from search.engine.parameters import TICK_S
+from search.engine.shards import is_incomplete
 from search.engine.types import Index, StoredPeaks
 from search.models import Recording
 
@@ -42,7 +44,7 @@ def compare(recording: Recording) -> None:
 class _Comparison:
     def __init__(self, recording: Recording) -> None:
         self._recording, self._listener = recording, Listener(recording)
-        self._index = index.reader(None, without=[recording.track_id])
+        self._index = cluster.reader(None, without=[recording.track_id])
         self._peaks = _all_peaks(index.reader(None), recording)
         self._listened = 0
         # By track. The second also has what follows through the members of groups.
@@ -70,6 +72,8 @@ class _Comparison:
 
     @transaction.atomic
     def store(self) -> None:
+        if is_incomplete(self._index):
+            raise Refusal(*cluster.INCOMPLETE.args)
         track_id = self._recording.track_id
         # The other track of a pair may be being compared right now.
         involved = Track.objects.filter(pk__in=[track_id, *self._known]).order_by("pk")

@@ -16,6 +16,8 @@ SPARE_FACTOR = 4
 class ShardedIndex(Index, Protocol):
     """An index whose recordings are divided among shards."""
 
+    is_incomplete: bool  # Some shard has gone unsearched since this index was opened.
+
     def on_each_shard(self, work: Work[R], deadline: float) -> tuple[list[R], bool]:
         """At least one result, and whether any shard was left out or cut short."""
 
@@ -25,6 +27,10 @@ def on_each_shard(index: Index, work: Work[R], deadline: float) -> tuple[list[R]
         return spread(work, deadline)
     result, cut_short = work(index, deadline)
     return [result], cut_short
+
+
+def is_incomplete(index: Index) -> bool:
+    return getattr(index, "is_incomplete", False)
 
 
 class Quota(NamedTuple):

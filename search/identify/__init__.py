@@ -12,7 +12,7 @@ from django.db.models import F, QuerySet
 from library import access
 from library.media.source import Source
 from library.models import Collection, Track, User
-from search import index
+from search import cluster
 from search.answers import TRACK_FIELDS, Answer, answer_from, evidence
 from search.answers.audio import Audio
 from search.answers.matched_track import MatchedTrack
@@ -66,9 +66,9 @@ def _reader(
     user: User | None, chosen: list[int] | None = None, exclude: Sequence[int] = ()
 ) -> Index:
     if chosen is None:
-        return index.reader(access.visible_collections(user) if user else None, without=exclude)
+        return cluster.reader(access.visible_collections(user) if user else None, without=exclude)
     visible = access.visible_collections(user) if user else Collection.objects.all()
-    return index.reader(visible.filter(pk__in=chosen), without=exclude)
+    return cluster.reader(visible.filter(pk__in=chosen), without=exclude)
 
 
 def _library_tracks(recordings: list[int]) -> dict[int, MatchedTrack]:

@@ -14,7 +14,8 @@ REASONS = {
     "silent": "the clip is silent",
     "not_whole": "it shares sound with a track, but is no copy of all of one",
 }
-CUT_SHORT = "the search's budget ran out, so something may have been missed"
+CUT_SHORT = "the search's budget ran out or a shard was away, so something may have been missed"
+INCOMPLETE = "no answer: part of the library could not be searched"
 
 
 def refused(query: str, refusal: Refusal) -> dict[str, Any]:
@@ -29,6 +30,8 @@ def printed(answer: dict[str, Any], as_json: bool, every_occurrence: bool) -> st
     elif matches := answer["matches"]:
         rows = listings.rows(answer) if every_occurrence else matches
         lines = [match_line(match, every_occurrence or len(matches) > 1) for match in rows]
+    elif answer["reason"] == "incomplete":
+        lines = [INCOMPLETE]
     else:
         lines = [": ".join(filter(None, ["no match", REASONS.get(answer["reason"])]))]
     lines += reservations(answer, every_occurrence)

@@ -22,6 +22,7 @@ from library.models import Collection, Track, User
 from library.tracks import UNFINISHED
 from library.work import queue
 from library.work.health import indexing_stalled
+from search.cluster.plan import as_monitored
 from search.metrics import clusters, tally
 from search.models import KeptAudio, Outage, Play, Search, SearchTally, Stream
 from search.searches import jobs
@@ -37,6 +38,7 @@ class SiteCollector(Collector):
         yield from _queue()
         yield from _library()
         yield from _workers()
+        yield from _shards()
         yield from _streams()
 
 
@@ -95,6 +97,14 @@ def _workers() -> Iterator[Metric]:
     states = {"busy": sum(each.busy for each in alive), "idle": sum(each.idle for each in alive)}
     yield _gauge("clusters", "Groups of workers that answer, one for each serve.", len(alive))
     yield _gauges("workers", "Their worker processes.", "state", states)
+
+
+def _shards() -> Iterator[Metric]:
+    if plan := as_monitored():
+        yield _gauges("shards", "The search cluster's shards.", "state", plan.counts())
+        faulty = sum(map(bool, plan.workers.values()))
+        states = {"working": len(plan.workers) - faulty, "faulty": faulty}
+        yield _gauges("search_workers", "The search cluster's workers.", "state", states)
 
 
 def _streams() -> Iterator[Metric]:

@@ -34,7 +34,8 @@ def counting(kind: str, *, unless: tuple[type[Exception], ...] = ()) -> Iterator
     try:
         yield search
         if search.answer is not None:
-            outcome = "match" if search.answer["matches"] else "no_match"
+            missed = "error" if search.answer.get("reason") == "incomplete" else "no_match"
+            outcome = "match" if search.answer["matches"] else missed
     except Exception as error:
         if not isinstance(error, unless):
             outcome = "refused" if isinstance(error, Refusal) else "error"

@@ -7,6 +7,7 @@ from search.models.recordings import Overlap, Recording
 from search.models.repeats import Hearing, Repeat
 from search.models.searches import Search
 from search.models.segments import Segment, Timeline
+from search.models.shards import ShardPlan
 from search.models.streams import KeptAudio, Outage, Play, Stream
 from search.models.webhooks import Delivery, Webhook
 
@@ -29,6 +30,7 @@ __all__ = [
     "Search",
     "SearchTally",
     "Segment",
+    "ShardPlan",
     "Stream",
     "Timeline",
     "Webhook",

@@ -16,7 +16,7 @@ from search.answers import METHODS, TRACK_FIELDS
 from search.models import Search
 
 LEVELS = ("certain", "likely", "possible")
-REASONS = ("too_short", "too_plain", "silent", "unknown", "not_whole", "removed")
+REASONS = ("too_short", "too_plain", "silent", "unknown", "not_whole", "removed", "incomplete")
 MOST_COLLECTIONS = MOST_EXCLUDED = 500
 
 
@@ -129,7 +129,9 @@ class AnswerSerializer(serializers.Serializer):
         many=True, help_text="Tracks that are surely heard, but perhaps in another version."
     )
     reason = serializers.ChoiceField(REASONS, allow_null=True, help_text="Why nothing matched.")
-    cut_short = serializers.BooleanField(help_text="The search's budget ran out.")
+    cut_short = serializers.BooleanField(
+        help_text="The search's budget ran out, or a shard was away."
+    )
     took_ms = serializers.FloatField()
 
 

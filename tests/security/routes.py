@@ -255,6 +255,7 @@ ADMIN = [
     *admin_pages("collection", STAFF, MANAGERS, MANAGERS, NO_ONE, "collection"),
     *admin_pages("stream", STAFF, MANAGERS, MANAGERS, NO_ONE, "stream", "search"),
     *admin_pages("webhook", STAFF, MANAGERS, MANAGERS, NO_ONE, "webhook", "search"),
+    Row("admin:search_shardplan_changelist", "GET", ADMINISTRATOR, STAFF),
     *admin_pages("token", STAFF, ADMINISTRATOR, ADMINISTRATOR, NO_ONE, "token"),
     *admin_pages("user", ADMINISTRATOR, ADMINISTRATOR, ADMINISTRATOR, STAFF, "member"),
     *admin_pages("watchedfolder", ADMINISTRATOR, ADMINISTRATOR, ADMINISTRATOR, STAFF, "folder"),

@@ -9,7 +9,7 @@ from typing import Any
 from django.core.management.base import BaseCommand
 from django.db import DatabaseError, connection
 
-from search import index
+from search import cluster
 from search.searches import searchers
 
 WATCH_EVERY_S = 0.5
@@ -38,4 +38,4 @@ def _prepare_index() -> None:
     """A large library takes seconds to load, and a first search need not wait for all of it."""
     # A search will meet the same fault, and report it.
     with closing(connection), suppress(DatabaseError, OSError):
-        index.prepare()
+        cluster.prepare()

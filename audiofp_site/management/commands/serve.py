@@ -13,7 +13,7 @@ from django.core.management.base import BaseCommand, CommandParser
 from django.db import connection
 from django.urls import reverse
 
-from audiofp_site.serving import notices, startup, web
+from audiofp_site.serving import notices, search_cluster, startup, web
 from audiofp_site.serving.listeners import Listeners
 from audiofp_site.serving.supervisor import Supervisor
 from library.accounts import people
@@ -58,6 +58,8 @@ class Command(BaseCommand):
                 sender = Sender()
                 sender.start()
                 running.callback(sender.stop)
+                if settings.SEARCH_CLUSTER:
+                    running.enter_context(search_cluster.managed())
             stream_listeners = Listeners(0 if only == "web" else settings.WORKERS)
             stream_listeners.start()
             running.callback(stream_listeners.stop)

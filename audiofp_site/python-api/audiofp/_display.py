@@ -32,7 +32,7 @@ def answer_as_html(answer: Answer) -> str:
         for matches, verdict in ((answer.matches, ""), (answer.related, "perhaps another version"))
         for match in matches
     ]
-    note = ", cut short by the time budget" * answer.cut_short
+    note = ", cut short" * answer.cut_short
     heading = f"{answer.query} ({clock(answer.duration)}{note})"
     return _spans(heading, rows, answer.duration) + "".join(map(_evidence, found[:MOST_EXPLAINED]))
 

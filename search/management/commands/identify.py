@@ -77,7 +77,7 @@ class Command(BaseCommand):
             questions, printer.scope, options
         ):
             printer.add(answer)
-            failed += "error" in answer
+            failed += "error" in answer or answer["reason"] == "incomplete"
         printer.finish()
         if failed:
             raise CommandError(f"{failed:,} of {len(questions):,} could not be searched.")

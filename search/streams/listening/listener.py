@@ -164,13 +164,15 @@ class Listener:
             self._tell(stretch, least_kept_s=0)
 
     def _tell(self, stretch: Stretch, least_kept_s: float = keeping.ROW_S) -> None:
-        airings, stream = stretch.airings(), self.store.stream
+        unsearched, airings, stream = stretch.unsearched(), stretch.airings(), self.store.stream
         was_behind = stream.is_behind
         # A recording that comes faster than it plays is ahead, however long it waits.
         behind_s = max(min(self.receiver.inbox.waited_s, time.time() - stretch.heard_until), 0)
         with self.store.writing():
             has_ended = self._tracker.update(airings, stretch.heard_until)
             self.store.note_heard(stretch.heard_until)
+            if unsearched:
+                self.store.note_unsearched(unsearched)
             self.store.keep_peaks(stretch.take_peaks(least_kept_s))
             stream.station_title, stream.behind_s = self.receiver.title, round(behind_s, 1)
         if has_ended:

@@ -7,13 +7,15 @@ import soxr
 from django.db.models import QuerySet
 
 from library.models import Collection
-from search import index
+from search import cluster
 from search.engine.occurrences import Scan
 from search.engine.occurrences.windows import HOP_S
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.passes import Pass
+from search.engine.shards import is_incomplete
 from search.engine.types import Index
 from search.models import Recording
+from search.spans import Span
 from search.streams.audio_archive import RATE
 from search.streams.listening.airings import Airing, Source, airings
 from search.streams.listening.play_tracker import REVISED_S
@@ -36,6 +38,7 @@ class Stretch:
         self._received_s = self._origin = 0.0
         self._reader: Index | None = None
         self._sources: dict[int, Source] = {}
+        self._opened_s = 0.0  # how much had been searched when the reader was opened
 
     @property
     def heard_until(self) -> float:
@@ -54,6 +57,12 @@ class Stretch:
         self._scan.hear(rest, self._index(), passes)
         self._scan.finish(self._index(), passes)
 
+    def unsearched(self) -> Span | None:
+        """The time since the last `airings`, if some shard was away in it."""
+        if self._reader and is_incomplete(self._reader):
+            return Span(self._origin + self._opened_s, self.heard_until)
+        return None
+
     def airings(self) -> list[Airing]:
         """Those of the last minutes, as they seem now."""
         matches = self._scan.matches(self._index(), TRIES)
@@ -67,7 +76,8 @@ class Stretch:
         return self._windows.take(self._origin, least_s)
 
     def _index(self) -> Index:
-        self._reader = self._reader or index.reader(self._collections)
+        if not self._reader:
+            self._reader, self._opened_s = cluster.reader(self._collections), self._scan.duration_s
         return self._reader
 
     def _name(self, recordings: set[int]) -> None:

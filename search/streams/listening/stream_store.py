@@ -14,7 +14,9 @@ from django.db.models.functions import Greatest
 from library.errors import Refusal
 from library.models import Track
 from library.work.lease import Lease, LeaseLost
+from search.cluster import INCOMPLETE
 from search.models import Play, Stream
+from search.spans import Span
 from search.streams import events
 from search.streams.listening.airings import Airing
 from search.streams.listening.play_tracker import Entry
@@ -25,6 +27,7 @@ logger = logging.getLogger(__name__)
 
 RECENT_PLAYS = 10
 MOST_CONFIDENCE = 0.999
+SEAM_S = 1
 # An outage for one of these reasons stands by itself. The connection's troubles run into one.
 OWN_OUTAGES = {
     *("paused", "changed", "not_listening", "disk_full", "behind", "dead_air", "finished"),
@@ -106,6 +109,14 @@ class StreamStore:
         reaching = self.stream.outages.filter(Q(ended_at=None) | Q(ended_at__gt=instant(at)))
         reaching.update(ended_at=Greatest("started_at", Value(instant(at))))
 
+    def note_unsearched(self, span: Span) -> None:
+        """Some shard was away, so this time does not count as heard. Its plays still stand."""
+        same = {"code": INCOMPLETE.code, "reason": INCOMPLETE.message}
+        adjoining = self.stream.outages.filter(**same, ended_at__gte=instant(span.start - SEAM_S))
+        if not adjoining.update(ended_at=instant(span.end)):
+            start, end = span.instants
+            self.stream.outages.create(**same, started_at=start, ended_at=end)
+
     def go_offline(self, reason: Refusal) -> None:
         self.stream.reason, self.stream.behind_s = reason.message, 0
         if self.stream.status != Stream.Status.OFFLINE:
@@ -164,6 +175,9 @@ class UnsavedStreamStore(StreamStore):
 
     def end_outage(self, at: float) -> None:
         pass
+
+    def note_unsearched(self, span: Span) -> None:
+        logger.warning("For %.0f s, plays may have been missed. %s", span.length_s, INCOMPLETE)
 
     def _is_corrected(self, play: Play) -> bool:
         return False

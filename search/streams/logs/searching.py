@@ -38,6 +38,7 @@ class Findings:
     sounded: list[Span] = field(default_factory=list)  # where the files had sound, with context
     airings: dict[int, Airing] = field(default_factory=dict)
     dead_air: list[Span] = field(default_factory=list)
+    unsearched: list[Span] = field(default_factory=list)  # while a shard was away
     losses: list[Loss] = field(default_factory=list)
     peaks: list[Heard] = field(default_factory=list)
 
@@ -98,6 +99,9 @@ class _Notes(UnsavedStreamStore):
     def end_outage(self, at: float) -> None:
         if (spans := self._found.dead_air) and spans[-1].end == math.inf:
             spans[-1] = Span(spans[-1].start, at)
+
+    def note_unsearched(self, span: Span) -> None:
+        self._found.unsearched.append(span)
 
     def keep_peaks(self, heard: Heard | None) -> None:
         if heard:

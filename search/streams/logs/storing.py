@@ -6,6 +6,7 @@ from typing import Any
 from django.db import transaction
 
 from library.errors import Refusal
+from search.cluster import INCOMPLETE
 from search.engine.parameters import TICK_S
 from search.models import LogFile, Play, Stream
 from search.spans import Span
@@ -54,6 +55,7 @@ def _account_for(stream: Stream, span: Span, found: Findings) -> None:
     outages.mark(stream, span, None)
     silent = span.without(found.sounded)
     missed = [(gap, outages.NO_RECORDING) for gap in silent if gap.length_s > SEAMLESS_S]
+    missed += [(each, INCOMPLETE) for each in found.unsearched]
     missed += [
         (each.within(sounded), DEAD_AIR) for each in found.dead_air for sounded in found.sounded
     ]

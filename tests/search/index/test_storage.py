@@ -79,13 +79,16 @@ def test_look_ups_work_where_group_concat_stops_at_a_zero_byte(monkeypatch):
         def finalize(self):
             return self.joined.partition(b"\0")[0]
 
+    def with_old_concat(database):
+        database.create_aggregate("group_concat", 2, UpToSqlite336)
+        return database
+
     prints = add(fingerprint(1), fingerprint(2))
     with closing(connection.copy()) as old_sqlite:
         old_sqlite.ensure_connection()
-        probed = sqlite3.connect(":memory:")
-        for each in (old_sqlite.connection, probed):
-            each.create_aggregate("group_concat", 2, UpToSqlite336)
-        monkeypatch.setattr(tables, "sqlite3", SimpleNamespace(connect=lambda _: probed))
+        with_old_concat(old_sqlite.connection)
+        probing = SimpleNamespace(connect=lambda name: with_old_concat(sqlite3.connect(name)))
+        monkeypatch.setattr(tables, "sqlite3", probing)
         monkeypatch.setattr(tables, "connection", old_sqlite)
         monkeypatch.setattr(tables, "joins_blobs", tables.joins_blobs.__wrapped__)
         assert_holds(index.reader(None), prints)

@@ -101,6 +101,16 @@ def test_a_play_shows_soon_and_ends_on_the_wall_clock(air, track, announced):
     assert [ended["duration"], ended["track_end"]] == pytest.approx([30, 30], abs=0.5)
 
 
+def test_time_in_which_a_shard_was_away_is_not_heard(air, settings):
+    air.play(0, 14)
+    # A cluster with no workers, and a site that searches nothing by itself.
+    settings.SEARCH_CLUSTER, settings.MOST_DIRECT_S = "tcp://127.0.0.1:8786", 0
+    air.play(14, 30)
+    settings.MOST_DIRECT_S = 3600
+    [(code, start, end)] = air.play(30).outages()
+    assert code == "incomplete" and 10 <= start <= 14 and 26 <= end <= 34
+
+
 def test_an_advert_twice_in_a_row_is_two_plays(stream, make_track):
     advert = make_track(2, 5).pk
     air = Air(stream, talk(3), song(2, 5), song(2, 5), talk(10)).play()

@@ -115,6 +115,17 @@ def test_parts_join_and_a_job_gives_way_between_them(send, make_track, monkeypat
     assert LogImport.objects.get().attempts == 1
 
 
+def test_time_in_which_a_shard_was_away_is_an_outage_until_the_next_import(
+    send, advert, aired, settings
+):
+    settings.SEARCH_CLUSTER, settings.MOST_DIRECT_S = "tcp://127.0.0.1:8786", 0
+    send({0: aired})
+    assert plays() == [] and outages() == [("incomplete", 0, 30)]
+    settings.SEARCH_CLUSTER = ""
+    send({0: aired})
+    assert plays() == [(advert, 5, 25)] and outages() == []
+
+
 def test_overlapping_files_count_once(send, advert, aired):
     send({0: audio.cut(aired, 0, 22), 3: audio.cut(aired, 3, 10), 8: audio.cut(aired, 8, 22)})
     assert plays() == [(advert, 5, 25)] and outages() == []
