@@ -85,16 +85,15 @@ class Catalogue:
 def visible(collections: QuerySet[Collection] | None) -> tuple[Catalogue, Mask]:
     """The catalogue as of now, and which of its recordings lie in `collections`.
 
-    Adding a recording changes the revision, dropping one lowers the sum of the ids, and a rebuild
-    changes the sum of the formats. Tracks move without the index's knowledge, so the ids of hidden
-    ones are read every time.
+    Adding a recording changes the revision, and dropping or rebuilding one changes the checksum.
+    Tracks move without the index's knowledge, so the ids of hidden ones are read every time.
     """
-    [(next_block, revision, id_sum, format_sum, hidden)] = query(
+    [(next_block, revision, checksum, hidden)] = query(
         "SELECT (SELECT max(next_block) FROM search_timeline),"
-        " (SELECT max(revision) FROM search_timeline),"
-        f" sum(id), sum(format_version), ({_hidden_tracks_sql(collections)}) FROM search_recording"
+        " (SELECT max(revision) FROM search_timeline), sum(id + stamp + format_version),"
+        f" ({_hidden_tracks_sql(collections)}) FROM search_recording"
     )
-    catalogue = _load(next_block or 0, revision, id_sum, format_sum)
+    catalogue = _load(next_block or 0, revision, int(checksum or 0))
     if not hidden:
         return catalogue, np.ones(len(catalogue.recordings), bool)
     return catalogue, np.isin(catalogue.recordings["track_id"], _parse_ids(hidden), invert=True)
@@ -106,8 +105,11 @@ def _hidden_tracks_sql(collections: QuerySet[Collection] | None) -> str:
         return "NULL"
     shown = ",".join(str(pk) for pk in collections.values_list("pk", flat=True)) or "0"
     others = f"SELECT id FROM library_collection WHERE id NOT IN ({shown})"
-    ids = "string_agg(id::text, ',')" if on_postgresql() else "group_concat(id)"
-    return f"SELECT {ids} FROM library_track WHERE collection_id IN ({others})"
+    return f"SELECT {_ids_sql()} FROM library_track WHERE collection_id IN ({others})"
+
+
+def _ids_sql() -> str:
+    return "string_agg(id::text, ',')" if on_postgresql() else "group_concat(id)"
 
 
 @lru_cache(maxsize=16)
@@ -115,16 +117,35 @@ def _parse_ids(text: str) -> Ints:
     return np.fromstring(text, np.int64, sep=",")
 
 
+_latest = np.empty(0, COLUMNS)
+
+
 @lru_cache(maxsize=1)
-def _load(next_block: int, *version: int) -> Catalogue:
+def _load(next_block: int, revision: int, checksum: int) -> Catalogue:
+    """Reading a million rows takes seconds, so the latest catalogue is updated where it can be."""
+    global _latest
+    known = _latest
+    known_end = int((known["first_block"][-1:] + known["blocks"][-1:]).sum())
     # A recording added since `next_block` was read may be of a track that is not known as hidden.
-    return Catalogue(read_recordings(0, next_block))
+    recordings = np.concatenate([known, read_recordings(known_end, next_block)])
+    if _checksum(recordings) != checksum:
+        [(ids,)] = query(f"SELECT {_ids_sql()} FROM search_recording")
+        recordings = recordings[np.isin(recordings["id"], np.fromstring(ids or "", int, sep=","))]
+    if _checksum(recordings) != checksum:
+        recordings = read_recordings(0, next_block)
+    _latest = recordings
+    return Catalogue(recordings)
+
+
+def _checksum(recordings: NDArray[np.void]) -> int:
+    total = sum(int(recordings[name].sum()) for name in ("id", "stamp", "format_version"))
+    return total - len(recordings) * (FORMAT_VERSION - 1)
 
 
 def read_recordings(first_block: int, end_block: int) -> NDArray[np.void]:
     names = ", ".join(COLUMNS.names or ())
     where = "first_block >= %s AND first_block < %s"
-    sql = f"SELECT {names} FROM search_recording WHERE {where} ORDER BY id"
+    sql = f"SELECT {names} FROM search_recording WHERE {where} ORDER BY first_block"
     recordings = np.array(query(sql, first_block, end_block), COLUMNS)
     recordings["stamp"] += FORMAT_VERSION - 1  # A cached sketch of another format is of no use.
     return recordings

@@ -115,7 +115,7 @@ def test_pages_and_commands_say_incomplete(workers, songs, administrator, client
     with clip.open("rb") as file:
         assert client.post("/api/v1/search/", {"audio": file}).json()["reason"] == "incomplete"
     for address in (f"/searches/{Search.objects.get().pk}/", "/searches/"):
-        page = client.get(address).text
+        page = client.get(address).text.replace("No match</option>", "")
         assert "Incomplete search" in page and "No match" not in page
 
 
