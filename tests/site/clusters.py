@@ -7,9 +7,9 @@ from contextlib import suppress
 import psutil
 import requests
 
-from search.cluster import addresses
 from tests.site.running import PATIENCE_S, Site, free_port, wait_for
 from tests.site.scraping import figures
+from tests.site.services import REPOSITORY, find_program
 
 
 class ClusterSite(Site):
@@ -20,9 +20,11 @@ class ClusterSite(Site):
     @classmethod
     def with_tls(cls, folder, **variables):
         """The caller starts the scheduler and the workers."""
-        key = folder / "cluster.pem"
-        key.write_bytes(addresses.self_signed())
-        tls = {f"CLUSTER_TLS_{name}": key for name in ("CA", "CERT", "KEY")}
+        find_program("openssl")
+        script = REPOSITORY / "deploy/cluster/make-certificates.sh"
+        subprocess.run([script, "machine"], cwd=folder, check=True, capture_output=True)
+        files = {"CA": "ca.pem", "CERT": "machine.pem", "KEY": "machine.key"}
+        tls = {f"CLUSTER_TLS_{kind}": folder / name for kind, name in files.items()}
         return cls(folder, SEARCH_CLUSTER=f"tls://127.0.0.1:{free_port()}", **tls, **variables)
 
     def __exit__(self, *exception):
@@ -37,18 +39,12 @@ class ClusterSite(Site):
         return psutil.Process(self.started[-1].pid)
 
     def plain_dask_worker(self):
-        key = self.env["AUDIOFP_CLUSTER_TLS_KEY"]
+        ca, cert, key = (self.env[f"AUDIOFP_CLUSTER_TLS_{kind}"] for kind in ("CA", "CERT", "KEY"))
         return self.node(
             *("worker", self.env["AUDIOFP_SEARCH_CLUSTER"], "--host", "127.0.0.1", "--no-nanny"),
             *("--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--memory-limit", 0),
-            *("--tls-ca-file", key, "--tls-cert", key, "--tls-key", key, "--nthreads", 1),
-            program=[
-                "env",
-                f"PYTHONPATH={self.program[-1].rpartition('/')[0]}",
-                sys.executable,
-                "-m",
-                "dask",
-            ],
+            *("--tls-ca-file", ca, "--tls-cert", cert, "--tls-key", key, "--nthreads", 1),
+            program=["env", f"PYTHONPATH={REPOSITORY}", sys.executable, "-m", "dask"],
         )
 
     def own(self, command):

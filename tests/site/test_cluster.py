@@ -150,7 +150,7 @@ def test_a_cluster_with_tls_two_copies_and_a_worker_of_another_version(tmp_path,
 
         port = int(site.env["AUDIOFP_SEARCH_CLUSTER"].rpartition(":")[2])
         assert ("127.0.0.1", port) in ports_of(scheduler)
-        stranger = ssl.create_default_context(cafile=tmp_path / "cluster.pem")
+        stranger = ssl.create_default_context(cafile=tmp_path / "ca.pem")
         stranger.check_hostname = False
         with (
             pytest.raises((ssl.SSLError, ConnectionError, EOFError)),
