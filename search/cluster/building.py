@@ -6,7 +6,7 @@ mean reading them all. Peaks lie in order of time, and serve for every fingerpri
 
 import sqlite3
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
@@ -29,7 +29,7 @@ SAMPLE_EVERY = 4096
 ENTRY_BYTES = 8
 
 
-def build(shard: Shard, path: Path) -> Iterator[None]:
+def build(shard: Shard, path: Path) -> Generator[None]:
     """A step at a time, so that it can be given up. The file appears only when it is whole."""
     draft = path.with_suffix(".draft")
     draft.unlink(missing_ok=True)

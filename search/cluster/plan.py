@@ -2,7 +2,7 @@
 
 import secrets
 from collections import Counter
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from django.conf import settings
@@ -63,7 +63,7 @@ class Plan:
         shards = [
             Shard(**each | {"copies": dict(each["copies"])}) for each in stored.get("shards", [])
         ]
-        return cls(**stored | {"shards": shards})
+        return replace(cls(**stored), shards=shards)
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)

@@ -56,7 +56,7 @@ def scan(
     tables, words, lengths = map(np.concatenate, zip(*shards, strict=True))
     best = np.argsort(-tables[:, 0], kind="stable")[: quota.in_all]
     rows = zip(tables[best].tolist(), words[best], lengths[best].tolist(), strict=True)
-    return ScanResult([Hit(*row, own[:length]) for row, own, length in rows], cut_short)
+    return ScanResult([Hit._make([*row, own[:length]]) for row, own, length in rows], cut_short)
 
 
 def _scan_shard(
