@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, suppress
+from itertools import accumulate, chain
 from typing import IO
 
 import av
@@ -13,12 +14,12 @@ import numpy as np
 from av.container import InputContainer
 
 from library.errors import Refusal
-from library.media.blocks import Block, from_frame, resample
+from library.media.blocks import Block, block_length, from_frame, resample
 from library.media.clock import origin_s
 from library.media.container import open_container, sound_streams
 from library.media.decode import read_blocks
 from library.media.downmix import to_mono
-from library.media.ffmpeg_reader import packets
+from library.media.ffmpeg_reader import in_runs, packets
 from library.media.limits import MAX_DURATION_S
 from library.media.signatures import skip_id3
 from library.media.source import ByteRange, Source, open_source
@@ -103,7 +104,7 @@ def _timed_blocks(
             if sound_track >= len(streams) or not streams[sound_track].codec_context:
                 raise Refusal("no_audio", "The file has no such sound track.")
             if sought := _sought(container, streams[sound_track], start_s, end_s, deadline):
-                yield sought
+                yield from sought
                 return
     at_s = 0.0
     for block in read_blocks(file, MAX_DURATION_S, sound_track):
@@ -117,30 +118,44 @@ def _sought(
     start_s: float,
     end_s: float,
     deadline: float,
-) -> tuple[float, Block] | None:
+) -> list[tuple[float, Block]]:
     if not stream.time_base:
-        return None
+        return []
     tick_s, zero_s = float(stream.time_base), origin_s(container)
     first, last = ((zero_s + at_s) / tick_s for at_s in (start_s - WARM_UP_S, end_s))
     container.seek(int(first), stream=stream)
-    fifo, first_s = av.AudioFifo(), None
-    for packet in packets(container, stream):
-        _check(deadline)
-        if packet.pts is not None and packet.duration and packet.pts + packet.duration < first:
+    fifo, first_s, blocks, decode = av.AudioFifo(), None, [], stream.codec_context.decode
+    for packet in chain.from_iterable(in_runs(_between(container, stream, first, last, deadline))):
+        try:
+            frames = decode(packet)
+        except av.InvalidDataError:  # A seek may land in the middle of a packet.
             continue
-        if packet.pts is not None and packet.pts > last:
-            break
-        frames = []
-        with suppress(av.InvalidDataError):  # A seek may land in the middle of a packet.
-            frames = stream.codec_context.decode(packet)
         for frame in frames:
             # The stamps just after a seek may be guesses, so those of the warm-up are revised.
             if frame.pts is not None and (first_s is None or frame.pts * tick_s < zero_s + start_s):
-                first_s = frame.pts * tick_s - zero_s - fifo.samples / frame.sample_rate
+                first_s = frame.pts * tick_s - zero_s - fifo.samples_written / frame.sample_rate
             frame.pts = None
             fifo.write(frame)
-    whole = fifo.read()
-    return (first_s, from_frame(whole)) if whole and first_s is not None else None
+            if fifo.samples >= block_length(frame.sample_rate):
+                blocks.append(from_frame(fifo.read()))
+    if rest := fifo.read():
+        blocks.append(from_frame(rest))
+    if first_s is None:
+        return []
+    starts_s = accumulate((block.duration_s for block in blocks), initial=first_s)
+    return list(zip(starts_s, blocks, strict=False))
+
+
+def _between(
+    container: InputContainer, stream: av.AudioStream, first: float, last: float, deadline: float
+) -> Iterator[av.Packet]:
+    """`first` and `last` are in the stream's ticks."""
+    for packet in packets(container, stream):
+        _check(deadline)
+        if (tick := packet.pts) is not None and tick > last:
+            return
+        if tick is None or not packet.duration or tick + packet.duration >= first:
+            yield packet
 
 
 def _check(deadline: float) -> None:

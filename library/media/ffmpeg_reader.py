@@ -82,7 +82,7 @@ def _blocks(frame: av.AudioFrame | None) -> Iterator[Block]:
             yield Block(whole.samples[:, start : start + length], whole.rate, whole.layout)
 
 
-def _in_runs(packets: Iterable[av.Packet]) -> Iterator[list[av.Packet]]:
+def in_runs(packets: Iterable[av.Packet]) -> Iterator[list[av.Packet]]:
     run, size = [], 0
     for packet in packets:
         run.append(packet)
@@ -106,7 +106,7 @@ def _frames_and_gaps(
     is_mp3 = container.format.name == "mp3"
     decode = stream.codec_context.decode
     tolerance_s, rate, lost_bytes = EXACT_S, 0, 0
-    runs = _in_runs(packets(container, stream, *filter(None, [companion])))
+    runs = in_runs(packets(container, stream, *filter(None, [companion])))
     for packet in chain(chain.from_iterable(runs), [None]):
         if packet is not None:
             if companion and packet.stream is companion:
