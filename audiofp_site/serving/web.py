@@ -1,5 +1,6 @@
 """The WSGI server: waitress, which slow clients and paused players cannot tie up."""
 
+import gc
 import ipaddress
 import socket
 import sys
@@ -64,4 +65,5 @@ def create_server(listener: socket.socket) -> Any:
     )
     server.channel_class = GatedChannel
     reverse("healthz")  # Imports every view now, so that the first visitor does not wait for it.
+    gc.freeze()  # A full collection stops every thread, and would mostly walk these modules.
     return server

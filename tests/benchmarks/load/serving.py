@@ -182,10 +182,11 @@ def report(site, traffic, tokens, earlier_searches=0):
     is_met = bool(traffic.matched) and not lost and not traffic.errors
     for kind, limit_s in SLOWEST_S.items():
         if times_s := traffic.times_s[kind]:
-            median, slow, most = np.percentile(times_s, [50, 99, 100])
+            median, slow = np.percentile([took_s for took_s, _ in times_s], [50, 99])
+            most, at_s = max(times_s)
             print(
                 f"  {kind:8} median {median:.2f} s, 99% {slow:.2f} s, slowest {most:.2f} s"
-                f" of {len(times_s)} (target {limit_s} s)"
+                f" of {len(times_s)}, in second {at_s:.0f} (target {limit_s} s)"
             )
             is_met &= most <= limit_s
     print("  met" if is_met else "  MISSED", flush=True)

@@ -20,7 +20,8 @@ class Traffic:
     def __init__(self, site, seconds):
         self.site, self.seconds = site, seconds
         self.over = threading.Event()
-        self.times_s = defaultdict(list)  # of the requests that succeeded, by kind
+        # By kind: how long each request that succeeded took, and when in the run it was sent.
+        self.times_s = defaultdict(list)
         self.refused_s, self.errors, self.matched = [], [], []
         self.ingested = 0
 
@@ -34,14 +35,14 @@ class Traffic:
                 self.errors.append(f"a client failed: {error!r}")
 
         threads = [threading.Thread(target=guarded, args=[client]) for client in clients]
-        began = self.last_answer_at = time.monotonic()
+        self.began = self.last_answer_at = time.monotonic()
         for thread in threads:
             thread.start()
         time.sleep(self.seconds)
         self.over.set()
         for thread in threads:
             thread.join()
-        return self.last_answer_at - began
+        return self.last_answer_at - self.began
 
     def ask(self, session, kind, method, path, **options):
         began = time.monotonic()
@@ -53,7 +54,7 @@ class Traffic:
             return None
         took_s = time.monotonic() - began
         if response.ok:
-            self.times_s[kind].append(took_s)
+            self.times_s[kind].append((took_s, began - self.began))
             return response
         if response.status_code == 429 and "Retry-After" in response.headers:
             self.refused_s.append(took_s)
