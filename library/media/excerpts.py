@@ -136,8 +136,8 @@ def _sought(
                 first_s = frame.pts * tick_s - zero_s - fifo.samples_written / frame.sample_rate
             frame.pts = None
             fifo.write(frame)
-            if fifo.samples >= block_length(frame.sample_rate):
-                blocks.append(from_frame(fifo.read()))
+            if whole := fifo.read(block_length(frame.sample_rate)):
+                blocks.append(from_frame(whole))
     if rest := fifo.read():
         blocks.append(from_frame(rest))
     if first_s is None:

@@ -11,7 +11,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from search.engine import judge
-from search.engine.confirm.alignment import CLEAR_SCORE
 from search.engine.confirm.score import Candidate
 from search.engine.matches import Match, weigh
 from search.engine.nominate.votes import crowding
@@ -19,26 +18,28 @@ from search.engine.query import Query
 from search.engine.second_opinion.correlation import correlate
 from search.engine.second_opinion.excerpts import LONGEST_WAIT_S, excerpts_of
 from search.engine.second_opinion.features import audio_features
+from search.engine.second_opinion.loops import is_on_a_loop
 from search.engine.types import Index, Place
 
 BEYOND_DOUBT = 0.995
 MOST_REPORTED = 4  # of those that the peaks alone would report, so many are reviewed
 # How many other places are tried, by the library's hours. A try takes about as long as the passes
 # take in ten hours. A smaller library has time to spare, and a larger one has more chance matches.
-HOURS, TRIES = (1, 8, 30, 4000), (4, 1, 1, 12)
+HOURS, TRIES = (1, 8, 30, 4000), (2, 1, 1, 12)
 # A promising place is tried in any case, up to this many. A hopeless one never is.
 MOST_PROMISING, PROMISING_LOG_ODDS, HOPELESS_LOG_ODDS = 4, -1.5, -3.0
-WEIGHED_NOMINEES = 4  # in a small library
+WEIGHED_NOMINEES = 2  # in a small library
 SAME_PLACE_FRAMES, SAME_WARP = 3, 0.0015
 
 
 def review(query: Query, index: Index, match: Match, deadline: float = np.inf) -> Match:
     """The match as its peaks and its audio together judge it, or the same one without audio.
 
-    `match` is what `matches.weigh` gave for this query. Reading the audio takes about 3 ms, and
-    2 ms more for each second. `deadline` is a value of `time.monotonic`.
+    `match` is what `matches.weigh` gave for this query. `deadline` is a value of `time.monotonic`.
     """
-    if match.is_reviewed or not (features := features_of(query, index, match, deadline)):
+    if match.is_reviewed or _may_only_share_a_loop(index, match):
+        return match
+    if not (features := features_of(query, index, match, deadline)):
         return match
     verdict = judge.judge_audio(features, match.verdict, index.seconds())
     # A real loudspeaker differs from the track in ways that no simulated one in training did. So
@@ -46,6 +47,16 @@ def review(query: Query, index: Index, match: Match, deadline: float = np.inf) -
     if 0 < verdict.not_a_relative < match.verdict.not_a_relative:
         verdict = verdict._replace(not_a_relative=match.verdict.not_a_relative)
     return match._replace(log_odds=verdict.log_odds, verdict=verdict, is_reviewed=True)
+
+
+def _may_only_share_a_loop(index: Index, match: Match) -> bool:
+    """Another piece on the same loop has its very waveform, so there the audio proves too little.
+
+    It still counts if only the library's size speaks against the match.
+    """
+    not_chance = match.verdict.not_chance + max(judge.penalty_for_size(index.seconds()), 0)
+    log_odds = match.verdict._replace(not_chance=not_chance).log_odds
+    return judge.confidence(log_odds) < judge.POSSIBLE and is_on_a_loop(index, match)
 
 
 def features_of(
@@ -83,34 +94,29 @@ def _rescued(query: Query, index: Index, doubted: list[Match], deadline: float) 
     """Review the likeliest first, until one is good. A track without audio uses up no try."""
     hopeless = HOPELESS_LOG_ODDS - max(judge.penalty_for_size(index.seconds()), 0)
     tries = round(np.interp(np.log1p(index.seconds() / 3600), np.log1p(HOURS), TRIES))
-    tried: list[Match] = []
+    reviewed: list[Match] = []
+    used = 0
     for match in sorted(doubted, key=lambda match: -match.verdict.not_chance):
         is_heard = match.verdict.not_chance >= judge.SURE_LOG_ODDS
         is_promising = is_heard or match.log_odds > PROMISING_LOG_ODDS
-        has_a_try = len(tried) < max(tries, MOST_PROMISING * is_promising)
         # Only the phase can lift a match above chance, and a stretched clip has lost it.
         can_rise = is_heard or (match.tempo == match.pitch and match.verdict.not_chance > hopeless)
-        if has_a_try and can_rise and (new := review(query, index, match, deadline)).is_reviewed:
-            tried.append(
-                new if _overrules(new, match) else new._replace(log_odds=min(new.log_odds, 0))
-            )
-            if tried[-1].confidence >= judge.LIKELY:
-                break
-    return tried
-
-
-def _overrules(new: Match, doubted: Match) -> bool:
-    """Whether the audio is enough to report a match. A faint one may only share some samples."""
-    is_clear = new.score >= CLEAR_SCORE or new.confidence >= judge.LIKELY
-    return is_clear and new.verdict.not_chance > min(
-        doubted.verdict.not_chance, judge.SURE_LOG_ODDS
-    )
+        if not can_rise or used >= max(tries, MOST_PROMISING * is_promising):
+            continue
+        reviewed.append(review(query, index, match, deadline))
+        used += reviewed[-1].is_reviewed or is_on_a_loop(index, match)
+        if reviewed[-1].is_reviewed and reviewed[-1].confidence >= judge.LIKELY:
+            break
+    return reviewed
 
 
 def _weighed(
     query: Query, index: Index, nominees: Sequence[Candidate], found: list[Match]
 ) -> list[Match]:
-    """The best that no pass judged. Aligning one so faint would fit it to the noise."""
+    """The best that no pass judged. Aligning one so faint would fit it to the noise.
+
+    A loop is left out, because each of its returns would be one more chance for a relative.
+    """
     places, matches = [match.place(query) for match in found], []
     wanted = len(places) + round(WEIGHED_NOMINEES * crowding(index) ** 2)
     for nominee in sorted(nominees, key=lambda each: -each.score):
@@ -119,7 +125,7 @@ def _weighed(
         if not any(_is_same(nominee.place, place) for place in places):
             places.append(nominee.place)
             matches.append(weigh(query, index, nominee))
-    return [match for match in matches if match]
+    return [match for match in matches if match and not is_on_a_loop(index, match)]
 
 
 def _distinct(query: Query, matches: list[Match]) -> list[Match]:

@@ -1,7 +1,7 @@
 """Whitened cross-correlation: whether the track's very waveform is in the query, and where."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,8 +11,7 @@ from search.engine import parameters as p
 from search.engine.arrays import sliding_mean
 from search.engine.second_opinion.excerpts import MARGIN, Excerpts
 from search.engine.types import Floats
-
-Spectra = NDArray[Any]  # complex64, though NumPy's stubs promise complex128
+from search.engine.whitening import overlap_added, short_spectra, sine_window, unit
 
 WHITENED_SAMPLES = 512
 # The track's notes are where it is likeliest to be heard through noise.
@@ -23,6 +22,8 @@ LOW_HZ, HIGH_HZ = 80, 3700
 MOST_LAG = MARGIN - 200  # samples either way
 # A room spreads the track's sound over its reflections, so the correlation's power is averaged.
 DIRECT_SAMPLES, EARLY_SAMPLES, LATE_SAMPLES = 32, 160, 480
+# A room's first reflections last this long, and begin this far before the strongest of them.
+ROOM_SAMPLES, BEFORE_STRONGEST = 400, 80
 CHANCE_POWER = 2.0  # over EARLY_SAMPLES, a wrong place seldom has more
 # Two clocks differ by up to this share, and a speed that the peaks gave is off by up to that.
 CLOCK_DRIFT, SPEED_ERROR = 1.5e-4, 1.5e-3
@@ -40,6 +41,9 @@ class Correlation(NamedTuple):
     late: float
     broadband: float  # `early` with a flat spectrum, which a few shared notes cannot raise
     piecewise: float  # the mean of `early` in each half second alone, which no wavering upsets
+    pieces: Floats  # what each half second adds to the response, by lag from -REACH to REACH
+    query: Floats  # whitened, and as long as the track
+    track: Floats  # whitened
 
     @property
     def is_beyond_chance(self) -> bool:
@@ -48,7 +52,8 @@ class Correlation(NamedTuple):
 
 def correlate(excerpts: Excerpts, is_warped: bool) -> Correlation:
     query = np.pad(whitened(excerpts.query), MARGIN)
-    pieces = _pieces(query, whitened(excerpts.track, len(query), TRACK_EMPHASIS))
+    track = whitened(excerpts.track, len(query), TRACK_EMPHASIS)
+    pieces = _pieces(query, track)
 
     span = (SPEED_ERROR if is_warped else CLOCK_DRIFT) * len(excerpts.query)
     steps = round(span / DRIFT_STEP_SAMPLES)
@@ -63,7 +68,7 @@ def correlate(excerpts: Excerpts, is_warped: bool) -> Correlation:
     early = _power(response, EARLY_SAMPLES)
     first_lag = int(early.argmax()) - MOST_LAG
     lag = first_lag + int(np.abs(response[REACH + first_lag :][:EARLY_SAMPLES]).argmax())
-    flat = np.fft.irfft(unit(np.fft.rfft(response)) * _band(len(response)))
+    flat = np.fft.irfft(unit(np.fft.rfft(response)) * band(len(response)))
     apart = np.linalg.norm(shifted[:, SEGMENT_SAMPLES // 2 - REACH], axis=0)
     return Correlation(
         response[REACH - MARGIN : REACH + MARGIN],
@@ -74,6 +79,9 @@ def correlate(excerpts: Excerpts, is_warped: bool) -> Correlation:
         late=float(_power(response, LATE_SAMPLES).max()),
         broadband=float(_power(_standardised(flat), EARLY_SAMPLES).max()),
         piecewise=float(_power(_standardised(apart), EARLY_SAMPLES).max()),
+        pieces=shifted[np.arange(len(pieces)), shifts[best]],
+        query=query,
+        track=track,
     )
 
 
@@ -89,31 +97,19 @@ def whitened(samples: Floats, length: int | None = None, emphasis: float = 0) ->
         level = np.log(np.abs(spectra.T) + np.float32(p.SILENCE_MAGNITUDE), order="C")
         raised = level - sliding_mean(level, NEIGHBOUR_BINS, NEIGHBOUR_BINS)
         white_spectra *= np.exp(emphasis * raised.T.clip(-2, 2))
-    frames = np.fft.irfft(white_spectra) * _window(WHITENED_SAMPLES)
-    white = (frames[:-1, half:] + frames[1:, :half]).ravel()[: min(len(samples), length)]
+    white = overlap_added(white_spectra).ravel()[: min(len(samples), length)]
     # An abrupt end would correlate with the other sound's.
-    fade = _window(WHITENED_SAMPLES)[:half][: len(white)]
+    fade = sine_window(WHITENED_SAMPLES)[:half][: len(white)]
     white[: len(fade)] *= fade
     white[len(white) - len(fade) :] *= fade[::-1]
     return np.pad(white, (0, length - len(white)))
-
-
-def short_spectra(samples: Floats, size: int) -> Spectra:
-    """Frame n is centred on sample n * size / 2."""
-    padded = np.pad(samples, (size // 2, size - 1))
-    frames = sliding_window_view(padded, size)[:: size // 2] * _window(size)
-    return np.fft.rfft(frames, norm="ortho")  # Without a norm, NumPy works in double precision.
-
-
-def unit(spectra: Spectra) -> Spectra:
-    return spectra * (1 / (np.abs(spectra) + np.float32(1e-7)))
 
 
 def _pieces(query: Floats, track: Floats) -> NDArray:
     """The correlation of each half second, with no lag in the middle of its row."""
     cross = short_spectra(query, SEGMENT_SAMPLES) * short_spectra(track, SEGMENT_SAMPLES).conj()
     # Each frequency counts alike, or a held note would outweigh all the rest.
-    cross *= _band(SEGMENT_SAMPLES) / (np.abs(cross).mean(axis=0) + np.float32(1e-9))
+    cross *= band(SEGMENT_SAMPLES) / (np.abs(cross).mean(axis=0) + np.float32(1e-9))
     return np.roll(np.fft.irfft(cross), SEGMENT_SAMPLES // 2, axis=1) / _overlap()
 
 
@@ -128,12 +124,7 @@ def _power(responses: Floats, samples: int) -> Floats:
 
 
 @cache
-def _window(size: int) -> Floats:
-    return np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)
-
-
-@cache
-def _band(size: int) -> Floats:
+def band(size: int) -> Floats:
     hz = np.fft.rfftfreq(size, 1 / p.SAMPLE_RATE)
     return ((hz >= LOW_HZ) & (hz <= HIGH_HZ)).astype(np.float32)
 
@@ -141,5 +132,5 @@ def _band(size: int) -> Floats:
 @cache
 def _overlap() -> Floats:
     """The spread by chance at each lag. Two windows overlap less at a long one."""
-    shared = np.fft.irfft(np.abs(np.fft.rfft(_window(SEGMENT_SAMPLES) ** 2)) ** 2)
+    shared = np.fft.irfft(np.abs(np.fft.rfft(sine_window(SEGMENT_SAMPLES) ** 2)) ** 2)
     return np.sqrt(np.roll(shared / shared[0], SEGMENT_SAMPLES // 2)).astype(np.float32)

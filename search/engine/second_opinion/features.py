@@ -11,9 +11,16 @@ from search.engine.arrays import sliding_mean
 from search.engine.confirm.channel import BANDS, bands
 from search.engine.fingerprint.peaks import surroundings
 from search.engine.fingerprint.spectrogram import HALF_WINDOW, HANN, levels
-from search.engine.second_opinion.correlation import Correlation, Spectra, unit
+from search.engine.second_opinion.correlation import (
+    BEFORE_STRONGEST,
+    REACH,
+    ROOM_SAMPLES,
+    Correlation,
+)
 from search.engine.second_opinion.excerpts import MARGIN, Excerpts
+from search.engine.second_opinion.far_lags import far_lag_features
 from search.engine.types import Floats
+from search.engine.whitening import Spectra, unit
 
 HOP = 512  # samples
 STRONG = 1.0  # a strong cell lies this far above its surroundings, in natural logarithms
@@ -62,6 +69,7 @@ def audio_features(excerpts: Excerpts, correlation: Correlation) -> dict[str, fl
     """Each is scaled to lie about 0, with a spread near 1."""
     comparison = compare(excerpts, correlation)
     by_phase = _correlation_features(correlation) | _agreement_features(comparison)
+    by_phase |= _evenness_features(correlation) | far_lag_features(correlation)
     return {
         "keeps phase": float(excerpts.keeps_phase),
         "length": math.log(len(excerpts.query) / p.SAMPLE_RATE / 5),
@@ -79,6 +87,19 @@ def _correlation_features(correlation: Correlation) -> dict[str, float]:
         "sound piece by piece": math.asinh(10 * (correlation.piecewise - 1.1)),
         "lag": abs(correlation.lag) / 400,
     }
+
+
+def _evenness_features(correlation: Correlation) -> dict[str, float]:
+    """The recording itself is heard throughout, and a shared sample only for a moment."""
+    pieces = correlation.pieces[:, REACH + correlation.lag - BEFORE_STRONGEST :][:, :ROOM_SAMPLES]
+    with_the_rest = np.sort((pieces * (pieces.sum(axis=0) - pieces)).sum(axis=1))[::-1]
+    shares = with_the_rest / (np.abs(with_the_rest).sum() + 1e-20)
+    features = {
+        "sound in the best moment": math.log1p(abs(shares[0]) * len(shares)) - 1,
+        "sound in the best quarter": 4 * float(shares[: len(shares) // 4].sum()) - 2,
+        "moments with the sound": 4 * float(np.mean(shares > 0)) - 3,
+    }
+    return {name: value * correlation.is_beyond_chance for name, value in features.items()}
 
 
 def _agreement_features(comparison: Comparison) -> dict[str, float]:

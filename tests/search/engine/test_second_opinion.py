@@ -5,11 +5,13 @@ import pytest
 from scipy import signal
 
 from search.engine.fingerprint import fingerprint
+from search.engine.judge import POSSIBLE, Verdict
 from search.engine.matches import Match
 from search.engine.memory import MemoryIndex, from_samples
 from search.engine.occurrences import find_occurrences
 from search.engine.passes import LANDMARK
 from search.engine.query import Query
+from search.engine.second_opinion import review
 from search.engine.second_opinion.correlation import correlate
 from search.engine.second_opinion.excerpts import excerpts_of
 from tests.audio import with_noise
@@ -104,3 +106,22 @@ def test_a_file_that_has_changed_gives_no_opinion():
 def test_a_clear_clip_reads_no_audio():
     index = MemoryIndex({0: fingerprint([SONG])}, {0: lambda *_: pytest.fail("It was read.")})
     assert find(index, cut(SONG, 6, 5)).matches
+
+
+@pytest.mark.parametrize(
+    ("recording", "verdict", "hours", "is_lifted"),
+    [
+        (0, (1, 5), 1, True),
+        (1, (1, 5), 1, False),
+        (1, (1, 5), 4000, True),
+        (1, (9, 1), 4000, False),
+    ],
+)
+def test_on_a_loop_the_audio_only_makes_up_for_a_large_library(
+    monkeypatch, recording, verdict, hours, is_lifted
+):
+    monkeypatch.setattr(MemoryIndex, "seconds", lambda _: hours * 3600)
+    tracks = SONG, np.tile(cut(OTHER, 2, 4), 5) + 0.5 * SONG[: 20 * RATE]
+    query, verdict = Query(with_noise(cut(tracks[recording], 6, 4), snr_db=-9)), Verdict(*verdict)
+    doubted = Match(recording, 6, 1, 1, 0, 4, verdict.log_odds, 7, "landmark", verdict=verdict)
+    assert (review(query, with_audio(*tracks), doubted).confidence > POSSIBLE) == is_lifted
