@@ -34,7 +34,7 @@ def unit(spectra: Spectra, floor: Floats | float = 1e-7) -> Spectra:
 
 def overlap_added(spectra: Spectra) -> Floats:
     """The sound of `short_spectra`, in a row from each frame's centre to the next."""
-    frames = np.fft.irfft(spectra)
+    frames: NDArray[Any] = np.fft.irfft(spectra)
     frames *= sine_window(frames.shape[1])
     half = frames.shape[1] // 2
     return frames[:-1, half:] + frames[1:, :half]
