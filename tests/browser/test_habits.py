@@ -11,6 +11,11 @@ NOTE_MICROPHONE = """{
     const ask = navigator.mediaDevices.getUserMedia.bind(navigator.mediaDevices);
     navigator.mediaDevices.getUserMedia = async (wishes) => (window.heard = await ask(wishes));
 }"""
+# Listening then goes on until a button is pressed, however slow the machine is.
+NO_TIME_LIMITS = """{
+    const start = setTimeout;
+    window.setTimeout = (work, ms, ...rest) => (ms >= 15_000 ? 0 : start(work, ms, ...rest));
+}"""
 NOTE_CACHING = "addEventListener('pageshow', (event) => (window.wasCached = event.persisted))"
 
 
@@ -24,19 +29,15 @@ def clips(tmp_path):
 
 
 def middle_of(control):
-    box = control.bounding_box()
+    box = wait_for(control.bounding_box, "a place")  # A refresh may just have replaced it.
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-
-
-def history_count(site):
-    return site.api("GET", "searches/").json()["count"]
 
 
 def test_a_double_click_on_forget_forgets_one_search_and_undo_brings_it_back(page, site, clips):
     site.api("POST", "searches/clear/")
     for clip in clips * 2:
         site.search(clip)
-    wait_for(lambda: history_count(site) == 4, "the history")
+    site.wait_for_history(4)
     page.goto("/searches/")
     place = middle_of(page.get_by_title("Forget").nth(1))
 
@@ -146,6 +147,7 @@ def test_a_refresh_leaves_a_button_alone_while_it_is_pressed(page):
 def test_stop_turns_the_microphone_off_while_a_request_hangs(open_page):
     page = open_page(permissions=["microphone"], is_strict=False)
     page.add_init_script(NOTE_MICROPHONE)
+    page.add_init_script(NO_TIME_LIMITS)
     page.route("**/listen/", lambda route: None)
     page.goto("/")
     with page.expect_request("**/listen/"):
@@ -158,6 +160,15 @@ def test_stop_turns_the_microphone_off_while_a_request_hangs(open_page):
     button(page, "Cancel").click()
     expect(button(page, "Listen")).to_be_visible()
     expect(page.get_by_role("alert")).to_be_hidden()
+
+
+def test_the_button_stands_still_however_loud_it_is(open_page):
+    page = open_page(reduced_motion="reduce")  # Without transitions, a change shows at once.
+    page.goto("/")
+    listen = button(page, "Listen")
+    quiet = listen.bounding_box()
+    listen.evaluate("button => button.style.setProperty('--loudness', 1)")
+    assert listen.bounding_box() == quiet
 
 
 def test_listen_says_at_its_first_try_that_the_login_has_ended(open_page):
