@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 from django.core.files import File
@@ -13,6 +14,8 @@ from search.indexing import index_track
 from tests import audio
 
 PASSWORD = "correct-horse-9"
+# A search that reaches one of these leaves work out, so its answer would depend on the machine.
+TIME_LIMITS = ("BUDGET_S", "LONGEST_WAIT_S", "LONGEST_REVIEW_S")
 
 
 def pytest_configure():
@@ -24,6 +27,13 @@ def pytest_configure():
 def pytest_xdist_auto_num_workers():
     """One more than the cores, since at any moment some test is waiting for a server."""
     return (os.cpu_count() or 1) + 1
+
+
+def pytest_runtest_setup():
+    """Lift the time limits, in each module that has a copy. A test of a limit sets it itself."""
+    for name, module in list(sys.modules.items()):
+        if name.removeprefix("audiofp._private.").startswith("search."):
+            vars(module).update({limit: 600 for limit in TIME_LIMITS if limit in vars(module)})
 
 
 @pytest.fixture(autouse=True)

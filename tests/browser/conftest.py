@@ -1,6 +1,7 @@
 """Real Chromium against a real `serve` with real workers."""
 
 import shutil
+from types import SimpleNamespace
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -15,6 +16,14 @@ QUIET = [
     "--disable-sync",
     "--no-first-run",
 ]
+TIMEOUT_MS = PATIENCE_S * 1000 / 3
+# Playwright waits for a control to be visible, but not for the scripts that make it work.
+HIDE_UNTIL_SCRIPTS_HAVE_RUN = """{
+    const sheet = new CSSStyleSheet();
+    sheet.replaceSync("body { visibility: hidden }");
+    document.adoptedStyleSheets = [sheet];
+    addEventListener("DOMContentLoaded", () => sheet.replaceSync(""));
+}"""
 
 
 @pytest.fixture(scope="package")
@@ -29,11 +38,20 @@ def browser(tmp_path_factory):
         "--use-fake-device-for-media-stream",
         f"--use-file-for-fake-audio-capture={wav}",
     ]
-    expect.set_options(timeout=PATIENCE_S * 1000 / 3)
+
+    def new_context(**options):
+        context = chromium.new_context(**options)
+        context.set_default_timeout(TIMEOUT_MS)
+        if options.get("java_script_enabled", True):
+            context.add_init_script(HIDE_UNTIL_SCRIPTS_HAVE_RUN)
+        return context
+
+    expect.set_options(timeout=TIMEOUT_MS)
     with sync_playwright() as playwright:
         # As people have it: Back then shows a page just as it was left.
         caching = {"ignore_default_args": ["--disable-back-forward-cache"]}
-        yield playwright.chromium.launch(executable_path=program, args=arguments, **caching)
+        chromium = playwright.chromium.launch(executable_path=program, args=arguments, **caching)
+        yield SimpleNamespace(new_context=new_context)
 
 
 @pytest.fixture(scope="package")

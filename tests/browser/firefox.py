@@ -48,8 +48,9 @@ class Firefox:
         self.command("WebDriver:Navigate", url=url)
 
     def find(self, selector):
-        """Waits for it."""
+        """Waits for it, and for the page's scripts."""
         found = self.command("WebDriver:FindElement", using="css selector", value=selector)
+        wait_for(lambda: self.run("return document.readyState") == "complete", "the page")
         return next(iter(found.values()))
 
     def click(self, selector):

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from tests import audio
 from tests.browser.visiting import log_in
-from tests.site.running import PASSWORD, PATIENCE_S, USERNAME, Site, wait_for
+from tests.site.running import PASSWORD, USERNAME, Site, wait_for
 
 ADD_ROWS = """
 from django.utils import timezone
@@ -19,8 +19,8 @@ add_play(Stream.objects.get(), Track.objects.get())
 SCROLL_ON = """async () => {
     const before = scrollY;
     scrollBy(0, innerHeight);
+    if (scrollY === before) scrollTo(0, 0);
     for (const _ of [1, 2, 3]) await new Promise(requestAnimationFrame);
-    return scrollY > before;
 }"""
 # An import needs the export's file, and a change needs the thing that it changes.
 FIRST = ("tracks", "exports", "collections", "streams", "webhooks")
@@ -37,11 +37,7 @@ def execute(page, operation, file, ids):
     """Types the ids, chooses the file, and leaves all else as it is."""
     block = page.locator(f".opblock[id$='-{operation['operationId']}']")
     # Only the routes near the window are drawn.
-    if not block.count():
-        page.evaluate("scrollTo(0, 0)")
-        page.locator(".opblock[id$='-albums_list']").wait_for()
-    while not block.count():
-        assert page.evaluate(SCROLL_ON), f"{operation['operationId']} is not on the page."
+    wait_for(lambda: block.count() or page.evaluate(SCROLL_ON), operation["operationId"], every_s=0)
     block.locator(".opblock-summary-control").click()
     block.get_by_role("button", name="Try it out").click()
     expect(block.get_by_role("button", name="Execute")).to_be_visible()
@@ -65,7 +61,6 @@ def test_every_call_works_as_it_is_prefilled(browser, tmp_path):
     files["log-imports/"] = audio.write(tmp_path / "2020-01-05 09-00-00.wav", audio.music(1, 8))
     with Site(tmp_path) as site, browser.new_context(base_url=site.start().url) as context:
         page = context.new_page()
-        page.set_default_timeout(PATIENCE_S * 1000 / 3)
         log_in(page, USERNAME, PASSWORD)
         page.goto("/api/v1/docs/")
         calls = {

@@ -4,6 +4,7 @@ The site runs in this process and in the test's transaction, so each form meets 
 """
 
 import threading
+from datetime import timedelta
 from socketserver import ThreadingMixIn
 from urllib.parse import urlsplit
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
@@ -91,6 +92,7 @@ def beside_playwrights_loop(monkeypatch):
 @pytest.fixture
 def lossy(db, settings, monkeypatch):
     settings.ALLOWED_HOSTS = ["*"]
+    monkeypatch.setattr("library.submissions.middleware.SAME_PRESS", timedelta(minutes=10))
     site = LossySite()
     site.connection.inc_thread_sharing()
     monkeypatch.setattr(site.connection, "close_if_unusable_or_obsolete", lambda: None)
@@ -99,6 +101,7 @@ def lossy(db, settings, monkeypatch):
         site.url = f"http://127.0.0.1:{server.server_port}"
         yield site
         server.shutdown()
+    site.lock.acquire()  # For good: a late request must not use the next test's connection.
     site.connection.dec_thread_sharing()
 
 

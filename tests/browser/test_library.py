@@ -40,7 +40,7 @@ def test_a_dropped_folder_is_uploaded_until_ready_and_deleted_in_bulk(page, tmp_
 
     link(page, "Open the library").click()
     page.get_by_role("searchbox").fill("TAPE")
-    expect(page.locator("#totals")).to_contain_text("3 tracks")
+    expect(page.locator("#totals")).to_contain_text(re.compile(r"\b3 tracks"))
     expect(page.locator("main img.cover")).to_have_count(1)
     button(page, f"Play Tape {HTML}").click()
     expect(page.get_by_role("region", name="Player")).to_contain_text(HTML)
@@ -56,7 +56,8 @@ def test_an_upload_can_be_cancelled_and_retried(page, tmp_path):
     page.goto("/library/add/")
     page.route("**/api/v1/tracks/", lambda route: None, times=1)  # The first try never arrives.
     song = audio.write(tmp_path / "album" / "Slow.wav", audio.music(712, 5))
-    page.get_by_label("Choose a folder").set_input_files(song.parent)
+    with page.expect_request("**/api/v1/tracks/"):
+        page.get_by_label("Choose a folder").set_input_files(song.parent)
 
     button(page, "Cancel Slow.wav").click()
     button(page, "Retry Slow.wav").click()

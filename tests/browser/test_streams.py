@@ -1,4 +1,5 @@
 import csv
+from datetime import UTC, datetime
 
 import numpy as np
 from playwright.sync_api import expect
@@ -15,7 +16,12 @@ from tests.browser.visiting import (
 
 
 def test_a_stream_is_followed_heard_reported_and_deleted(open_page, site):
-    page = open_page(timezone_id="Asia/Kolkata", viewport={"width": 375, "height": 700})
+    # The pages show today's plays, so the test keeps to a zone where midnight is hours away.
+    is_day_in_india = datetime.now(UTC).hour < 15
+    zone, offset = (
+        ("Asia/Kolkata", "+05:30") if is_day_in_india else ("Pacific/Marquesas", "-09:30")
+    )
+    page = open_page(timezone_id=zone, viewport={"width": 375, "height": 700})
     page.goto("/")
     link(page, "Streams").click()
     link(page, "Add a stream").click()
@@ -40,7 +46,7 @@ def test_a_stream_is_followed_heard_reported_and_deleted(open_page, site):
     with page.expect_download() as download:
         link(page, "Every play as CSV").click()
     [play] = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())
-    assert play["title"] == "Morning Song" and play["started_at"].endswith("+05:30")
+    assert play["title"] == "Morning Song" and play["started_at"].endswith(offset)
 
     page.goto(f"/streams/{play['stream']}/")
     link(page, "Delete").click()

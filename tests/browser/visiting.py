@@ -4,6 +4,16 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 SONG_SEED = 700
+# A busy page hears of "playing" late, when the position has moved on from where it was sought.
+NOTE_START = """() => {
+    let sought = Infinity;
+    document.addEventListener("seeking", ({target}) => (sought = target.currentTime), true);
+    window.began = new Promise((resolve) => document.addEventListener(
+        "playing",
+        ({target}) => resolve(Math.min(target.currentTime, sought)),
+        {capture: true, once: true},
+    ));
+}"""
 
 
 def button(page, name):
@@ -44,19 +54,14 @@ def drop(page, *paths):
 
 def press_and_hear(control):
     """Click, wait until sound is really coming out, and say at which second it began."""
-    control.evaluate(
-        """() => {
-            window.began = new Promise((resolve) => document.addEventListener(
-                "playing", ({target}) => resolve(target.currentTime), {capture: true, once: true}
-            ));
-        }"""
-    )
+    control.evaluate(NOTE_START)
     control.click()
     expect(control.page.locator("[data-media]")).to_have_js_property("readyState", 4)
     return control.page.evaluate("window.began")
 
 
 def assert_accessible(page):
+    page.wait_for_load_state()
     serious = [
         (finding["id"], [node["html"] for node in finding["nodes"]])
         for finding in Axe().run(page).response["violations"]

@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+import uuid
 from datetime import UTC, datetime
 
 import numpy as np
@@ -45,6 +46,14 @@ def shell(site, client, tmp_path):
     assert not machine.data_dir.exists()
 
 
+def settled_history(client, files):
+    """Searches are saved in order, after their answers. So all that precede this one are saved."""
+    marker = shutil.copy(files / "clip.wav", files.parent / f"{uuid.uuid4()}.wav")
+    client.identify(marker)
+    wait_for(lambda: any(job.query == marker.name for job in client.searches()), "the history")
+    return client.searches()
+
+
 def test_tracks(client, files):
     sound = (audio.music(3, 8), audio.RATE)
     track = client.add(sound, title="Trois", labels=["a", "b"], collection="shared")
@@ -76,7 +85,7 @@ def test_the_answer_is_that_of_an_index(client, files):
 
 
 def test_many_clips_come_back_in_order_past_the_bad_ones(client, files):
-    history = client.searches()
+    history = settled_history(client, files)
     clips = [files / name for name in ("clip.wav", "words.mp3", "gone.wav", "Two.flac")] * 6
     answers = list(client.identify_many(iter(clips), remember=False))
     assert [answer.query for answer in answers] == list(map(str, clips))
@@ -91,7 +100,7 @@ def test_long_jobs(client, files):
     assert_is_the_clip(client.wait(job).answer)
     assert client.cancel(job).status == client.search(job.id).status == "done"
 
-    history = client.searches()
+    history = settled_history(client, files)
     long = np.concatenate(
         [np.zeros(300 * 8000), soxr.resample(audio.music(1, 20), audio.RATE, 8000)]
     )

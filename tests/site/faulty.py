@@ -54,9 +54,16 @@ def hold_searches():
     jobs.identify = held
 
 
+def wait_for_slow_receivers():
+    from search.webhooks import deliveries
+
+    deliveries.PATIENCE_S = 600
+
+
 if __name__ == "__main__":
     os.environ["DJANGO_SETTINGS_MODULE"] = "audiofp_site.settings"
     django.setup()
     break_decoder()
     hold_searches()
+    wait_for_slow_receivers()
     main()

@@ -6,7 +6,9 @@ with Site(tmp_path) as site:        # prepares the database; ends its processes 
 """
 
 import atexit
+import itertools
 import os
+import random
 import shutil
 import signal
 import socket
@@ -29,6 +31,9 @@ MANAGE = Path(__file__).parents[2] / "manage.py"
 FAULTY = ["env", f"PYTHONPATH={MANAGE.parent}", sys.executable, Path(__file__).parent / "faulty.py"]
 USERNAME, PASSWORD = "admin", "correct-horse-9"
 PATIENCE_S = 180  # Only a failing test waits this long.
+FIRST_PORT, PORTS_FOR_A_WORKER = 10_000, 1000
+
+_port_numbers = itertools.count(random.randrange(PORTS_FOR_A_WORKER))
 
 
 def require(found, what):
@@ -40,8 +45,16 @@ def require(found, what):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """It stays free until its server starts, or starts again.
+
+    The system gives out only higher ports, and each of pytest's workers has a range of its own.
+    """
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    for number in itertools.islice(_port_numbers, PORTS_FOR_A_WORKER):
+        port = FIRST_PORT + worker * PORTS_FOR_A_WORKER + number % PORTS_FOR_A_WORKER
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise OSError("No port is free.")
 
 
 def wait_for(condition, what, patience_s=PATIENCE_S, every_s=0.1):
@@ -165,6 +178,10 @@ class Site:
             response = self.api("POST", "tracks/", files={"file": file})
         assert response.status_code == 202, response.text
         return response.json()["id"]
+
+    def wait_for_history(self, count):
+        """An answer does not wait for its search to be saved."""
+        wait_for(lambda: self.api("GET", "searches/").json()["count"] == count, "the history")
 
     def track(self, track_id):
         return self.api("GET", f"tracks/{track_id}/").json()

@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -184,10 +185,15 @@ def test_the_disk_filled_in_mid_file(tmp_path):
         fill_disk(filler)
         with suppress(psutil.NoSuchProcess):
             worker.resume()
+
+        def refusal(size_bytes):
+            fill_disk(filler)  # The worker may delete a temporary file at any moment.
+            return site.api("POST", "tracks/", files={"file": os.urandom(size_bytes)}).json()[
+                "error"
+            ]
+
         for size_bytes in (2**16, 2**21):
-            fill_disk(filler)  # A temporary file may have gone since.
-            response = site.api("POST", "tracks/", files={"file": os.urandom(size_bytes)})
-            assert response.json()["error"]["code"] == "disk_full"
+            assert wait_for(partial(refusal, size_bytes), "a refusal")["code"] == "disk_full"
         wait_for(lambda: "disk is full" in site.output or song.has_reached("is ready"), "a write")
         filler.unlink()
 

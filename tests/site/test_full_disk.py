@@ -43,6 +43,7 @@ def test_a_full_disk_is_named_and_can_be_emptied(site, tmp_path):
     songs = [audio.write(tmp_path / f"{seed}.wav", audio.music(seed, 3)) for seed in (1, 2, 3)]
     site.wait_until_ready(*(tracks := [site.upload(song) for song in songs]))
     site.search(songs[0])
+    site.wait_for_history(1)
     [search] = site.api("GET", "searches/").json()["results"]
     site.api("POST", "searches/", files={"audio": songs[1].read_bytes()})
     export = site.api("POST", "exports/", json={}).json()

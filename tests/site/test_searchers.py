@@ -39,7 +39,7 @@ def clip(tmp_path):
 def test_a_decoder_that_hangs_or_crashes_frees_its_thread_and_its_turn(tmp_path, clip):
     (script := tmp_path / "faulty.py").write_text(PROGRAM)
     program = ["env", f"PYTHONPATH={MANAGE.parent}", sys.executable, script]
-    limits = {"DECODER_TIMEOUT_S": 4, "WEB_THREADS": 1, "SEARCHES_AT_ONCE": 1}
+    limits = {"DECODER_TIMEOUT_S": 15, "WEB_THREADS": 1, "SEARCHES_AT_ONCE": 1}
     with Site(tmp_path, program=program, **limits) as site:
         site.start("--only", "web")
         for route, content, code in [
@@ -60,6 +60,6 @@ def test_a_locked_database_delays_the_history_and_not_the_answer(tmp_path, clip)
         with closing(sqlite3.connect(site.data_dir / "audiofp.sqlite3", timeout=60)) as writer:
             writer.execute("BEGIN IMMEDIATE")
             assert site.search(clip) == site.search(large) == []
-        wait_for(lambda: site.api("GET", "searches/").json()["count"] == 3, "the history")
-        counts = figures(site.api("GET", "../../metrics").text)
-        assert counts["searches_total", "clip", "no_match"] == 3
+        site.wait_for_history(3)
+        counter = ("searches_total", "clip", "no_match")
+        wait_for(lambda: figures(site.api("GET", "../../metrics").text)[counter] == 3, "the count")

@@ -1,11 +1,12 @@
 from tests import audio
 from tests.site.receiver import Receiver
-from tests.site.running import Site, wait_for
+from tests.site.running import FAULTY, Site, wait_for
 
 
 def test_an_event_outlasts_a_silent_receiver_a_backup_and_a_restart(tmp_path):
     songs = [audio.write(tmp_path / f"{seed}.wav", audio.music(seed, 3)) for seed in (1, 2)]
-    with Receiver() as receiver, Site(tmp_path, ALLOWED_NETWORKS="127.0.0.1/32") as site:
+    site = Site(tmp_path, program=FAULTY, ALLOWED_NETWORKS="127.0.0.1/32")
+    with Receiver() as receiver, site:
         site.start()
         (collection,) = site.api("GET", "collections/").json()["results"]
         fields = {"url": receiver.url, "collection": collection["id"]}

@@ -174,8 +174,7 @@ def test_a_clip_across_a_join_names_both(index, first_at_s, first_s):
 
 
 @pytest.mark.parametrize("lead", [silence(130), music(104, 70)], ids=["silence", "unknown"])
-def test_music_late_in_a_file_is_found_on_the_files_clock(index, monkeypatch, lead):
-    monkeypatch.setattr(clips, "BUDGET_S", 600)
+def test_music_late_in_a_file_is_found_on_the_files_clock(index, lead):
     (match,) = find(index, join(lead, cut(LIBRARY[2], 10, 6))).matches
     assert match.offset_s == pytest.approx(10 - len(lead) / RATE, abs=0.05)
     assert match.start_s == pytest.approx(len(lead) / RATE, abs=1)

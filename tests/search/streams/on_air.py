@@ -23,9 +23,11 @@ from tests.search.streams.stations import OK, Broadcast, Server, encoded
 from tests.site.running import Site, free_port, wait_for
 from tests.site.services import find_program, running
 
-SONG, ADVERT, TALK = audio.music(1, 30), audio.music(2, 5), audio.music(99, 30)
-PROGRAMME = [TALK[: 8 * audio.RATE], SONG, ADVERT, ADVERT, TALK]
-EXPECTED = [("song", 8, 38), ("advert", 38, 43), ("advert", 43, 48)]
+# On a busy machine, the listeners have all of the first talk to start in, and all of the song to
+# come back in after a restart and a kill.
+SONG, ADVERT, TALK = audio.music(1, 60), audio.music(2, 5), audio.music(99, 30)
+PROGRAMME = [TALK[: 20 * audio.RATE], SONG, ADVERT, ADVERT, TALK]
+EXPECTED = [("song", 20, 80), ("advert", 80, 85), ("advert", 85, 90)]
 STEP = audio.RATE // 10
 ICECAST = """<icecast>
 <authentication><source-password>studio</source-password></authentication>
@@ -112,7 +114,7 @@ def check(found, began, expected=EXPECTED):
 
 
 def check_stream(site, stream, began):
-    wait_for(lambda: sum(bool(p["ended_at"]) for p in plays(site, stream)) >= 3, "plays", 90, 1)
+    wait_for(lambda: sum(bool(p["ended_at"]) for p in plays(site, stream)) >= 3, "plays", every_s=1)
     check(plays(site, stream), began)
 
 
@@ -163,10 +165,10 @@ def test_icecast_and_hls_across_a_restart_and_a_kill(site, tmp_path):
         threading.Thread(target=list, args=[sending], daemon=True).start()
 
         streams = {add(site, address): at for address, at in began.items()}
-        wait_for(lambda: all(plays(site, each) for each in streams), "the song", 25, 0.5)
+        wait_for(lambda: all(plays(site, each) for each in streams), "the song", every_s=0.5)
         site.stop()
         site.start()
-        time.sleep(max(hls.began + 28 - time.time(), 0))
+        time.sleep(max(hls.began + 45 - time.time(), 0))
         wait_for(lambda: listeners(site.process), "a listener")[0].kill()
         for stream, at in streams.items():
             check_stream(site, stream, at)
@@ -179,7 +181,7 @@ def test_drops_a_stall_and_a_machine_that_freezes(site):
     def stalling():
         for number, piece in enumerate(broadcast()):
             yield piece
-            if number and not stalls and time.time() > broadcast.began + 14:
+            if number and not stalls and time.time() > broadcast.began + 35:
                 stalls.append(time.time())
                 time.sleep(20)
 
@@ -190,10 +192,10 @@ def test_drops_a_stall_and_a_machine_that_freezes(site):
             broadcast, dropping = Broadcast(data), Broadcast(data)
             stalled = add(site, web.at("/stalls", stalling))
             dropped = add(site, web.at("/drops", dropping))
-            wait_for(lambda: plays(site, dropped), "the song", 25, 0.5)
+            wait_for(lambda: plays(site, dropped), "the song", every_s=0.5)
             dropping.drops += 1
-            wait_for(lambda: status(site, stalled) == "offline", "the stall", 25)
-            time.sleep(max(dropping.began + 40 - time.time(), 0))
+            wait_for(lambda: status(site, stalled) == "offline", "the stall")
+            time.sleep(max(dropping.began + 82 - time.time(), 0))
             dropping.drops += 1
             check_stream(site, stalled, broadcast.began)
             check_stream(site, dropped, dropping.began)
@@ -204,7 +206,7 @@ def test_drops_a_stall_and_a_machine_that_freezes(site):
             for stream in (stalled, dropped):
                 site.api("DELETE", f"streams/{stream}/")
             last = add(site, web.at("/last", on_air := Broadcast(data)))
-            wait_for(lambda: plays(site, last), "the song", 25, 0.5)
+            wait_for(lambda: plays(site, last), "the song", every_s=0.5)
             frozen = next(
                 each
                 for each in listeners(site.process) + listeners(other)
@@ -221,7 +223,7 @@ def test_listen_stores_what_a_sound_card_pipes_in(site):
     pipe = subprocess.PIPE
     command = ["listen", "-", "--json", "--save", "Tuner", "--collection", "Shared"]
     with (
-        studio([*PROGRAMME[:4], PROGRAMME[0]], "-f", "wav", "-", stdout=pipe) as card,
+        studio([*PROGRAMME[:4], TALK[: 8 * audio.RATE]], "-f", "wav", "-", stdout=pipe) as card,
         site.popen(*command, stdin=card.stdout, stdout=pipe) as listen,
     ):
         events = [json.loads(line) for line in listen.stdout]
