@@ -4,16 +4,16 @@ import numpy as np
 
 from search.engine.types import Floats, Ints
 
-# Once it has freed one large block, glibc keeps smaller ones in its heap. Until then it maps each
-# temporary array afresh, and the page faults take a third of the engine's time.
+# Allocating and freeing one large block makes glibc keep smaller ones in its heap. Otherwise it
+# maps each temporary array afresh, and the page faults take a third of the engine's time.
 np.empty(30 << 20, np.uint8)
 
 
 def sliding_mean(values: Floats, before: int, after: int) -> Floats:
-    """Of each row of a table and its neighbours, mirrored at the ends."""
+    """The mean of each row and its neighbouring rows. The table is mirrored at its ends."""
     width = before + 1 + after
     runs, run_length = np.pad(values, [(before, after), (0, 0)], "symmetric"), 1
-    # Runs double in length; those named by the width's binary digits tile the window.
+    # `runs` holds sums of 1, 2, 4... rows. Adding one for each set bit of `width` fills the window.
     total, done = np.zeros_like(values), 0
     while done < width:
         if width & run_length:
@@ -24,7 +24,7 @@ def sliding_mean(values: Floats, before: int, after: int) -> Floats:
 
 
 def ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-    """Every number of every range, end to end: which range it is from, and the number."""
+    """Expand the ranges into all their numbers. Returns each number's range, and the numbers."""
     lengths = np.maximum(stops - starts, 0)
     owners = np.repeat(np.arange(len(starts)), lengths)
     return owners, np.arange(len(owners)) + (starts - lengths.cumsum() + lengths)[owners]

@@ -26,7 +26,7 @@ Table = list[np.ndarray]
 
 
 def from_samples(samples: Floats) -> ReadAudio:
-    """For a recording that is held whole, at SAMPLE_RATE. It can be pickled."""
+    """A reader of audio that is in memory at SAMPLE_RATE. It can be pickled."""
     return partial(_cut, samples)
 
 
@@ -45,9 +45,9 @@ class MemoryIndex:
         audio: Mapping[int, ReadAudio] | None = None,
         earlier: "MemoryIndex | None" = None,
     ) -> None:
-        """`audio` has the recordings whose sound is at hand.
+        """`audio` has a reader for each recording that has audio.
 
-        Those that are in `earlier` too, under the same ids, are not sorted again.
+        To save time, the sorted hashes of `earlier` are reused for the ids that it has too.
         """
         self._audio = audio or {}
         self._fingerprints = fingerprints

@@ -1,4 +1,7 @@
-"""Where two indexed recordings hold the same audio, told from their stored peaks alone."""
+"""Find the stretches in which two indexed recordings hold the same audio, by their peaks.
+
+A peak's twin is a peak of the other recording at the same time and frequency.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -30,7 +33,7 @@ STRETCH_TICKS = round(60 / p.TICK_S)
 NOMINEES_PER_STRETCH = 40
 FEWEST_VOTES = 12
 BUDGET = 1_000_000
-# A short sound has too few peaks for all that. It is compared whole, with other short sounds.
+# A short sound has too few peaks to find stretches in. It is compared whole with other short ones.
 SHORT_TICKS = round(SHORTEST_S / p.TICK_S)
 SHORT_SAME_SHARE = 0.7
 # An encoder can move the peak of a held note by a frame or two.
@@ -40,11 +43,13 @@ LOUD_LEVELS = round(3.0 / p.LEVEL_STEP)  # 26 dB: a quieter peak may be an encod
 
 
 class Shared(NamedTuple):
+    """A stretch of this recording that another recording holds too."""
+
     recording: int
     start_s: float
     end_s: float
     shift_s: float  # the other recording's time at this one's start
-    # This recording's over the other's.
+    # Ratios of this recording to the other.
     tempo: float = 1.0
     pitch: float = 1.0
 
@@ -69,9 +74,10 @@ def has_twin(peaks: StoredPeaks, others: StoredPeaks, shift_ticks: int) -> NDArr
 
 
 def nominees(peaks: StoredPeaks, index: Index, earlier_than: int = 0) -> dict[int, list[int]]:
-    """The recordings with most of these hashes, each with its shifts in ticks. The best first.
+    """The recordings that share the most hashes with `peaks`, each with its shifts in ticks.
 
-    Those whose ids are below `earlier_than` do not compete with the rest for places.
+    The best come first. Recordings with ids below `earlier_than` have a quota of their own, so that
+    later ones cannot crowd them out.
     """
     hashes, frames = stored_pairs(peaks)
     stretch_of = frames.astype(np.int64) * p.TICKS_PER_FRAME // STRETCH_TICKS
@@ -121,10 +127,10 @@ def shared_with(
 
 
 def faintly_shared_with(peaks: StoredPeaks, others: StoredPeaks, shared: Shared) -> Shared | None:
-    """All the time that two recordings have in common, if some peaks agree all through it.
+    """The whole overlap of two recordings, if a few peaks have twins all through it.
 
-    Another microphone or a loud voice leaves too few for `shared_with`. Only the shift and the
-    recording are taken from `shared`.
+    A second microphone or a loud voice leaves too few twins for `shared_with`. Only the shift and
+    the recording are taken from `shared`.
     """
     shift_ticks = round(shared.shift_s / p.TICK_S)
     start_s = max(extent_s(peaks)[0], extent_s(others)[0] - shared.shift_s)
@@ -142,7 +148,7 @@ def faintly_shared_with(peaks: StoredPeaks, others: StoredPeaks, shared: Shared)
 
 
 def without_nominees(peaks: StoredPeaks, index: Index, known: set[int]) -> list[Shared]:
-    """What `nominees` misses: a short sound's copies, or else copies at other speeds."""
+    """Find what `nominees` misses: copies of a short sound, or copies at other speeds."""
     if not len(peaks):
         return []
     if peaks["tick"][-1] < SHORT_TICKS:
@@ -205,7 +211,7 @@ def _short_copies(peaks: StoredPeaks, index: Index) -> Iterator[Shared]:
         (others,) = index.peaks(np.array([recording]), np.array([0]), np.array([2 * SHORT_TICKS]))
         if not len(others) or others["tick"][-1] >= SHORT_TICKS:
             continue
-        # Most copies begin together, whatever a few slipped peaks say.
+        # A shift of 0 is always tried: most copies begin together, and a few peaks can mislead.
         for shift in [*(roughly + SLIPS * NEAR_TICKS // 2).tolist(), 0]:
             if _is_same_sound(peaks, others, shift):
                 start_s, end_s = (peaks["tick"][[0, -1]] * p.TICK_S).tolist()
@@ -226,6 +232,7 @@ def _is_same_sound(peaks: StoredPeaks, others: StoredPeaks, shift_ticks: int) ->
 def _stretches(
     strong: StoredPeaks, others: StoredPeaks, recording: int, shift_ticks: int, shorter_s: float
 ) -> Iterator[Shared]:
+    """The runs of strong peaks that are long enough, and of which most have twins."""
     times_s: Ints = strong["tick"] * p.TICK_S
     gains = has_twin(strong, others, shift_ticks) - 0.7 * SAME_SHARE
     todo = [(0, len(strong))]
@@ -236,7 +243,7 @@ def _stretches(
             continue
         todo += [(first, start), (stop, last)]
         start_s, end_s = float(times_s[start]), float(times_s[stop - 1])
-        # A jingle is short, but then it is all that one side holds.
+        # A short stretch counts if it is nearly all of the shorter recording, as a jingle is.
         is_long_enough = end_s - start_s >= min(SHORTEST_S, 0.85 * shorter_s)
         if is_long_enough and gains[start:stop].mean() >= 0.3 * SAME_SHARE:
             yield Shared(recording, start_s, end_s, shift_ticks * p.TICK_S)

@@ -14,7 +14,8 @@ BINS = HIGH_BIN - LOW_BIN
 FLOOR_BELOW_MEAN = 0.003
 SILENCE_MAGNITUDE = 1e-5
 
-# Peaks
+# Peaks. Their times are stored in ticks, and their frequencies in fine steps. A peak's rank is the
+# number of better peaks within RANK_REACH_FRAMES, so a limit on ranks is about peaks a second.
 TICKS_PER_FRAME = 8
 TICK_S = FRAME_S / TICKS_PER_FRAME
 FINE_STEPS_PER_BIN = 64
@@ -33,7 +34,7 @@ HASH_BITS = 32
 FRAME_BITS = 22
 FIRST_TRIPLE = 2**24
 
-# Pairs
+# Pairs. An interval is the natural logarithm of the ratio of two frequencies.
 HASHED_RANKS = 20
 PAIRS_PER_PEAK = 4
 SHORTEST_GAP_FRAMES = 1.5
@@ -43,7 +44,7 @@ WIDEST_INTERVAL = 1.2
 CELL_STEP = 0.005
 CELL_KNEE_BINS = 60
 
-# Triples. The steps are of natural logarithms.
+# Triples. A step is the width of one cell of a hash, on a scale of natural logarithms.
 TRIPLE_RANKS = 16
 TRIPLE_PARTNERS = 3
 TRIPLE_SHORTEST_GAP_FRAMES = 3

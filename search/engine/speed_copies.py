@@ -1,7 +1,8 @@
-"""Copies that play at another speed, tempo or pitch, told from their stored peaks alone.
+"""Find copies that play at another speed, tempo or pitch, by their stored peaks.
 
-A few excerpts nominate, as a clip would. Each nominee's warp is then fitted to ever more of the
-recording, since an error too small to see in an excerpt adds up to seconds over a concert.
+A few excerpts are looked up as if they were clips. Each candidate's warp is then fitted to a
+growing part of the recording, since an error too small to see in an excerpt adds up to seconds over
+a concert.
 """
 
 from collections.abc import Iterator
@@ -27,11 +28,11 @@ FEWEST_TWINS = 20
 LEAST_SHARE = 0.45
 GROWTH = 3
 SAME_PITCH = 0.002
-FIT_ERROR = 0.0003  # of a tempo, where only an advert is shared
+FIT_ERROR = 0.0003  # the error in a tempo that is fitted to something as short as an advert
 
 
 class Warp(NamedTuple):
-    """Tempo and pitch are this recording's over the other's."""
+    """`tempo` and `pitch` are ratios of this recording to the other."""
 
     shift_ticks: float
     tempo: float
@@ -45,7 +46,7 @@ class Warp(NamedTuple):
         return warped
 
     def is_like(self, other: "Warp", length_ticks: float) -> bool:
-        """Whether the two speeds stay within a frame of each other for so long."""
+        """Whether the two have one pitch, and drift less than a frame over `length_ticks`."""
         is_in_step = abs(self.tempo - other.tempo) < max(
             p.TICKS_PER_FRAME / length_ticks, FIT_ERROR
         )
@@ -58,24 +59,24 @@ AS_IS = Warp(shift_ticks=0, tempo=1, pitch=1)
 class Copy(NamedTuple):
     recording: int
     warp: Warp
-    peaks: StoredPeaks  # those of this recording that the other could hold
+    peaks: StoredPeaks  # this recording's peaks that the other is long enough to hold
 
 
 class _Excerpt(Query):
-    """As much of a query as voting needs."""
+    """A query made of stored peaks. It has only what the triples' pass reads."""
 
     def __init__(self, peaks: StoredPeaks, middle_tick: float) -> None:
         self.peaks, self.middle = peaks, middle_tick / p.TICKS_PER_FRAME
 
 
 def find_warps(peaks: StoredPeaks, index: Index, known: set[int]) -> Iterator[Copy]:
-    """Recordings that hold some of this one at another speed. The `known` ones are passed over."""
+    """The recordings that hold part of this one at another speed, except the `known` ones."""
     strong = peaks[peaks["rank"] < STRONG_RANKS]
     if len(strong) < FEWEST_TWINS:
         return
     count = max(int(np.ptp(strong["tick"])) // EXCERPT_EVERY_TICKS, FEWEST_EXCERPTS)
     found: list[tuple[int, Warp]] = []
-    # Spread over the peaks and not over time, so that none falls in a silence.
+    # The excerpts are spaced by peaks and not by time, so that none falls in a silence.
     for middle in strong["tick"][len(strong) * np.arange(1, 2 * count, 2) // (2 * count)].tolist():
         excerpt = _around(strong, middle, EXCERPT_TICKS / 2)
         passed = set(known)
@@ -91,7 +92,7 @@ def find_warps(peaks: StoredPeaks, index: Index, known: set[int]) -> Iterator[Co
             passed.add(place.recording)
             reach = np.ptp(strong["tick"]) * warp.tempo + EXCERPT_TICKS
             others = _stored(index, place.recording, there - reach, there + reach)
-            # A day's broadcast is not all fitted to each of its songs.
+            # Keep to the other's length, or a day's broadcast would be fitted whole to each song.
             reach = np.ptp(others["tick"]) / warp.tempo + EXCERPT_TICKS
             part = _around(strong, middle, reach)
             warp = grown_warp(part, others, warp, middle)
@@ -110,6 +111,7 @@ def _around(peaks: StoredPeaks, middle_tick: float, reach_ticks: float) -> Store
 
 
 def grown_warp(strong: StoredPeaks, others: StoredPeaks, warp: Warp, middle_tick: int) -> Warp:
+    """Fit the warp to ever more of the peaks around `middle_tick`, until it covers them all."""
     reach_ticks, length = EXCERPT_TICKS / 2, 0
     while length < len(strong):
         part = _around(strong, middle_tick, reach_ticks)
@@ -126,7 +128,10 @@ def fit_warp(
     tolerance: tuple[float, float],
     least_share: float = LEAST_SHARE,
 ) -> Warp | None:
-    """The warp that best joins the peaks to the twins which this one gives them, if enough do."""
+    """Pair the peaks with their twins under `warp`, and fit a better warp to those pairs.
+
+    Returns None if too few peaks have a twin.
+    """
     near_ticks, near_share = tolerance
     expected = peaks["tick"] * warp.tempo + warp.shift_ticks
     own, other = ranges(

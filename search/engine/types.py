@@ -12,7 +12,7 @@ Ints = NDArray[np.int64]
 Words = NDArray[np.uint32]
 Bytes = NDArray[np.uint8]
 
-# A peak: its time, its frequency, how loud it is, and how many near it in time stand out more.
+# A peak: its time, its frequency, its level, and its rank, which counts the better peaks nearby.
 PEAK = np.dtype([("tick", "<u4"), ("fine_bin", "<u2"), ("level", "u1"), ("rank", "u1")])
 StoredPeaks = NDArray[np.void]
 
@@ -31,9 +31,9 @@ class Fingerprint:
 
 @dataclass(frozen=True, eq=False)
 class Sound:
-    """The lasting part of a fingerprint, from which the rest derives."""
+    """The part of a fingerprint from which the hashes and the sketch can be derived."""
 
-    sound_track: int  # its place in the track's list
+    sound_track: int  # its position among the track's sound tracks
     duration_s: float
     peaks: StoredPeaks
     chroma: Words
@@ -46,7 +46,7 @@ class Sound:
 
 
 class Place(NamedTuple):
-    """One way to lay a query on a recording."""
+    """Where in a recording a query lies, and at what tempo and pitch."""
 
     recording: int
     middle: float  # the recording's frame at the query's middle
@@ -61,11 +61,11 @@ class Postings(NamedTuple):
     recordings: Ints
     frames: Ints
     cut_short: bool  # the deadline left some out
-    details: Bytes | None = None  # the lowest byte of each one's own hash
+    details: Bytes | None = None  # the lowest byte of each stored hash
 
 
 class ChromaBlock(NamedTuple):
-    """Chroma bits laid end to end. Between the recordings named may lie bits to ignore."""
+    """The chroma bits of several recordings, end to end. Bits between them are to be ignored."""
 
     bits: Words
     recordings: Ints
@@ -102,5 +102,5 @@ class AudioIndex(Index, Protocol):
     ) -> Floats | None:
         """Mono at SAMPLE_RATE, with silence where the times overhang the recording.
 
-        None if its sound is not at hand, or cannot be read by `deadline`.
+        None if the recording has no audio, or it cannot be read by `deadline`.
         """

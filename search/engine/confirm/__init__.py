@@ -1,1 +1,1 @@
-"""Confirmation: lay a nominee on the query, align it, and judge whether it is what was heard."""
+"""Confirmation: score a candidate's stored peaks against the query, and align the two."""

@@ -1,4 +1,4 @@
-"""Settle a candidate's offset, tempo and pitch, and the stretch of the query that it covers."""
+"""Find a candidate's exact offset, tempo and pitch, and the part of the query that it covers."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -20,23 +20,23 @@ from search.engine.parameters import LOW_BIN, TICKS_PER_FRAME
 from search.engine.query import Query
 from search.engine.types import Place
 
-# Three free values fit noise better than one, so simpler warps get a bonus in score:
-# no change, speed, tempo alone, pitch alone, and tempo and pitch apart.
+# A warp with more free values can fit noise better, so simpler warps get a bonus in score. In
+# order: no change, speed, tempo alone, pitch alone, and tempo and pitch independently.
 SIMPLICITY_BONUSES = np.array([2.0, 0.9, 0.6, 0.7, 0])
-NUDGES = (0, -0.5, 0.5)  # in frames
+NUDGES = (0, -0.5, 0.5)  # offsets tried with each warp, in frames
 TEMPO_SWEEP = np.array(sorted(np.linspace(-0.12, 0.12, 25), key=abs))
 SECOND_FRAMES = 31
-CLEAR_SCORE = 8
-END_FRAMES = SECOND_FRAMES / 2  # a peak this near an end of the query is as good as at it
+CLEAR_SCORE = 8  # above it, a candidate is aligned again on the part that is heard
+END_FRAMES = SECOND_FRAMES / 2  # a span that ends this near an end of the query reaches it
 FAINTEST_EVIDENCE = 0.3
 BLUR_FRAMES = 4
 FEWEST_PAIRS, PAIRS_FOR_TEMPO = 6, 60
-CLEARLY_LACKING = -6  # an end is cut off only if its evidence falls this far short
-FAR_PITCH = 0.015  # nearly as far as one climb can go
+CLEARLY_LACKING = -6  # an end is cut from the span only if its evidence is below this
+FAR_PITCH = 0.015  # near the limit of one climb, so a second one follows
 
 
 class FrameSpan(NamedTuple):
-    """Frames of the query."""
+    """A stretch of the query, in frames."""
 
     first: float
     last: float
@@ -47,6 +47,7 @@ class FrameSpan(NamedTuple):
 
 
 def align(query: Query, candidate: Candidate) -> Candidate:
+    """Move the candidate to the offset, tempo and pitch nearby that score best."""
     if not len(candidate.peaks):
         return candidate
     aligned = _settle(query, candidate, _sweep_tempo(query, candidate))
@@ -55,7 +56,7 @@ def align(query: Query, candidate: Candidate) -> Candidate:
     whole, heard = spans(query, aligned)
     if heard == whole:
         return aligned._replace(spans=(whole, heard))
-    # Where the recording is not heard, chance would pull at the tempo.
+    # Align again without the part where the recording is not heard, whose noise skews the tempo.
     frames, _ = project(query, aligned.peaks, aligned.place)
     part = aligned._replace(peaks=aligned.peaks[(frames >= heard.first) & (frames <= heard.last)])
     place = _settle(query, part, np.array(aligned.place[1:])).place
@@ -63,7 +64,7 @@ def align(query: Query, candidate: Candidate) -> Candidate:
 
 
 def settle_speed(query: Query, candidate: Candidate) -> Candidate:
-    """Chroma places a clip too roughly for `align` to start from."""
+    """Try a grid of offsets and speeds, because a chroma hit is too rough for `align`."""
     recording, middle, speed, _ = candidate.place
     speeds = speed + np.linspace(-0.0125, 0.0125, 11)
     trials = np.array([(middle + shift, s, s) for s in speeds for shift in range(-6, 7, 2)])
@@ -73,12 +74,15 @@ def settle_speed(query: Query, candidate: Candidate) -> Candidate:
 
 
 def lateness_frames(query: Query, candidate: Candidate) -> float:
-    """Evidence is blurred in time. The query's own peaks tell how far off that put the place."""
+    """The error in the candidate's offset, measured against the query's own peaks.
+
+    Alignment leaves such an error because the evidence is blurred in time.
+    """
     return _median(_lateness(query, candidate)[1])
 
 
 def sharpen(query: Query, candidate: Candidate) -> Place:
-    """The place, and a tempo of its own, put right by the query's own peaks."""
+    """Correct the offset by the query's own peaks, and the tempo too if it changed alone."""
     recording, middle, tempo, pitch = candidate.place
     frames, lateness = _lateness(query, candidate)
     if tempo not in (1, pitch) and len(frames) >= PAIRS_FOR_TEMPO:
@@ -90,7 +94,10 @@ def sharpen(query: Query, candidate: Candidate) -> Place:
 
 
 def _lateness(query: Query, candidate: Candidate) -> tuple[NDArray, NDArray]:
-    """For each stored peak with a like one in the query: its frame, and how much later it is."""
+    """Pair stored peaks with query peaks of the same frequency and nearly the same time.
+
+    Returns each pair's frame, and how many frames later the stored peak is.
+    """
     frames, columns = project(query, candidate.peaks, candidate.place)
     own_frames, own_columns = frames_of(query.peaks), bins_of(query.peaks) - LOW_BIN
     stored, own = ranges(*own_frames.searchsorted([frames - BLUR_FRAMES, frames + BLUR_FRAMES]))
@@ -99,7 +106,7 @@ def _lateness(query: Query, candidate: Candidate) -> tuple[NDArray, NDArray]:
 
 
 def _median(values: NDArray) -> float:
-    """0 if they are too few to tell."""
+    """The median, or 0 if there are too few values to trust it."""
     return float(np.sort(values)[len(values) // 2]) if len(values) >= FEWEST_PAIRS else 0.0
 
 
@@ -139,7 +146,8 @@ def spans(query: Query, candidate: Candidate) -> tuple[FrameSpan, FrameSpan]:
 
 
 def _settle(query: Query, candidate: Candidate, start: Trials) -> Candidate:
-    # The tempo turns about the peaks' own middle, which may lie far from the query's.
+    """Climb from `start` to the best score, then prefer a simpler warp that scores as well."""
+    # A change of tempo keeps the middle of the peaks in place. It may be far from the query's.
     middle, tempo, _ = start.tolist()
     first, last = (
         min(max((tick / TICKS_PER_FRAME - middle) / tempo + query.middle, 0), query.frames)
@@ -154,7 +162,7 @@ def _settle(query: Query, candidate: Candidate, start: Trials) -> Candidate:
     trials = np.array([(middle + pivot * (tempo - s[0]) + by, *s) for s in warps for by in NUDGES])
     scores = _scores(query, candidate, trials)
     bonus = SIMPLICITY_BONUSES * (0.5 + 0.01 * scores.max())
-    if last - first < 1.5 * SECOND_FRAMES:  # too short for a tempo of its own to show
+    if last - first < 1.5 * SECOND_FRAMES:  # too short to measure the tempo apart from the pitch
         bonus -= (0, 0, 1, 0, 1)
     winner = (scores + bonus.repeat(len(NUDGES))).argmax()
     place = Place(candidate.place.recording, *trials[winner].tolist())
@@ -167,7 +175,10 @@ def _scores(query: Query, candidate: Candidate, trials: Trials) -> NDArray:
 
 
 def _sweep_tempo(query: Query, candidate: Candidate) -> Trials:
-    """At the wrong tempo a match holds for a second or so: try every tempo through that second."""
+    """Find the best tempo, holding the best-matching moment of the query in place.
+
+    Even at the wrong tempo, a match holds for about a second around that moment.
+    """
     frames, _, evidence, weight = on_query(query, candidate)[1]
     by_frame = np.bincount(frames.astype(int), evidence * weight, query.frames)
     pivot = np.convolve(by_frame, _hann_window(query.frames), "same").argmax() - query.middle

@@ -1,4 +1,8 @@
-"""Each stored peak as the query shows it, and as the channel leads one to expect it."""
+"""The judge's inputs for each stored peak: what the query holds there, and what it should.
+
+The channel is all that lies between the recording and the query, such as a loudspeaker, a room and
+a microphone. It changes the level of each band of frequencies.
+"""
 
 import numpy as np
 
@@ -8,19 +12,20 @@ from search.engine.query import Query
 from search.engine.types import Floats, Ints
 
 BANDS_PER_OCTAVE, BANDS = 3, 18
-HEADROOM = 2  # its column among the features of audibility
+HEADROOM = 2  # the column of `headroom` in the table `audible`
 
 
 def each_peak(
     query: Query, frames: Floats, columns: Floats, evidence: Floats, level: Floats, weight: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """What is heard at each, how audible it should be, and what is amiss: see `Features`."""
+    """The tables `heard`, `audible` and `amiss` of `Features`, with a row for each peak."""
     raised, around = np.empty((2, len(PATCH), len(frames)), np.float32)
     images = (query.level, query.surroundings, query.frames)
     read_patches(*images, frames, columns, len(frames), raised, around)
     band, moment = bands(columns), (frames / MOMENT_FRAMES).astype(int)
 
-    # The channel is whatever the peaks that were heard show it to be, band by band.
+    # Estimate the channel's gain in each band from the peaks that were heard. `surplus` is how much
+    # louder a peak is than that gain predicts.
     trust = weight * (evidence.clip(0) ** 2 + 0.05)
     gain = raised[0] + around[0] - level
     gain -= gain @ trust / trust.sum()
@@ -62,12 +67,15 @@ def _among_neighbours(groups: Ints, values: Floats, weight: Floats) -> Floats:
 
 
 def _median(values: Floats) -> float:
-    """NumPy's own takes several times as long."""
+    """np.median takes several times as long."""
     ordered = np.sort(values)
     return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def _crowding(values: Floats) -> Floats:
-    """Peaks on one note, or in one chord, are not separate pieces of evidence."""
+    """The log of how many values lie within 1 of each.
+
+    Peaks on one note, or in one chord, are not independent evidence.
+    """
     ordered = np.sort(values)
     return np.log(ordered.searchsorted(values + 1) - ordered.searchsorted(values - 1))

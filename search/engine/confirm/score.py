@@ -1,4 +1,4 @@
-"""Lay a nominee's stored peaks on the query's spectrogram, and see what is there."""
+"""Score a candidate: the sum of the query's evidence where the recording's peaks fall on it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from search.engine.query import Query
 from search.engine.types import PEAK, Floats, Index, Ints, Place, StoredPeaks, Words
 
 MARGIN_FRAMES = 8
-TEMPO_REACH = 0.135  # alignment may take a nominee's tempo this far
+TEMPO_REACH = 0.135  # alignment may change a candidate's tempo by this much
 LEVELS_PER_DB = 1 / (8.686 * p.LEVEL_STEP)
 # Most peaks of a bell or a beep lie this far below its loudest. Those of music hardly ever do.
 PLAIN_DEPTH = 42 * LEVELS_PER_DB
@@ -23,9 +23,9 @@ DEPTHS, RANKS_AT_DEPTHS = np.array([25, 40, 55]) * LEVELS_PER_DB, (0, 40, 255)
 
 class Candidate(NamedTuple):
     place: Place
-    peaks: StoredPeaks  # the recording's, around the place
+    peaks: StoredPeaks  # the recording's peaks around the place
     score: float
-    spans: tuple | None = None  # what `alignment.spans` gives, if that is known for this place
+    spans: tuple | None = None  # the result of `alignment.spans`, if it has been computed
 
 
 def weights(peaks: StoredPeaks) -> Floats:
@@ -33,7 +33,10 @@ def weights(peaks: StoredPeaks) -> Floats:
 
 
 def is_plain(peaks: StoredPeaks) -> bool:
-    """Of a candidate's peaks: whether they are those of a bell, a beep or the like."""
+    """Whether a candidate's peaks are those of a plain sound, such as a bell or a beep.
+
+    Only `_ranked_by_depth` gives ranks above the stored ones.
+    """
     return bool((peaks["rank"] >= p.STORED_RANKS).any())
 
 
@@ -48,7 +51,7 @@ def is_inside(query: Query, frames: Floats, columns: Floats) -> np.ndarray:
 
 
 def sample(image: Floats, frames: Floats, columns: Floats) -> Floats:
-    """Interpolate between cells. What lies outside gives some value, to be ignored."""
+    """Interpolate between cells. Points outside the image give arbitrary values."""
     if frames.shape != columns.shape:
         frames, columns = np.broadcast_arrays(frames, columns)
     frames, columns = (np.ascontiguousarray(each, np.float32) for each in (frames, columns))
@@ -71,7 +74,10 @@ def on_query(query: Query, candidate: Candidate) -> tuple[Ints, Floats]:
 
 
 def scores_of(query: Query, peaks: StoredPeaks, bounds: Ints, trials: Trials) -> Trials:
-    """Each trial is a row of middle, tempo and pitch. `bounds` are its first peak, and its stop."""
+    """The score of each trial, which is a row of middle, tempo and pitch.
+
+    `bounds` has two rows: where each trial's peaks start and stop in `peaks`.
+    """
     scores, trials = np.empty(len(trials)), np.ascontiguousarray(trials, np.float64)
     firsts, stops = bounds
     words = as_words(peaks)
@@ -82,7 +88,7 @@ def scores_of(query: Query, peaks: StoredPeaks, bounds: Ints, trials: Trials) ->
 def shortlist(
     query: Query, index: Index, places: Sequence[Place], count: int | None = None
 ) -> list[Candidate]:
-    """Score every nominee where it stands, and keep the best, best first."""
+    """Score each place without aligning it, and return the best `count`, best first."""
     if not places:
         return []
     table = np.array(places, np.float64)
@@ -91,7 +97,7 @@ def shortlist(
     ticks = (np.array([middles - reach, middles + reach]) * p.TICKS_PER_FRAME).astype(np.int64)
     windows = index.peaks(recordings.astype(np.int64), *ticks)
     sizes = np.array([len(window) for window in windows])
-    # As plain words: joining records field by field is many times slower.
+    # Joined as bytes, because NumPy joins records field by field, which is many times slower.
     peaks = np.frombuffer(b"".join([window.tobytes() for window in windows]), PEAK)
     firsts, stops = bounds = np.array([sizes.cumsum() - sizes, sizes.cumsum()])
     peaks = _ranked_by_depth(peaks, firsts[sizes > 0], sizes[sizes > 0])
@@ -103,9 +109,10 @@ def shortlist(
 
 
 def _ranked_by_depth(peaks: StoredPeaks, firsts: Ints, sizes: Ints) -> StoredPeaks:
-    """A beep or a chime has few real peaks. The rest are artefacts, which any noise masks.
+    """In the windows of plain sounds, rank each peak by how far it is below the loudest.
 
-    So in the windows that hold one, those are ranked last.
+    A beep or a chime has few real peaks. The rest are faint artefacts that any noise masks, so they
+    should weigh little.
     """
     level = peaks["level"]
     depth = np.maximum.reduceat(level, firsts).repeat(sizes) - level

@@ -1,5 +1,5 @@
-"""Whether two recordings that share their peaks are one sound, and where they are not.
+"""Decide whether two recordings with the same peaks are the same audio, and where they differ.
 
-measuring  compares the waveforms, a quarter of a second at a time
-verdicts   turns those figures into a relation and a list of differences
+`measuring` compares the waveforms, a quarter of a second at a time. `verdicts` turns those figures
+into a relation and a list of differences.
 """

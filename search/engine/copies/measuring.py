@@ -1,7 +1,8 @@
-"""How well one waveform explains another in each slot of a quarter of a second.
+"""Measure how alike two waveforms are, in slots of a quarter of a second.
 
-An encoder adds noise, but keeps the power in each band. So two figures are taken: how much of the
-waveform is left unexplained, and how much power one side has where the other has little.
+An encoder adds noise, but keeps the power in each band. So a slot gets two figures. `unexplained`
+is the share of the other waveform that is left after subtracting this one. `surplus` is the power
+that one side has where the other has little.
 """
 
 from collections.abc import Iterator
@@ -22,7 +23,7 @@ BLOCK_S = BLOCK_SAMPLES / SAMPLE_RATE
 # From 125 to 3,375 Hz. Encoders filter what lies outside, each in its own way.
 FIRST_BIN, BANDS, CELLS_A_BAND, BINS_A_CELL = 8, 13, 4, 4
 BINS = BANDS * CELLS_A_BAND * BINS_A_CELL
-REACH_SAMPLES = 1024  # how far the peaks may have misplaced one recording on the other
+REACH_SAMPLES = 1024  # the largest error expected in the shift that the peaks give
 CORRELATED_SAMPLES = 20 * 1024
 TEMPO_ROUNDS, TEMPO_BLOCKS = 2, 12
 SURPLUS_RATIO = 4  # 6 dB
@@ -47,7 +48,7 @@ Slots = NDArray[np.void]
 def measure(
     own: np.ndarray, other: np.ndarray, blocks: range, shift_s: float, tempo: float
 ) -> Slots:
-    """The slots of these blocks of `own`. The other's time is `shift_s + tempo * time`."""
+    """Compare these blocks of `own` with `other`, whose time is `shift_s + tempo * time`."""
     for _ in range(TEMPO_ROUNDS if tempo != 1 and len(blocks) > 1 else 0):
         shift_s, tempo = _refined(own, other, blocks, shift_s, tempo)
     follower = _Follower(own, other, shift_s * SAMPLE_RATE, tempo)
@@ -59,7 +60,7 @@ def measure(
 def _refined(
     own: np.ndarray, other: np.ndarray, blocks: range, shift_s: float, tempo: float
 ) -> tuple[float, float]:
-    """The peaks give a tempo that slips by some samples within a block."""
+    """A more exact shift and tempo. The peaks' tempo drifts by some samples within a block."""
     follower = _Follower(own, other, shift_s * SAMPLE_RATE, tempo)
     some = np.array([follower.block(n)[0] for n in blocks[:: 1 + len(blocks) // TEMPO_BLOCKS]])
     here_s, there_s = some["start_s"], some["other_start_s"]
@@ -69,7 +70,7 @@ def _refined(
 
 
 def slot_powers(samples: np.ndarray) -> Floats:
-    """Of every slot of a recording, on the scale of `measure`."""
+    """The power of every slot of a recording, on the same scale as in `measure`."""
 
     def blocks() -> Iterator[Floats]:
         for start in range(0, len(samples), BLOCK_SAMPLES):
@@ -80,7 +81,7 @@ def slot_powers(samples: np.ndarray) -> Floats:
 
 
 class _Follower:
-    """It keeps the lag and each band's gain from the last block in which the two sounds agreed."""
+    """Compares block after block, keeping the lag and the gains of the last one that agreed."""
 
     def __init__(self, own: np.ndarray, other: np.ndarray, shift: float, tempo: float) -> None:
         self._own, self._other, self._shift, self._tempo = own, other, shift, tempo
@@ -95,7 +96,7 @@ class _Follower:
         there = _cut(self._other, round(other_start - tempo * WINDOW / 2), round(wide * tempo))
         if tempo != 1:
             there = _cut(soxr.resample(there, tempo * SAMPLE_RATE, SAMPLE_RATE), 0, wide)
-        # A held note, or the last moment of a sound, also fits at wrong lags.
+        # Try the previous lag too, since a held note or a sound's tail correlates at many lags.
         spectra = _spectra(here)
         tries = [
             (*self._compared(spectra, _spectra(there[lag : lag + length])), lag)
@@ -110,7 +111,7 @@ class _Follower:
         return slots
 
     def _compared(self, spectra: np.ndarray, others: np.ndarray) -> tuple[Slots, Floats | None]:
-        """And the bands' gains, if the two agree."""
+        """A block's slots, and each band's gain, which is None if the two sounds do not agree."""
         power, other_power = _power(spectra), _power(others)
         slots = np.zeros(SLOTS_A_BLOCK, SLOT)
         slots["band_power"] = bands = power.sum(axis=(1, 3))
@@ -128,9 +129,10 @@ class _Follower:
 
 
 def _fit(products: np.ndarray, bands: Floats, other_bands: Floats) -> tuple[Floats, np.ndarray]:
-    """Each band's gain and phase, which take up an encoder's filters and a fraction of a sample.
+    """Fit a gain and a phase to each band. Returns each slot's unexplained share, and the fit.
 
-    A second round trusts the slots that fitted, so that a change in one does not spoil the rest.
+    The fit absorbs an encoder's filters, and a lag of a fraction of a sample. A second round gives
+    more weight to the slots that fitted, so that a change in one does not spoil the rest.
     """
     weights = np.ones(SLOTS_A_BLOCK)
     for _ in range(2):
@@ -148,14 +150,17 @@ def _surplus(cells: Floats, others: Floats) -> Floats:
 
 
 def _lag(here: Floats, there: Floats) -> int:
-    """Half whitened, so that neither a bass note nor an encoder's hiss decides."""
+    """The lag at which the two correlate best.
+
+    The spectrum is half whitened, so that neither a bass note nor an encoder's hiss decides.
+    """
     product = np.fft.rfft(here, CORRELATED_SAMPLES).conj() * np.fft.rfft(there, CORRELATED_SAMPLES)
     correlation = np.fft.irfft(product / np.sqrt(np.abs(product) + TINY))[: 2 * REACH_SAMPLES]
     return int(np.abs(correlation).argmax()) if correlation.any() else REACH_SAMPLES
 
 
 def _cut(samples: np.ndarray, start: int, length: int) -> Floats:
-    """With silence where it overhangs."""
+    """A slice of `samples`, padded with silence where it reaches past either end."""
     cut = np.zeros(length, np.float32)
     inside = samples[max(start, 0) : max(start + length, 0)]
     cut[max(-start, 0) :][: len(inside)] = inside
@@ -174,6 +179,6 @@ def _power(spectra: np.ndarray) -> Floats:
 
 
 def _cells(power: Floats) -> Floats:
-    """Sums over two frames and a few bins, which an encoder's noise hardly moves."""
+    """Sum the power over two frames and a few bins, which averages out an encoder's noise."""
     shape = (SLOTS_A_BLOCK, FRAMES_A_SLOT // 2, 2, BANDS * CELLS_A_BAND, BINS_A_CELL)
     return power.reshape(shape).sum(axis=(2, 4))

@@ -1,4 +1,4 @@
-"""What two recordings of the same music are to each other."""
+"""Classify how two recordings of the same music differ, and list the places where they do."""
 
 import enum
 from collections.abc import Sequence
@@ -27,18 +27,19 @@ Mask = NDArray[np.bool_]
 Places = list[tuple[float, float]]  # starts and ends, in seconds
 
 LOUD_PERCENTILE = 90
-SILENT_SHARE = 1e-4  # of a recording's power where it is loud: 40 dB below
-# A slot differs by a surplus or by its unexplained share. Each must pass its floor, and stand this
-# far above that of the recording's best fifth, which shows what the encoding alone does.
+SILENT_SHARE = 1e-4  # a slot is silent if it is 40 dB below the recording's loud parts
+# A slot differs if its surplus or its unexplained share is above the floor, and also ABOVE_ENCODING
+# times that of the best fifth of the slots. Those slots show the effect of the encoding alone.
 SURPLUS_FLOOR, UNEXPLAINED_FLOOR = 0.03, 0.3
 ABOVE_ENCODING, ENCODING_PERCENTILE = 8, 20
-# No usable encoding does worse than these.
+# Above these a slot always differs, since no usable encoding is that bad.
 MOST_SURPLUS, MOST_UNEXPLAINED = 0.15, 0.6
 LEVEL_RATIO = 2.5  # 4 dB: a change of level in part of the recording, or in a band
 BAND_SHARE = 0.003  # a weaker band is not compared
 ADDED_POWER_RATIO = 1.1
 LEAST_ADDED_SHARE = 0.1  # of the slots
-# Under a voice the rest is exact in the pauses. Through another microphone it never is.
+# If even the best slots are unexplained, these are two recordings, such as by two microphones.
+# A copy with a voice over it still agrees closely in the voice's pauses.
 BEST_PERCENTILE, MOST_AT_BEST = 5, 0.03
 CLEARLY_BETTER, LEAST_EDIT_S = 0.1, 0.02
 JOINED_WITHIN_S = 1.0
@@ -54,7 +55,7 @@ class Relation(enum.StrEnum):
     ADDS_SOUND = "adds_sound"
     LACKS_SOUND = "lacks_sound"
     OTHER_RECORDING = "other_recording"
-    # These two are told from the peaks alone.
+    # These two are decided from the peaks, without comparing the audio.
     ALIKE = "alike"
     PART = "part"
 
@@ -70,9 +71,9 @@ class Verdict(NamedTuple):
 
 
 def compare(own: np.ndarray, other: np.ndarray, stretches: Sequence[Shared]) -> Verdict:
-    """Both are mono at SAMPLE_RATE, and may be mapped files. `stretches` lay one on the other."""
+    """Both are mono at SAMPLE_RATE, and may be mapped files. `stretches` are what they share."""
     slots, is_edit = _best_slots(own, other, stretches)
-    # What the other has before, after or between the stretches has not been measured.
+    # Any sound that the other has before, after or between the stretches is a difference.
     powers = slot_powers(other)
     is_extra = powers > _silence(powers)
     for step in (-1, 0, 1):
@@ -99,13 +100,16 @@ def compare(own: np.ndarray, other: np.ndarray, stretches: Sequence[Shared]) -> 
 def _best_slots(
     own: np.ndarray, other: np.ndarray, stretches: Sequence[Shared]
 ) -> tuple[Slots, Mask]:
-    """Every slot of `own` on the stretch that explains it best, and where the other jumps."""
+    """Measure each slot of `own` against the stretch that fits it best.
+
+    Also returns which slots are at an edit, where the position in `other` jumps.
+    """
     count = -(-len(own) // BLOCK_SAMPLES)
     best = np.zeros(count * SLOTS_A_BLOCK, SLOT)
     best["unexplained"] = np.inf
     starts_s, ends_s = zip(*(each[1:3] for each in stretches), strict=True)
     for each in sorted(stretches, key=lambda each: -each.length_s):
-        # Each also reaches across the gaps on either side of it.
+        # A stretch is also tried on the gaps on either side of it.
         from_s = max((end_s for end_s in ends_s if end_s < each.start_s), default=0)
         to_s = min((start_s for start_s in starts_s if start_s > each.end_s), default=np.inf)
         first, last = int(from_s // BLOCK_S), int(min(to_s / BLOCK_S + 1, count))
@@ -152,13 +156,13 @@ def _is_equalised(slots: Slots) -> bool:
 
 
 def _kind_of_difference(slots: Slots, differs: Mask) -> Relation:
-    # Where one recording runs on alone, the two have nothing to compare.
+    # Only the slots in which both recordings have sound can be compared.
     both = (slots["power"] > _silence(slots["power"])) & _is_other_audible(
         slots, slots["other_power"]
     )
     if (both & differs).sum() / max(both.sum(), 1) < LEAST_ADDED_SHARE:
         return Relation.CHANGED
-    # An added sound brings its power to one side. A replaced one brings none.
+    # An added sound makes one side louder where they differ. A replaced sound does not.
     ratios = np.log((slots["other_power"] + TINY) / (slots["power"] + TINY))
     agrees = both & (slots["unexplained"] <= MOST_AT_BEST)
     more = np.median(ratios[both & differs]) - np.median(ratios[agrees if agrees.any() else both])
@@ -168,7 +172,7 @@ def _kind_of_difference(slots: Slots, differs: Mask) -> Relation:
 
 
 def _places(starts_s: np.ndarray, length: int) -> Places:
-    """Neighbouring slots as one place. If there are too many, the nearest are joined."""
+    """Join neighbouring slots into places. If there are too many, the nearest are joined too."""
     starts_s = np.sort(starts_s).clip(0, length / SAMPLE_RATE)
     if not len(starts_s):
         return []

@@ -1,4 +1,4 @@
-"""A stream of samples to all that is stored of it."""
+"""Compute a recording's fingerprint from a stream of samples."""
 
 from collections.abc import Iterable
 
@@ -13,7 +13,7 @@ from search.engine.fingerprint.spectrogram import levels, magnitudes, pieces
 from search.engine.types import Fingerprint, Floats
 
 PIECE_FRAMES = 768
-# Covers the reach of every filter, so that a piece's own frames come out as in the whole.
+# Longer than any filter, so that cutting a recording into pieces does not change its peaks.
 CONTEXT_FRAMES = 48
 
 

@@ -13,7 +13,7 @@ FILTERS_FILE = Path(__file__).with_name("chroma_filters.npy")
 
 
 def design_filters() -> Floats:
-    """Shape (BINS, 12). Kept in FILTERS_FILE: librosa takes seconds to import."""
+    """Shape (BINS, 12). The result is kept in FILTERS_FILE, as librosa is slow to import."""
     from librosa.filters import chroma
 
     bank = chroma(sr=p.SAMPLE_RATE, n_fft=p.WINDOW_SAMPLES, ctroct=4.5, octwidth=1.5)
@@ -33,7 +33,7 @@ def _filters_at(speed: float) -> Floats:
 
 
 def pitch_classes(magnitude: Floats, speed: float = 1.0) -> Floats:
-    """Shape (steps, 12): each class's share of the sound, were it played `speed` times slower."""
+    """Shape (steps, 12): each pitch class's share of the sound, slowed down by `speed`."""
     steps = int(len(magnitude) * speed) // p.CHROMA_HOP_FRAMES
     frames = (np.arange(steps * p.CHROMA_HOP_FRAMES) / speed).astype(int)
     classes = (
@@ -45,7 +45,12 @@ def pitch_classes(magnitude: Floats, speed: float = 1.0) -> Floats:
 
 
 def chroma_bits(classes: Floats) -> Words:
-    """The signs of three rectangular filters. Each compares times, so a fixed EQ cancels."""
+    """One word for each step, from the signs of three filters.
+
+    12 bits say which classes are rising, 12 which are above their usual level, and 8 which exceed
+    that level by more than the class a fifth higher does. Each compares a class with itself at
+    other times, so a fixed frequency response cancels out.
+    """
     if not len(classes):
         return np.zeros(0, np.uint32)
 

@@ -15,5 +15,8 @@ def stored_hashes(peaks: StoredPeaks) -> tuple[Words, Words]:
 
 
 def last_matches(hashes: Words) -> Words:
-    """A look-up of each finds the hashes from itself to this: a triple's detail may be any."""
+    """The highest stored hash that each of these finds.
+
+    A pair finds only itself. A triple finds any value of its lowest byte.
+    """
     return hashes | (hashes >= p.FIRST_TRIPLE) * np.uint32(p.DETAIL_CELLS**2 - 1)

@@ -40,7 +40,7 @@ def pair_up(
 
 
 def cells(bins: Floats) -> np.ndarray:
-    """A scale that is even in hertz in the bass, where the bins are coarse, and musical above."""
+    """Map frequencies to the scale of a hash: linear in the bass, and logarithmic above."""
     return np.log1p(bins / p.CELL_KNEE_BINS) / p.CELL_STEP
 
 
@@ -49,7 +49,7 @@ def pack(first_cell: Ints, second_cell: Ints, gap_frames: Ints) -> Ints:
 
 
 def stored_pairs(peaks: StoredPeaks) -> tuple[Words, Words]:
-    """Their hashes, and the frame at which each begins."""
+    """The hashes of a recording's pairs, and the frame at which each begins."""
     peaks = peaks[peaks["rank"] < p.HASHED_RANKS]
     first, second = pair_up(peaks, p.PAIRS_PER_PEAK, reach=2 * p.HASHED_RANKS)
     frames, cell = frames_of(peaks), np.rint(cells(bins_of(peaks))).astype(np.int64)

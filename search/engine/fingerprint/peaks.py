@@ -18,7 +18,7 @@ def surroundings(level: Floats) -> Floats:
 
 
 def salience(level: Floats, around: Floats) -> Floats:
-    """Favour onsets, and flatten the spectrum so that the bass does not take every peak."""
+    """Score each cell, favouring onsets and flattening the spectrum so bass does not win."""
     sums, score = np.zeros((peaking.PAST_FRAMES + 1, p.BINS), np.float32), np.empty_like(level)
     peaking.score_cells(level, around, TILT, len(level), p.BINS, sums, score)
     return score
@@ -50,7 +50,7 @@ def find_peaks(level: Floats, score: Floats, ranks: int) -> StoredPeaks:
 
 
 def _vertex(left: Floats, middle: Floats, right: Floats) -> Floats:
-    """Where the parabola through three points has its top, from the middle one."""
+    """The position of the top of the parabola through three points, relative to the middle."""
     return (0.5 * (right - left) / np.maximum(2 * middle - left - right, 1e-6)).clip(-0.5, 0.5)
 
 

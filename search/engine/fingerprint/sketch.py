@@ -1,7 +1,8 @@
 """A recording's strongest peaks at 16 bits each, compact enough to scan from end to end.
 
-Slot n of a sketch stands for frame 2n + 1. It holds one peak: how many frames before that the
-peak lies, its frequency in half bins, and whether it is among the very strongest. 0 is empty.
+Slot n of a sketch stands for frame 2n + 1, and holds one peak, or 0 if it is empty. From the
+highest bit down, it stores how many frames earlier the peak lies, whether the peak is among the
+very strongest, and its frequency in half bins.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Samples to a spectrogram, whole or as a stream of overlapping pieces."""
+"""Compute the spectrogram of a clip, or of a long recording in overlapping pieces."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -27,7 +27,7 @@ def magnitudes(samples: Floats) -> Floats:
     padded = np.zeros(len(samples) + p.WINDOW_SAMPLES, np.float32)
     if len(samples):
         padded[HALF_WINDOW:-HALF_WINDOW] = samples
-        # Held at the end values, so that a DC offset makes no click.
+        # Padding with the end values keeps a DC offset from making a click.
         padded[:HALF_WINDOW], padded[-HALF_WINDOW:] = samples[0], samples[-1]
     windows = np.lib.stride_tricks.sliding_window_view(padded, p.WINDOW_SAMPLES)[:: p.HOP_SAMPLES]
     magnitude = np.empty((len(windows), p.BINS), np.float32)
@@ -39,7 +39,7 @@ def magnitudes(samples: Floats) -> Floats:
 
 
 def levels(magnitude: Floats) -> Floats:
-    """Natural logarithms, over a floor that follows each frame's loudness."""
+    """Natural logarithms, after adding a noise floor that follows each frame's loudness."""
     floor = magnitude.mean(axis=1, keepdims=True) * p.FLOOR_BELOW_MEAN + p.SILENCE_MAGNITUDE
     level = magnitude + floor
     return np.log(level, out=level)

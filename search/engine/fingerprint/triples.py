@@ -1,10 +1,11 @@
-"""Hashes of three peaks, which a change of speed, tempo or pitch leaves as they are.
+"""Hashes of three peaks, which can be found at any speed, tempo and pitch.
 
   | interval to the lower partner: 8 | to the upper: 8 | rhythm: 4 | height: 8 | span: 4 |
 
-The first three do not change. The height is the peaks' mean pitch, and the span is the time from
-the first to its partners: against the query's own, they tell its warp. Intervals count from 1,
-which leaves the hashes below FIRST_TRIPLE to the pairs.
+The numbers are bits. A warp changes neither the intervals nor the rhythm, which is the ratio of the
+two time gaps. The height is the peaks' mean pitch, and the span is the sum of the gaps. Comparing
+these two with the query's gives its warp. Intervals count from 1, so the hashes below FIRST_TRIPLE
+are free for the pairs.
 """
 
 from typing import NamedTuple
@@ -29,7 +30,7 @@ class Triples(NamedTuple):
 
 
 class Shapes(NamedTuple):
-    """In cells, not yet rounded."""
+    """The fields of each triple's hash, before they are rounded."""
 
     to_lower: Floats
     to_upper: Floats
@@ -39,7 +40,7 @@ class Shapes(NamedTuple):
 
 
 def triple_up(peaks: StoredPeaks, partners: int, reach: int) -> Triples:
-    """Each peak with every two of its partners."""
+    """Combine each peak with every two of its partners."""
     gaps = (p.TRIPLE_SHORTEST_GAP_FRAMES, p.TRIPLE_LONGEST_GAP_FRAMES)
     first, second = pair_up(peaks, partners, reach, gaps)
     earlier = [np.flatnonzero(first[:-step] == first[step:]) for step in range(1, partners)]
@@ -49,7 +50,8 @@ def triple_up(peaks: StoredPeaks, partners: int, reach: int) -> Triples:
     pitch = np.log(bins_of(peaks))
     apart = pitch[other] - pitch[one]
     lower = np.where(apart > 0, one, other)
-    kept = np.abs(apart) >= p.NARROWEST_INTERVAL  # or else noise would decide which is the lower
+    # Of two partners at nearly one frequency, noise would decide which is the lower.
+    kept = np.abs(apart) >= p.NARROWEST_INTERVAL
     return Triples(first[pair[kept]], lower[kept], (one + other - lower)[kept])
 
 
@@ -63,7 +65,7 @@ def shapes(peaks: StoredPeaks, triples: Triples) -> Shapes:
     return Shapes(
         (lower - own) / p.TRIPLE_INTERVAL_STEP + UNISON,
         (upper - own) / p.TRIPLE_INTERVAL_STEP + UNISON,
-        to_lower / span * (2**RHYTHM_BITS - 2) + 1,  # so that two notes at once lie in mid-cell
+        to_lower / span * (2**RHYTHM_BITS - 2) + 1,  # equal gaps fall in the middle of a cell
         (own + lower + upper) / (3 * p.TRIPLE_HEIGHT_STEP),
         np.log(span / p.TRIPLE_SHORTEST_SPAN_FRAMES) / p.TRIPLE_SPAN_STEP,
     )
@@ -75,7 +77,7 @@ def pack(to_lower: Ints, to_upper: Ints, rhythm: Ints, height: Ints, span: Ints)
 
 
 def stored_triples(peaks: StoredPeaks) -> tuple[Words, Words]:
-    """Their hashes, and the frame at which each begins."""
+    """The hashes of a recording's triples, and the frame at which each begins."""
     peaks = peaks[peaks["rank"] < p.TRIPLE_RANKS]
     triples = triple_up(peaks, p.TRIPLE_PARTNERS, reach=2 * p.TRIPLE_RANKS)
     cells = [np.rint(values).astype(np.int64) for values in shapes(peaks, triples)]

@@ -9,7 +9,7 @@ VECTOR_BYTES = 32
 
 
 def ones(value: np.uint32) -> int:
-    """How many bits are set: summed by twos, then fours, then bytes."""
+    """Count the set bits, by summing them in twos, then fours, then bytes."""
     count = np.int64(value)
     count -= count >> 1 & 0x55555555
     count = (count & 0x33333333) + (count >> 2 & 0x33333333)

@@ -74,7 +74,7 @@ def _bit_length(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
 def _add_vectors(
     _context: Any, table: Any, shift: Any, starts: Any, count: Any, sums: Any, at: Any
 ) -> Any:
-    """Written as a loop, the sums would be stored and loaded again for each row."""
+    """`bits.add_vectors` in LLVM's vectors. A plain loop would store the sums after each row."""
     lanes = 8 * bits.VECTOR_BYTES // sums.dtype.bitwidth
     narrow, wide = (ir.VectorType(ir.IntType(each.dtype.bitwidth), lanes) for each in (table, sums))
 

@@ -7,14 +7,14 @@ from search.engine.kernels.scoring import between_cells
 from search.engine.parameters import BINS, LOW_BIN
 from search.engine.types import Floats, Ints
 
-# (frames, bins) from a peak: itself, its attack and decay, then its flanks.
+# Steps in (frames, bins) from a peak: the peak, cells before and after it, and cells beside it.
 PATCH = np.array(
     [(frames, 0) for frames in (0, -10, -6, -3, 2, 4, 7, 11)]
     + [(1, bins) for bins in (-2.5, -1, 1, 2.5)],
     np.float32,
 )
 MOMENT_FRAMES = 6
-# Decoys are the same peaks at other times, and at other pitches.
+# A decoy is the same peaks at a wrong time or pitch. Its score shows what chance alone gives.
 DECOY_TIMES = 16
 DECOY_PITCHES = np.exp(np.r_[-0.3:-0.04:6j, 0.04:0.3:6j], dtype=np.float32)
 
@@ -39,7 +39,10 @@ def read_patches(
     raised: Floats,
     around: Floats,
 ) -> None:
-    """For each cell of PATCH and each peak, the level above its surroundings, and those too."""
+    """Read the cells of PATCH around each peak.
+
+    `around` gets the level of each cell's surroundings, and `raised` its level above that.
+    """
     for cell in range(len(PATCH)):
         for n in range(count):
             frame = min(max(frames[n] + PATCH[cell, 0], 0), rows - 1.01)
@@ -61,9 +64,10 @@ def read_patches(
 def average_neighbours(
     groups: Ints, values: Floats, weight: Floats, count: int, sums: Floats, means: Floats
 ) -> None:
-    """For each value, the mean of the others in its group and, at half weight, in those beside.
+    """For each value, the mean of the others in its group and in the two groups beside it.
 
-    `sums` are two zeros for each group, and for one more at each end.
+    The groups beside it count half. `sums` is scratch space: two zeros for each group, and two more
+    at each end.
     """
     for n in range(count):
         sums[2 * groups[n] + 2] += values[n] * weight[n]
@@ -94,7 +98,10 @@ def score_decoys(
     length: float,
     scores: Floats,
 ) -> None:
-    """The peaks turned round within `length` frames from `first`, and then those transposed."""
+    """Score the peaks at wrong times, and then at wrong pitches.
+
+    Peaks that are shifted in time wrap around within the `length` frames from `first`.
+    """
     for decoy in range(DECOY_TIMES):
         shift = MOMENT_FRAMES + (length - 2 * MOMENT_FRAMES) * decoy / (DECOY_TIMES - 1)
         total = 0.0

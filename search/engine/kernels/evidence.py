@@ -1,4 +1,4 @@
-"""How much each cell of a query looks like a peak, and reading such an image between its cells."""
+"""Compute a query's evidence, which is how much each cell looks like a peak, and read it."""
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from search.engine.types import Floats
 def weigh_novelty(
     raised: Floats, frames: int, ringing: int, before: int, after: int, usual: Floats, novel: Floats
 ) -> float:
-    """A cell's mean with the `ringing` after it, less its usual level. Gives the spread.
+    """Fill `novel` with how far each cell is above its usual level. Returns their spread.
 
-    Each frame of `novel` has a mean of 0. `usual` is BINS zeros.
+    A cell is first averaged with the `ringing` frames after it. Its usual level is the mean from
+    `before` frames earlier to `after` frames later. Each frame of `novel` is shifted to a mean of
+    0. `usual` is scratch space of BINS zeros.
     """
     for frame in range(-before, after):
         _add(usual, 0, raised, _mirrored(frame, frames), 1.0)
@@ -47,7 +49,7 @@ def weigh_novelty(
 def interpolate(
     image: Floats, rows: int, frames: Floats, columns: Floats, count: int, values: Floats
 ) -> None:
-    """What lies outside the image gives some value from within it."""
+    """Read `image` between its cells. Points outside it give arbitrary values."""
     last = rows * BINS - 1
     for n in range(count):
         frame, column = int(frames[n]), int(columns[n])

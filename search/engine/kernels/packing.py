@@ -1,9 +1,15 @@
-"""Sorted postings as rows of one size, in which each is told by its step from the one before.
+"""Pack sorted postings into rows of one size, storing each as its step from the one before.
 
-A row is ROW_WORDS words of 32 bits. The first four hold the first posting's hash, its position,
-the frame that positions count from (in units of 512), and the count of postings above a byte that
-gives the positions' width in bits. A posting's value is its hash above its position. Each step in
-value follows as its length in 6 bits, then its bits but the highest, from each word's low end up.
+A row is ROW_WORDS words of 32 bits. Its first four words hold:
+
+  HASH      the first posting's hash
+  POSITION  its position
+  ORIGIN    the frame that positions count from, in units of 512
+  SIZES     the number of postings, above a byte with the width of a position in bits
+
+A posting's value is its hash in the high bits and its position in the low bits. Each step from one
+value to the next is stored as its length in 6 bits, and then its bits without the leading 1. Words
+are filled from their low end.
 """
 
 import numpy as np
@@ -18,7 +24,7 @@ HASH, POSITION, ORIGIN, SIZES, HEAD_WORDS = range(5)
 LENGTH_BITS = 6
 ROOM_BITS = 32 * (ROW_WORDS - 1)  # reading takes two words at a time
 ORIGIN_SHIFT = 9
-POSITION_BITS = 31  # of an entry, which is a posting with its hash above this many bits
+POSITION_BITS = 31  # An entry is an unpacked posting: its hash, then this many bits of position.
 WORD = 2**32 - 1
 FEWEST_PER_ROW = (ROOM_BITS - 32 * HEAD_WORDS) // (LENGTH_BITS + 62)  # with the longest steps
 
@@ -30,7 +36,7 @@ def _postings(rows: Words, count: int) -> int:
 
 @kernel(lambda a: {"entries": a.count, "rows": -(-a.count // FEWEST_PER_ROW) * ROW_WORDS})
 def encode(entries: Ints, count: int, origin: int, width: int, rows: Words) -> int:
-    """Write sorted entries into `rows`, which are zeros. Gives how many rows they take."""
+    """Write sorted entries into `rows`, which must be zeros. Returns how many rows they take."""
     done = used = 0
     while done < count:
         row, first = used * ROW_WORDS, done
@@ -59,7 +65,10 @@ def encode(entries: Ints, count: int, origin: int, width: int, rows: Words) -> i
 
 @kernel(lambda a: {"rows": a.count * ROW_WORDS, "entries": _postings(a.rows, a.count)})
 def decode(rows: Words, count: int, origin: int, entries: Ints) -> int:
-    """The entries of `count` rows, with positions from `origin`. Gives how many, or -1 if bad."""
+    """Unpack `count` rows into `entries`, with positions counted from `origin`.
+
+    Returns the number of entries, or -1 if a row is damaged.
+    """
     done = 0
     for row in range(0, count * ROW_WORDS, ROW_WORDS):
         value, width, start = _head(rows, row)
@@ -94,9 +103,10 @@ def find(
     positions: Ints,
     details: Bytes,
 ) -> int:
-    """The postings whose hash lies from one of `firsts` to its last. Gives how many there are.
+    """Find the postings with a hash in any range `firsts[n]` to `lasts[n]`. Returns how many.
 
-    The ranges ascend, and so do the rows. No hash of a row is above its ceiling.
+    The ranges and the rows must both ascend. `ceilings` has an upper bound for each row's hashes.
+    For each posting, `which` gets its range, and `details` the lowest byte of its hash.
     """
     found = asked = 0
     for number in range(count):
@@ -125,7 +135,7 @@ def _narrowed(entry: int, width: int) -> int:
 
 
 def _head(rows: Words, row: int) -> tuple[int, int, int]:
-    """Its first value, the width of its positions, and the frame that they count from."""
+    """A row's first value, the width of its positions, and the frame that they count from."""
     width = _word(rows, row + SIZES) & POSITION_BITS
     value = _word(rows, row + HASH) << width | _word(rows, row + POSITION)
     return value, width, _word(rows, row + ORIGIN) << ORIGIN_SHIFT
@@ -148,7 +158,7 @@ def _word(rows: Words, at: int) -> int:
 
 
 def _get(rows: Words, at: int) -> int:
-    """Its lowest 32 bits are those from bit `at` on."""
+    """A number whose lowest 32 bits are the bits of `rows` from bit `at` on."""
     return (_word(rows, at >> 5) | _word(rows, (at >> 5) + 1) << 32) >> (at & 31)
 
 

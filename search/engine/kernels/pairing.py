@@ -7,7 +7,7 @@ from search.engine.kernels.calling import kernel
 from search.engine.parameters import NARROWEST_INTERVAL, WIDEST_INTERVAL
 from search.engine.types import Floats, Ints
 
-NEAR_FRAMES = 12  # a partner this far off costs twice as much as one at once
+NEAR_FRAMES = 12  # a partner this much later costs twice as much as a simultaneous one
 UNFIT = 1e30
 
 
@@ -35,7 +35,11 @@ def choose_partners(
     firsts: Ints,
     seconds: Ints,
 ) -> int:
-    """Each anchor's cheapest partners among the next `reach`, with ties. Gives their count."""
+    """Pair each of the first `anchors` peaks with `per_peak` of the `reach` that follow it.
+
+    Strong and near partners cost least, and are chosen first. Partners of equal cost are all taken.
+    Returns the number of pairs.
+    """
     pairs = 0
     for first in range(anchors):
         ahead = min(reach, peaks - first - 1)

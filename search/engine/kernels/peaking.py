@@ -1,7 +1,8 @@
-"""From a spectrogram's levels to its peaks. Every table has a row for each frame.
+"""Find the peaks in a spectrogram's levels. Every table has a row for each frame.
 
-Stored peaks depend on how each sum is rounded, and within one loop the compiler may regroup sums
-or fuse them with products. So each loop here makes one addition, and its length is no constant.
+The stored peaks depend on how each sum is rounded, and must not vary between processors. Within one
+loop, the compiler may regroup sums or fuse them with products. To prevent that, each loop here
+makes only one addition, and its length is not a constant.
 """
 
 import numpy as np
@@ -24,7 +25,10 @@ SIDE_BINS = p.FLATTEN_BINS // 2
     }
 )
 def mean_across(level: Floats, frames: int, bins: int, sums: Floats, means: Floats) -> None:
-    """Over FLATTEN_BINS, mirrored at the ends. `sums` has room for three rows with their ends."""
+    """The mean of the FLATTEN_BINS around each cell. A row is mirrored at its ends.
+
+    `sums` is scratch space for three rows, each with SIDE_BINS more at both ends.
+    """
     width = bins + 2 * SIDE_BINS
     for frame in range(frames):
         row = frame * bins
@@ -55,9 +59,10 @@ def mean_across(level: Floats, frames: int, bins: int, sums: Floats, means: Floa
 def score_cells(
     level: Floats, around: Floats, tilt: Floats, frames: int, bins: int, sums: Floats, score: Floats
 ) -> None:
-    """Level and tilt, less shares of the recent past and of what is `around`.
+    """Each cell's level plus its tilt, minus shares of its recent past and of `around`.
 
-    `sums` has room for PAST_FRAMES + 1 rows. Rows n to 2n - 1 are the latest sums of n frames.
+    `sums` is scratch space for PAST_FRAMES + 1 rows. Rows n to 2n - 1 hold the latest sums of n
+    frames.
     """
     latest, past = PAST_FRAMES * bins, 0
     for step in range(frames + p.ONSET_FRAMES):
@@ -103,9 +108,9 @@ def find_maxima(
     cells: Ints,
     scores: Floats,
 ) -> int:
-    """Each frame's best local maxima, in order. Gives their count.
+    """Write each frame's best local maxima to `cells` and `scores`. Returns their number.
 
-    `highest` has room for two rows with PEAK_REACH at each end, and is filled with -inf.
+    `highest` is scratch space filled with -inf: two rows, each with PEAK_REACH more at both ends.
     """
     count, square = 0, bins + 2 * p.PEAK_REACH
     for frame in range(1, frames - 1):

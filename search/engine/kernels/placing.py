@@ -1,4 +1,4 @@
-"""From positions on the timeline of a whole library to recordings and their own frames."""
+"""Convert positions on the whole library's timeline to recordings and frames within them."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,9 +32,11 @@ def place_postings(
     positions: Ints,
     details: Bytes,
 ) -> int:
-    """Keep the postings whose owner has an id above 0, in place. Gives how many they are.
+    """Convert the postings in place, and drop those of recordings that may not be matched.
 
-    Each position becomes a frame from its owner's origin, and each of `which` one of `chosen`.
+    `owners` gives the owner of each block of the timeline, and `ids` gives each owner's recording,
+    or 0 to drop it. A position becomes a frame from its owner's origin, and `which[n]` becomes
+    `chosen[which[n]]`. Returns how many postings are kept.
     """
     kept = 0
     for n in range(count):

@@ -21,7 +21,10 @@ WORDS_AT_ONCE = 4
 def sample_differences(
     bits: Words, offsets: int, words: Words, steps: Ints, count: int, sums: Words
 ) -> None:
-    """sums[n]: in how many bits `words` differ from bits[n + steps]. They come in fours."""
+    """Set sums[n] to the number of bits in which `words` differ from bits[n + steps].
+
+    `count` must be a multiple of WORDS_AT_ONCE.
+    """
     for start in range(0, offsets, TILE):
         stop = min(start + TILE, offsets)
         for n in range(start, stop):

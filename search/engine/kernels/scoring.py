@@ -1,6 +1,7 @@
-"""Summing the query's evidence where a recording's peaks fall, and moving them to where it is most.
+"""Sum the query's evidence where a recording's peaks fall, and find where that sum is highest.
 
-Peaks come as two words each, as they are stored. A trial is a middle, a tempo and a pitch.
+Each peak is passed as two words, as it is stored. A trial is one way to place the peaks on the
+query: a middle, a tempo and a pitch, as in `Place`.
 """
 
 import numpy as np
@@ -38,7 +39,7 @@ def score_trials(
     count: int,
     scores: Trials,
 ) -> None:
-    """Each trial has the peaks from its first to its stop."""
+    """Score each trial n, using the peaks from firsts[n] to stops[n]."""
     for n in range(count):
         middle, tempo, pitch = trials[3 * n], trials[3 * n + 1], trials[3 * n + 2]
         scores[n] = _score(evidence, frames, peaks, firsts[n], stops[n], middle, tempo, pitch)
@@ -54,7 +55,10 @@ def climb(
     tempo_step: float,
     trial: Trials,
 ) -> None:
-    """Move `trial` to the top of the score near it. The tempo turns about `pivot`."""
+    """Move `trial` uphill to the best score nearby, in steps of shrinking size.
+
+    A change of tempo keeps one frame in place, which lies `pivot` frames after the query's middle.
+    """
     middle, tempo, pitch = trial[0], trial[1], trial[2]
     for size in CLIMB_SIZES:
         here = _score(evidence, frames, peaks, 0, count, middle, tempo, pitch)
@@ -97,7 +101,10 @@ def lay_peaks(
     which: Ints,
     laid: Floats,
 ) -> int:
-    """The peaks that fall on the query. `laid` has rows: frame, column, evidence and weight."""
+    """List the peaks that fall on the query in `which`, and return their number.
+
+    `laid` gets four rows: their frames, columns, evidence and weights.
+    """
     inside = 0
     for peak in range(count):
         frame, column, rank = _project(frames, peaks, peak, middle, tempo, pitch)
@@ -112,7 +119,7 @@ def lay_peaks(
 def _project(
     frames: int, peaks: Words, peak: int, middle: float, tempo: float, pitch: float
 ) -> tuple[float, float, int]:
-    """Its frame, its column and its rank."""
+    """The frame and the column of the query on which a peak falls, and the peak's rank."""
     per_tick, per_fine_bin = 1 / (TICKS_PER_FRAME * tempo), pitch / FINE_STEPS_PER_BIN
     origin = (frames - 1) / 2 - middle / tempo
     rest = peaks[2 * peak + 1]

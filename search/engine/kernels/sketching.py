@@ -1,7 +1,8 @@
-"""Summing a query's evidence at the peaks of the library's sketches: roughly, then exactly.
+"""Sum a query's evidence at the peaks of the library's sketches: roughly, then exactly.
 
-A table has a row for each kind of sketched peak: its evidence, from the query's end to its start,
-and then zeros. One more row of zeros comes first. A peak adds its row to the offsets before it.
+A peak's kind is its frequency and its strength. A table has a row for each kind: the query's
+evidence at that frequency, reversed in time, and then zeros. An extra row of zeros comes first.
+Adding a peak's row to the sums then scores that peak at many offsets at once.
 """
 
 import numpy as np
@@ -40,9 +41,10 @@ EXACT_ZEROS = NEAR_FRAMES + LAG_FRAMES
 def sum_roughly(
     slots: Slots, groups: int, table: Table, width: int, starts: Starts, sums: Table
 ) -> None:
-    """A row is `width` long, in whole vectors, and stands for two kinds of peak.
+    """Add each sketched peak's row of `table` to `sums`, which has a sum for each step.
 
-    `sums` begin LAG_STEPS before the offset at which a row's last step meets the first slot.
+    A row is `width` long, in whole vectors, and serves two neighbouring kinds of peak. `sums`
+    begins LAG_STEPS before the offset at which a row's last step meets the first slot.
     """
     for group in range(groups):
         for n in range(GROUP_SLOTS):
@@ -76,7 +78,8 @@ def sum_exactly(
 ) -> int:
     """Move each of the ascending `offsets` to the best one near it, and note its sum in `best`.
 
-    Those that the one before has covered are dropped. Gives how many are left.
+    An offset is dropped if the search around the previous one covered it. Returns how many are
+    left.
     """
     width, kept, covered = frames + EXACT_ZEROS, 0, -frames
     for at in range(count):

@@ -16,7 +16,7 @@ from search.engine.types import Bytes, Floats, Ints
 WEIGHT_BITS, PLACE_BITS, WARP_BITS = 5, 23, 10
 PLACE_BIAS = 2**20
 RECORDING_SHIFT = WARP_BITS + PLACE_BITS
-# A triple tells the tempo only roughly, so its votes fall into places of several frames.
+# A triple gives the tempo only roughly, so its votes are counted in bins of several frames.
 TRIPLE_PLACE_FRAMES = 5
 NO_PITCH_CHANGE = 2 ** (WARP_BITS - 1)
 PROBE_BITS = 24
@@ -47,7 +47,11 @@ def cast_pair_votes(
     ballots: Ints,
     votes: Ints,
 ) -> None:
-    """A vote for each posting and each probe with its hash. `ballots` are the probes' shares."""
+    """Cast a vote for each posting and each probe with its hash.
+
+    `ballots` has each probe's part of a vote: its warp, its distance from the query's middle, and
+    its weight.
+    """
     count = 0
     for posting in range(postings):
         hit = (recordings[posting] << RECORDING_SHIFT) + frames[posting] + PLACE_BIAS << WEIGHT_BITS
@@ -87,10 +91,11 @@ def cast_triple_votes(
     votes: Ints,
     sources: Ints,
 ) -> int:
-    """Votes for the two pitches nearest to each hit's, if its warp is in range. Gives their count.
+    """For each hit whose warp is in range, vote for the two pitches nearest to its own.
 
-    A probe's height and span are in cells. `most_cells` are the least and the most by which
-    they may exceed the posting's: first the height, then the span.
+    A probe's height and span are in cells. `most_cells` has the least and the most by which they
+    may exceed the posting's: first for the height, then for the span. `sources` gets the posting
+    and the probe behind each pair of votes. Returns the number of votes.
     """
     count = 0
     for posting in range(postings):
@@ -116,9 +121,11 @@ def cast_triple_votes(
 def tally(
     votes: Ints, count: int, wanted: int, tallies: Ints, surely: int, keys: Ints, weights: Ints
 ) -> int:
-    """Of sorted votes: the `wanted` heaviest places, all that weigh `surely`, and some more.
+    """Sum the sorted votes by place, and keep the heaviest in `keys` and `weights`.
 
-    A place takes a share of its neighbours' weight. `tallies` are `surely` + 1 zeros.
+    A place also gets a share of its neighbours' weight. The result has at least the `wanted`
+    heaviest places, and all that weigh `surely` or more. `tallies` is scratch space of `surely` + 1
+    zeros. Returns how many places are kept.
     """
     places = 0
     for vote in range(count):

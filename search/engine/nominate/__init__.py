@@ -1,4 +1,4 @@
-"""Nomination: ways to propose the places in a library where a query may lie."""
+"""Nomination: the ways to find candidates, which are places where a query may come from."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -10,7 +10,7 @@ from search.engine.types import Index, Place, Words
 
 
 class ChromaHit(NamedTuple):
-    """The chroma bits that put a nominee forward."""
+    """A candidate that chroma found, with the clip's bits and the recording's bits there."""
 
     place: Place
     clip: Words
@@ -22,17 +22,20 @@ class ChromaHit(NamedTuple):
 
 
 class Nomination(NamedTuple):
-    """Best first. Peaks give exact places, and chroma gives rough ones with evidence of its own."""
+    """A pass's candidates, best first.
+
+    Peaks give exact `places`. Chroma gives rough ones, with the bits that are their evidence.
+    """
 
     places: Sequence[Place] = ()
     chroma_hits: Sequence[ChromaHit] = ()
     cut_short: bool = False  # the deadline left some of the library unread
-    speeds: int = 1  # how many the chroma_hits were picked from
+    speeds: int = 1  # how many speeds the chroma scan tried
     harmony_alone: bool = False  # the searcher asked for chroma and nothing else
 
 
 class Pass(Protocol):
-    """One way to nominate."""
+    """One method of finding candidates."""
 
     def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
         """`deadline` is a value of `time.monotonic`."""

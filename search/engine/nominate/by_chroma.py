@@ -16,10 +16,11 @@ from search.engine.types import ChromaBlock, Index, Ints, Place, Words
 
 SHORTEST_FOR_CHROMA_S = 8
 FEWEST_CHROMA_WORDS = 4
-# Up to this size, every unknown clip can afford these scans, at all their speeds.
+# In a library of up to this size, there is time to scan at every speed for any unknown clip.
 LARGEST_SCANNED_S = 100 * 3600
 HITS_PER_NOMINEE = 4  # the best hits are often repeats within one recording
-# These words of the clip are tried at every other offset, and all of it at this share of those.
+# SAMPLED_WORDS of the clip are compared at every second offset. The whole clip is then compared at
+# the best CLOSER_SHARE of those offsets, and at no fewer than FEWEST_CLOSER.
 SAMPLED_WORDS, CLOSER_SHARE, FEWEST_CLOSER = 24, 0.002, 200
 
 
@@ -27,7 +28,7 @@ SAMPLED_WORDS, CLOSER_SHARE, FEWEST_CLOSER = 24, 0.002, 200
 class ChromaScan:
     speeds: tuple[float, ...]
     nominees: int = 4
-    alone: bool = False  # as the only method, with no help from the peaks
+    alone: bool = False  # chroma is the only method, so the peaks do not help to judge
 
     def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
         """The best place in each of the best recordings."""
@@ -51,7 +52,7 @@ class ChromaScan:
 
 
 def scan_chroma(clip: Words, index: Index, count: int, deadline: float) -> ScanResult:
-    """The offsets at which the fewest chroma bits differ. Sampled words pick the candidates."""
+    """The offsets at which the fewest chroma bits differ."""
     steps = np.linspace(0, (len(clip) - 1) // 2, SAMPLED_WORDS).round().astype(np.int64)
     quota = Quota(count, count, index.seconds())
     return scan(index, partial(_scores, clip, steps), 1, quota, deadline, bits=len(clip))

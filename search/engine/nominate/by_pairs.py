@@ -33,7 +33,7 @@ from search.engine.shards import Quota, on_each_shard
 from search.engine.types import Floats, Index, Ints, Place
 
 Warps = tuple[tuple[float, float], ...]  # (tempo, pitch)
-STEPS = pack(*np.eye(3, dtype=np.int64))
+STEPS = pack(*np.eye(3, dtype=np.int64))  # what one cell of each field adds to a hash
 
 
 class Probes(NamedTuple):
@@ -44,17 +44,18 @@ class Probes(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class PairVotes:
-    """A pass by pairs, and how hard it looks."""
+    """The pass that looks up pairs. Its fields set how thorough it is."""
 
     ranks: int  # peaks a second
     pairs_per_peak: int
     slack: float  # a value this near its cell's edge is also tried in the next cell
     nominees: int
-    budget: int  # postings
+    budget: int  # the most postings to read
     most_pairs: int  # the strongest are kept
-    least_share: float = 0  # of the best place's votes, for another to be nominated
+    least_share: float = 0  # a candidate needs this share of the best one's votes
     warps: Warps = ((1.0, 1.0),)
-    reach_frames: int = 1000  # from the query's middle: further off, a warp's error adds up
+    # Only peaks this near the query's middle are used, as a tempo's error grows with distance.
+    reach_frames: int = 1000
 
     def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
         quota = Quota(round(self.nominees * crowding(index)), self.nominees, index.seconds())

@@ -1,6 +1,7 @@
-"""Sum the query's evidence at the sketched peaks, as confirmation does, at every offset.
+"""Score the query at every offset of the library, using the few peaks in the sketches.
 
-It works where noise has destroyed every hash. Rough sums pick the offsets to sum exactly.
+It finds a clip in which noise has destroyed every hash. Cheap, rough sums pick the offsets that are
+worth an exact sum.
 """
 
 from dataclasses import dataclass
@@ -23,18 +24,18 @@ from search.engine.types import ChromaBlock, Floats, Index, Ints, Place
 # Up to this size, a scan takes less than a second on two cores.
 LARGEST_SKETCHED_S = 10_000 * 3600
 WEIGHTS = np.array([1.0, 1.5], np.float32)[:, None, None]  # of a weak peak and a strong one
-EXACT_SCALE = 16  # to whole numbers, which add several times faster
-# Chance gives rough sums about this spread, so that bytes have room for the best of them.
+EXACT_SCALE = 16  # evidence is scaled to integers, which add several times faster
+# Rough sums are scaled to this standard deviation, so that the best of them still fit in a byte.
 ROUGH_SPREAD = 13
-# A rough sum knows neither the offset nor a peak's time to better than a step.
+# A rough sum rounds the offset and each peak's time to a step, so its evidence is blurred to match.
 BLUR_FRAMES = STEP_FRAMES - 1
 
 
 @dataclass(frozen=True, kw_only=True)
 class SketchScan:
     nominees: int = 150  # in a small library
-    most_frames: int = 288  # from the middle of a longer query
-    exact_share: float = 0.0005  # of the offsets
+    most_frames: int = 288  # of a longer query, only the middle is used
+    exact_share: float = 0.0005  # the share of the offsets that get an exact sum
     fewest_exact: int = 4000
 
     def nominate(self, query: Query, index: Index, deadline: float) -> Nomination:
@@ -75,7 +76,7 @@ class _Scorer:
 
 
 def _rough_sums(slots: sketching.Slots, table: Table) -> Table:
-    """One for each word, from where the query's last step meets the first slot."""
+    """A sum for each offset, starting where the query's last step meets the first slot."""
     groups, rest = divmod(len(slots), sketching.GROUP_SLOTS)
     width, starts = table.shape[1], np.empty(sketching.GROUP_SLOTS, np.int32)
     sums = np.zeros((groups + 1) * sketching.GROUP_STEPS + width, np.int8)

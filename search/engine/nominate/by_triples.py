@@ -1,4 +1,4 @@
-"""Look up the query's triples, whatever its warp, and read the warp off the hits that agree."""
+"""Look up the query's triples, and estimate its tempo and pitch from the hits that agree."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -34,21 +34,25 @@ from search.engine.query import Query
 from search.engine.shards import Quota, on_each_shard
 from search.engine.types import Floats, Index, Ints, Place
 
-STEPS = pack(*np.eye(5, 3, dtype=np.int64))
+STEPS = pack(*np.eye(5, 3, dtype=np.int64))  # what one cell of each unchanging field adds
 WARPS = np.log([LEAST_WARP, MOST_WARP])
-# By how many cells a probe's height, then its span, may exceed a posting's.
+# The least and the most cells by which a probe may exceed a posting: in height, then in span.
 MOST_CELLS = np.array(
     [WARPS / p.TRIPLE_HEIGHT_STEP, -WARPS[::-1] / p.TRIPLE_SPAN_STEP + (-0.5, 0.5)], np.float32
 )
 NEAR_PLACES = 2
+# Votes whose keys differ by one of these are for the same place.
 SAME = [(pitch << PLACE_BITS) + place for pitch in (-1, 0, 1) for place in range(-2, 3)]
-# The spans' own guess at the tempo counts as much as one hit this far from the others.
+# The triples' spans give a rough tempo. In the fit, it weighs as much as one hit that lies this far
+# from the others.
 SPAN_TRUST_FRAMES = 30
 TEMPO_DOUBT, PITCH_DOUBT = 0.12, 0.008
 FILTER_SLOTS = 65_521
 
 
 class Probes(NamedTuple):
+    """The hashes to look up, with a row for each."""
+
     hashes: Ints
     strength: Floats
     heights: Floats  # in cells, above the lowest that its hash finds
@@ -66,13 +70,13 @@ class Fitted(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class TripleVotes:
-    """A pass by triples, and how hard it looks."""
+    """The pass that looks up triples. Its fields set how thorough it is."""
 
     ranks: int  # peaks a second
     partners: int
-    slack: float
+    slack: float  # a value this near its cell's edge is also tried in the next cell
     nominees: int  # in a small library
-    budget: int  # postings
+    budget: int  # the most postings to read
     most_triples: int  # in a small library. The strongest are kept.
     reach_frames: int = 160
 
@@ -114,7 +118,7 @@ class TripleVotes:
         first, lower, upper = triples = triple_up(peaks, self.partners, reach=2 * self.ranks)
         weakness = weakness_of(peaks)
         strength = 2 - weakness[first] - weakness[lower] - weakness[upper]
-        # A recording's triples join near peaks, so those that reach far are seldom among them.
+        # Stored triples join peaks that are close in time, so long triples are seldom worth a try.
         reach = np.log(frames[np.array([lower, upper])] - frames[first] + NEAR_FRAMES).sum(axis=0)
         most = self.most_triples / np.sqrt(crowding(index))
         kept = largest(strength - reach, round(most))
@@ -124,7 +128,7 @@ class TripleVotes:
         nearest = pack(*cells, *np.zeros((2, len(kept)), np.int64))
         slacks = (self.slack,) * 3
         hashes, triple = with_neighbours(nearest, values, slacks, STEPS)
-        # A hash finds DETAIL_CELLS heights, so a few of them cover every pitch.
+        # One hash finds DETAIL_CELLS heights, so a few hashes cover the whole range of pitches.
         ends = np.rint(height[triple] - MOST_CELLS[0, ::-1, None]).clip(0, 2**HEIGHT_BITS - 1)
         lowest, highest = ends.astype(np.int64) // p.DETAIL_CELLS
         probe, part = ranges(lowest, highest + 1)
@@ -139,8 +143,8 @@ class TripleVotes:
 
 
 def _votes_for(keys: Ints, votes: Ints) -> tuple[Ints, Ints]:
-    """Which of the keys, and which vote for it or beside it."""
-    # Nearly all votes are for some other recording or pitch, and a table soon tells so.
+    """The votes at or near each key's place, as positions in `keys` and in `votes`."""
+    # Nearly all votes are for other recordings or pitches. A small hash table drops them quickly.
     is_wanted = np.zeros(FILTER_SLOTS, bool)
     is_wanted[(keys >> PLACE_BITS) % FILTER_SLOTS] = True
     some = np.flatnonzero(is_wanted[(votes >> PLACE_BITS + WEIGHT_BITS) % FILTER_SLOTS])

@@ -1,4 +1,4 @@
-"""What the two scans share: going through the whole library on several cores, against the clock."""
+"""The loop of the chroma and sketch scans: read the whole library on several cores."""
 
 import os
 import time
@@ -17,9 +17,9 @@ from search.engine.types import ChromaBlock, Index, Ints, Words
 
 WORDS_AT_ONCE = 2**20
 THREADS = min(os.cpu_count() or 1, 4)
-TRIAL_S = 0.5  # a scan runs this long before its pace is believed
+TRIAL_S = 0.5  # after this long, a scan predicts from its pace whether it will finish
 GROUP = 32  # of this many neighbouring offsets, only the best is kept
-SAMPLED_VALUES = 8000  # are enough to tell a quantile
+SAMPLED_VALUES = 8000  # enough to estimate a quantile
 FOUND = np.dtype([(name, np.int64) for name in ("score", "recording", "position", "block", "word")])
 
 # From a stretch of a block's words: some positions in it, and their scores. It is pickled.
@@ -47,9 +47,9 @@ def scan(
     reach: int = 0,
     bits: int = 0,
 ) -> ScanResult:
-    """The best hits. A position also counts for the recordings that begin within `reach` of it.
+    """The best `count` hits. A position counts for any recording that begins within `reach`.
 
-    A scan that cannot finish by the deadline gives up early, and leaves its time to others.
+    A scan that cannot finish by the deadline gives up early, which leaves time for other passes.
     """
     work = partial(_scan_shard, scores, steps_per_word, quota, reach, bits)
     shards, cut_short = on_each_shard(index, work, deadline)
@@ -105,13 +105,13 @@ def _as_arrays(best: NDArray, blocks: list[Words], bits: int) -> tuple[Ints, Wor
 
 
 def highest(values: NDArray, count: int) -> Ints:
-    """Where about `count` of the highest values are, in ascending order."""
+    """The positions of about `count` of the highest values, in ascending order."""
     stride = len(values) // SAMPLED_VALUES + 1
     sample, rank = values[::stride].astype(np.int32), count // stride + 1
     if len(sample) <= rank:
         return np.arange(len(values))
     at = np.flatnonzero(values >= int(np.partition(sample, -rank)[-rank]))
-    # In silence or a steady tone, all of them tie.
+    # In silence or a steady tone all the values are equal, so far too many pass.
     return at if len(at) < 4 * count else np.sort(at[largest(values[at].astype(int), count)])
 
 
@@ -123,7 +123,7 @@ def _best_of_groups(at: Ints, values: Ints, floor: float) -> tuple[Ints, Ints]:
 
 
 def _owned(block: ChromaBlock, at: Ints, values: Ints, steps_per_word: int, reach: int) -> NDArray:
-    """Each position once for every recording that it lies in, or that begins within `reach`."""
+    """Turn a block's positions into FOUND rows: one for each recording in or within `reach`."""
     firsts = (block.starts + block.lengths).searchsorted(at // steps_per_word, "right")
     stops = block.starts.searchsorted((at + reach) // steps_per_word, "right")
     which, owners = ranges(firsts, stops)

@@ -1,4 +1,8 @@
-"""What the passes by hashes share: probing near a cell's edge, weighing hits, and counting."""
+"""The steps that the passes by pairs and by triples share.
+
+A probe is a hash of the query that is looked up. Each posting that it finds casts a vote for a
+place, and a vote's key is that place packed into an integer.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +15,8 @@ from search.engine.types import Floats, Index, Ints, Postings, StoredPeaks
 
 SMALL_LIBRARY_S = 20 * 3600
 USUAL_LIBRARY_S = 10 * 3600
-# A copy of the best place has this share of its votes. Chance seldom gets this weight.
+# A place is taken for a copy of the best one if it has this share of its weight, and at least this
+# weight, which chance seldom reaches.
 COPY_SHARE, LEAST_COPY_WEIGHT = 0.3, 200
 SOURCE_BITS = 24
 
@@ -20,8 +25,8 @@ class Hits(NamedTuple):
     """Probes in order of hash, and what they found. Several probes may share a hash."""
 
     postings: Postings
-    probe_bounds: Ints  # where the probes of each hash that was asked for begin
-    probes: Ints  # each one's position among those given
+    probe_bounds: Ints  # for each distinct hash, where its probes begin
+    probes: Ints  # each probe's position before sorting
     weights: Ints
     most_votes: int
 
@@ -40,7 +45,10 @@ def weakness_of(peaks: StoredPeaks) -> Floats:
 def with_neighbours(
     hashes: Ints, values: Sequence[Floats], slacks: Sequence[float], steps: Ints
 ) -> tuple[Ints, Ints]:
-    """Add the hashes one step off, where a value is near its cell's edge. Gives each's source."""
+    """Where a value is near its cell's edge, add the hash of the neighbouring cell.
+
+    Returns all the hashes, and for each the position of the given hash that it came from.
+    """
     source = np.arange(len(hashes))
     for value, slack, step in zip(values, slacks, steps, strict=True):
         error = (value - np.rint(value))[source]
@@ -64,7 +72,7 @@ def look_up(index: Index, hashes: Ints, strength: Floats, budget: int, deadline:
 
 
 def crowding(index: Index) -> float:
-    """1 in a small library, and about 4 in thousands of hours.
+    """A factor for the library's size: 1 if it is small, and about 4 at thousands of hours.
 
     A larger library gives more false candidates, so passes keep more and probe fewer hashes.
     """
