@@ -11,7 +11,7 @@ from library.media.code_pages import guess_code_page
 from library.media.limits import MAX_TAG_CHARACTERS
 from library.media.source import ByteRange, Source, open_source
 from library.media.tags import blocks, values
-from library.media.tags.blocks import Block
+from library.media.tags.parsing import Block
 from library.media.tags.values import clean
 
 __all__ = ["VARIOUS_ARTISTS", "Tags", "clean", "read_tags"]

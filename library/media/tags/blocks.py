@@ -5,19 +5,14 @@ has no APE tags and loses the bytes of WAV's, and both are simple lists, so thos
 Text whose encoding is not stated keeps its bytes, as `surrogateescape` does.
 """
 
-import codecs
 import io
 import re
 import struct
 from collections.abc import Iterator, Mapping
-from typing import BinaryIO, cast
-
-from tinytag import TinyTag, TinyTagException
 
 from library.media.limits import MAX_TAG_BYTES
 from library.media.source import ByteRange
-
-Block = dict[str, list[str]]
+from library.media.tags.parsing import Block, read_block
 
 ID3V2_HEADER = re.compile(rb"(?s)ID3[\2-\4]..[\0-\x7f]{4}")
 ID3_HEADER_BYTES = 10
@@ -27,25 +22,6 @@ ID3V1_BYTES = 128
 APE_FOOTER = struct.Struct("<8sIIII8x")
 APE_NOT_TEXT = 0b110
 MOST_PARTS = 1000
-LEAST_READ_BYTES = 64
-# tinytag takes only a codec's name, and drops the bytes that the codec does not know.
-KEEP_BYTES = codecs.CodecInfo(
-    codecs.ascii_encode,
-    lambda data, errors="": codecs.ascii_decode(data, "surrogateescape"),  # type: ignore[misc]
-    name="audiofp_bytes",
-)
-codecs.register(lambda name: KEEP_BYTES if name == KEEP_BYTES.name else None)
-
-
-def _keep_artists_apart() -> None:
-    """tinytag adds the names in Picard's ARTISTS to the artist, and has no option against it."""
-    for parser in TinyTag.__subclasses__():
-        for fields in vars(parser).values():
-            for name in ("artists", "WM/ARTISTS", "author") if isinstance(fields, dict) else ():
-                fields.pop(name, None)
-
-
-_keep_artists_apart()
 
 
 def from_mapping(metadata: Mapping[str, str]) -> Block:
@@ -56,7 +32,7 @@ def native(part: ByteRange) -> Block:
     """The format's own tags: Vorbis comments, MP4's or ASF's."""
     start = part.peek(0, 8)
     is_known = start.startswith((b"fLaC", b"OggS", b"\x30\x26\xb2\x75")) or start[4:] == b"ftyp"
-    return _read(part) if is_known else {}
+    return read_block(part) if is_known else {}
 
 
 def id3v2(file: ByteRange) -> Iterator[Block | None]:
@@ -71,7 +47,7 @@ def id3v2(file: ByteRange) -> Iterator[Block | None]:
             body = body.replace(b"\xff\0", b"\xff")
         # Zeros after it, so that nothing at its end is taken for ID3v1.
         tag = _in_memory(header + body + bytes(ID3V1_BYTES))
-        yield _read(tag) if _is_plain(tag) else None
+        yield read_block(tag) if _is_plain(tag) else None
         has_footer = header[3] == 4 and header[5] & 0x10
         file = file.cut(size + (ID3_HEADER_BYTES if has_footer else 0))
 
@@ -99,7 +75,7 @@ def id3v1(file: ByteRange) -> Block:
     if not _has_id3v1(file):
         return {}
     tag = file.peek(file.size - ID3V1_BYTES, ID3V1_BYTES)
-    block = _read(_in_memory(EMPTY_ID3V2 + tag))
+    block = read_block(_in_memory(EMPTY_ID3V2 + tag))
     if not tag[-1] and not tag[93:97].strip(b"\0 "):
         block.pop("genre", None)  # Zero means "Blues", but here only that nothing was filled in.
     # What follows a field's first zero is left over from an earlier name.
@@ -161,26 +137,3 @@ def _in_memory(data: bytes) -> ByteRange:
 
 def _text(data: bytes) -> str:
     return data.decode(errors="surrogateescape")
-
-
-class _Rationed:
-    """A damaged length must not have tinytag read a whole film, or go round for ever."""
-
-    def __init__(self, span: ByteRange) -> None:
-        self._span, self._left = span.cut(), MAX_TAG_BYTES
-        self.seek, self.tell = self._span.seek, self._span.tell
-
-    def read(self, size: int) -> bytes:
-        self._left -= max(size, LEAST_READ_BYTES)
-        if self._left < 0:
-            raise TinyTagException("too much to read")
-        return self._span.read(size)
-
-
-def _read(span: ByteRange) -> Block:
-    file = cast(BinaryIO, _Rationed(span))
-    try:
-        fields = TinyTag.get(file_obj=file, duration=False, encoding=KEEP_BYTES.name).as_dict()
-    except TinyTagException:
-        return {}
-    return {key: values for key, values in fields.items() if isinstance(values, list)}

@@ -3,6 +3,7 @@ import zlib
 
 import pytest
 from PIL import Image
+from tinytag import TinyTag
 
 from library.media.probe import probe
 from tests.library.media.files import encode, id3, passage
@@ -101,3 +102,9 @@ def test_the_front_cover_becomes_a_small_jpeg():
 def test_a_bad_cover_costs_only_the_cover(frame):
     info = probed((b"TIT2", b"\0Song"), frame)
     assert (info.tags["title"], info.cover) == ("Song", None)
+
+
+def test_a_users_own_tinytag_is_left_as_it_is():
+    data = encode("flac", "flac", tags={"ARTIST": "Ann & Co", "ARTISTS": "Bo"})
+    assert probe(io.BytesIO(data)).tags["artist"] == "Ann & Co"
+    assert TinyTag.get(file_obj=io.BytesIO(data)).as_dict()["artist"] == ["Ann & Co", "Bo"]
