@@ -140,6 +140,11 @@ def also_joined(invitation: Invitation) -> QuerySet[Collection]:
     return open_collections().exclude(pk=invitation.collection_id)
 
 
+def keep_to_invitation(new_user: User, invitation: Invitation) -> None:
+    """Every new account joins the open collections. This one keeps those that the link gives."""
+    new_user.memberships.exclude(collection__in=also_joined(invitation)).delete()
+
+
 def open_collections() -> QuerySet[Collection]:
     return Collection.objects.exclude(newcomer_role="")
 
@@ -157,8 +162,8 @@ def accept_invitation(secret: str, user: User, *, is_new: bool = False) -> Colle
     gone = Refusal("invalid_invitation", "This invitation has been used or has expired.")
     if (invitation := find_invitation(secret)) is None:
         raise gone
-    if is_new:  # Like every account, it has just joined the open collections.
-        user.memberships.exclude(collection__in=also_joined(invitation)).delete()
+    if is_new:
+        keep_to_invitation(user, invitation)
     if not adds_nothing(invitation, user):
         if not Invitation.objects.filter(pk=invitation.pk).delete()[0]:
             raise gone

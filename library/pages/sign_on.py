@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from functools import wraps
+from pathlib import PurePosixPath
 from typing import Any
-from urllib.parse import urlencode, urljoin
+from urllib.parse import urlencode, urljoin, urlsplit
 
 from django.conf import settings
 from django.contrib import messages
@@ -17,7 +18,8 @@ from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_GET, require_POST
 
-from library.models import User
+from library.accounts import people
+from library.models import Invitation, User
 from library.pages.accounts import PASSWORD_BACKEND
 from library.pages.requests import Request, refusals_as_messages
 from library.sign_on import accounts
@@ -105,7 +107,8 @@ def callback(request: HttpRequest) -> HttpResponse:
         return redirect("account")
     if onward := attempt.get("onward"):
         with refusals_as_messages(request):
-            login(request, accounts.enter(provider.finish(request)), PASSWORD_BACKEND)
+            user = accounts.enter(provider.finish(request), _invitation_at(onward))
+            login(request, user, PASSWORD_BACKEND)
             return HttpResponseRedirect(onward)
         return _back_to_login(onward)
     if not request.user.is_authenticated:  # Otherwise the Back button has led here.
@@ -126,6 +129,11 @@ def _begin(request: HttpRequest, **purpose: Any) -> str:
     attempts = [*request.session.get(ATTEMPTS, []), (state, purpose)]
     request.session[ATTEMPTS] = attempts[-ATTEMPTS_KEPT:]
     return url
+
+
+def _invitation_at(url: str) -> Invitation | None:
+    """An invitation's address ends with its secret."""
+    return people.find_invitation(PurePosixPath(urlsplit(url).path).name)
 
 
 def _back_to_login(onward: str) -> HttpResponse:

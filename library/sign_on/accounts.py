@@ -8,8 +8,9 @@ from typing import Any
 from django.conf import settings
 from django.db import transaction
 
+from library.accounts import people
 from library.errors import Refusal
-from library.models import Collection, Identity, User
+from library.models import Collection, Identity, Invitation, User
 from library.text import clean
 
 logger = logging.getLogger(__name__)
@@ -20,8 +21,11 @@ DETAILS = {"email": "email", "first_name": "given_name", "last_name": "family_na
 INCOMPLETE = "audiofp:incomplete"  # among the claims, if the user info could not be had
 
 
-def enter(claims: dict[str, Any]) -> User:
-    """The person's account, made if this is their first visit. Raises `Refusal`."""
+def enter(claims: dict[str, Any], invitation: Invitation | None = None) -> User:
+    """The person's account, made if this is their first visit. Raises `Refusal`.
+
+    `invitation` is the one from whose page they came.
+    """
     with transaction.atomic():
         _take_turns()
         identity = Identity.objects.filter(**_key(claims)).first()
@@ -33,6 +37,8 @@ def enter(claims: dict[str, Any]) -> User:
             Identity.objects.filter(**_key(claims)).update(is_turned_away=not may_enter)
         if may_enter and not user:
             user = _create(claims)
+            if invitation:
+                people.keep_to_invitation(user, invitation)
         if user:  # Even if they are turned away below: their tokens go on working.
             _follow_admin_group(user, claims)
     if user is None or not may_enter:

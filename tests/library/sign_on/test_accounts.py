@@ -1,5 +1,6 @@
 import pytest
 from django.test import Client
+from django.urls import reverse
 
 from library.accounts import people
 from library.models import Identity, User
@@ -21,6 +22,22 @@ def test_the_first_visit_makes_an_account_and_later_ones_find_it(sign_on, shared
     assert page.client.session.get_expiry_age() > 24 * 3600
     assert who(sign_on("s1", preferred_username="renamed")) == ann
     assert "has no password here" in page.client.get("/account/").text
+
+
+@pytest.mark.parametrize(("joins_open", "joined"), [(False, {"Band"}), (True, {"Band", "Shared"})])
+def test_an_account_made_through_an_invitation_gets_what_that_gives(
+    sign_on, administrator, joins_open, joined
+):
+    def accept(subject):
+        secret = people.invite(band, "viewer", administrator, joins_open)
+        page = sign_on(subject, link := reverse("invitation", args=[secret]))
+        page.client.post(link)
+        return {each.collection.name for each in who(page).memberships.all()}
+
+    band = people.create_collection("Band", administrator)
+    assert accept("newcomer") == joined
+    sign_on("member")
+    assert accept("member") == {"Band", "Shared"}
 
 
 def test_a_matching_name_and_address_take_no_account_over(sign_on, administrator):
