@@ -21,7 +21,7 @@ COLUMNS = (
     *MATCH_COLUMNS,
     *DETAIL_COLUMNS,
     *(f"chapter_{column}" for column in CHAPTER_COLUMNS),
-    *("sound_track", "duration", "query", "copies"),
+    *("sound_track", "duration", "query", "copies", "track_deleted"),
 )
 
 
@@ -112,4 +112,5 @@ def _cells(row: Found, query: str) -> dict[str, Cell]:
         "duration": round(row["query_end"] - row["query_start"], 3),
         "query": query,
         "copies": "; ".join(copy["track"]["filename"] for copy in row.get("copies", [])),
+        "track_deleted": int(track.get("deleted", False)),
     }

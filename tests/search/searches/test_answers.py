@@ -1,3 +1,4 @@
+import csv
 import io
 import wave
 from datetime import timedelta
@@ -217,6 +218,8 @@ def test_a_timeline_and_its_export_keep_a_deleted_track(client, ann, make_track,
     assertContains(page, "Deleted since", count=1)
     for export in ("csv", "labels"):
         assertContains(client.get(reverse(f"api:search-{export}", args=[pk])), "First")
+    table = csv.DictReader(client.get(reverse("api:search-csv", args=[pk])).text.splitlines())
+    assert [row["track_deleted"] for row in table] == ["1", "0"]
 
     tracks.move([second], Collection.objects.create(name="Private"))
     page = client.get(reverse("answer", args=[pk]))
