@@ -86,7 +86,7 @@ class SidecarView(APIView):
         """Add a folder's cover or cue sheet, before or after its tracks."""
         form = SidecarSerializer(data=request.data, context={"request": request})
         place = _place(request, form)
-        folders.add_sidecar(form.validated_data["file"], place)
+        folders.add_sidecar(form.validated_data["file"], caller(request), place)
         return Response({"path": _label(place.path)}, 201)
 
 

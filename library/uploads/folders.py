@@ -43,24 +43,26 @@ def add_track(
     return track, is_new
 
 
-def add_sidecar(file: File, place: UploadPlace) -> None:
+def add_sidecar(file: File, user: User, place: UploadPlace) -> None:
     """It replaces an earlier one at that path."""
     if not is_sidecar(place.path):
         raise Refusal("not_a_sidecar", "Only pictures and cue sheets are kept beside tracks.")
     is_sheet = place.path.suffix.lower() == SHEET_SUFFIX
     # A bad sheet is kept, so that its track can say what is wrong with it.
     data = file.read(MAX_SHEET_BYTES + 1) if is_sheet else covers.read_picture(file)
-    Sidecar.objects.update_or_create(
-        batch=place.batch,
-        folder=str(place.path.parent),
-        name=place.path.name,
-        defaults={"data": data, "added_at": timezone.now()},
-    )
+    where = {"batch": place.batch, "folder": str(place.path.parent), "name": place.path.name}
     # A sheet or a cover may serve the folders beside its own.
     above = str(place.path.parent.parent)
-    refreshing.refresh_soon(
-        UploadTree(place.batch).tracks().filter(upload_folder__startswith=above)
-    )
+    served = UploadTree(place.batch).tracks().filter(upload_folder__startswith=above)
+    is_change = not Sidecar.objects.filter(**where, data=data).exists()
+    if is_change and served.exclude(pk__in=access.editable_tracks(user)).exists():
+        raise Refusal(
+            "permission_denied",
+            "You may no longer change some of the tracks that you sent with this folder. "
+            "To add it anew, give another `batch`.",
+        )
+    Sidecar.objects.update_or_create(**where, defaults={"data": data, "added_at": timezone.now()})
+    refreshing.refresh_soon(served)
 
 
 def sheet_notices(batch: str) -> list[Notice]:

@@ -133,6 +133,21 @@ def test_a_path_is_never_a_place_on_disk(music, administrator, run_tasks):
     assert (track.location, track.album, colour_of(track)) == (None, "", None)
 
 
+def test_a_sidecar_changes_no_track_that_has_left_its_senders_reach(music, make_user, run_tasks):
+    api, cover = api_as(make_user("ann")), music / "Ann/Greatest Hits/cover.jpg"
+    send(api, files_in(music / "Ann"), music, run_tasks)
+    tracks.move(Track.objects.all(), Collection.objects.create(name="Private"))
+    before = list(map(colour_of, Track.objects.all()))
+    send(api, [cover], music)  # The same picture again is no change.
+
+    picture(cover, "red")
+    file = SimpleUploadedFile("blob", cover.read_bytes())
+    answer = api.post(reverse("api:sidecars"), {"file": file, "path": cover.relative_to(music)})
+    run_tasks()
+    assert list(map(colour_of, Track.objects.all())) == before
+    assert refusal(answer) == (403, "permission_denied")
+
+
 def test_sidecars_go_when_their_tracks_have_gone(music, administrator):
     send(api_as(administrator), files_in(music / "Ann"), music)
     Sidecar.objects.update(added_at=timezone.now() - timedelta(days=2))
