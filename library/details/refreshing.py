@@ -10,6 +10,7 @@ from datetime import timedelta
 from functools import cache, lru_cache, partial
 from pathlib import Path, PurePath, PurePosixPath
 
+from django.conf import settings
 from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
@@ -27,7 +28,7 @@ from library.storage import disk
 from library.storage.trees import DiskTree
 from library.tracks import in_batches
 from library.uploads.tree import UploadTree
-from library.work import queue
+from library.work import queue, watchdog
 from library.work.budget import Steps
 
 logger = logging.getLogger(__name__)
@@ -106,7 +107,7 @@ def _refresh(track_id: int) -> None:
     if (read := row.defer("waveform").first()) is None:
         return
     try:
-        with read.open() as file:
+        with watchdog.watching(settings.DECODER_TIMEOUT_S, read.size_bytes), read.open() as file:
             info = details.describe(read, file)
             # The releases that kept no format read only one stream.
             was_read_in_part = not read.sound_format and has_several_streams(file)

@@ -4,6 +4,7 @@ import logging
 import os
 import time
 from contextlib import suppress
+from datetime import timedelta
 from pathlib import Path
 
 from django.conf import settings
@@ -21,12 +22,14 @@ from library.storage import disk
 from library.storage.trees import DiskTree
 from library.text import clean
 from library.tracks import in_batches
-from library.work import queue
+from library.work import queue, watchdog
 from library.work.budget import Steps
 
 logger = logging.getLogger(__name__)
 
 PROBLEMS_SHOWN = 5
+NO_ANSWER = "The folder does not answer. Is its disk or its server running?"
+RETRY_AFTER = timedelta(minutes=15)
 
 
 def check_folder(path: Path | str) -> None:
@@ -42,7 +45,9 @@ def check_folder(path: Path | str) -> None:
 
 def scans() -> list[Steps]:
     """A chore for each folder. A first scan reads terabytes, and takes many sweeps."""
-    return [_scanning(folder) for folder in WatchedFolder.objects.order_by("pk")]
+    since = timezone.now() - RETRY_AFTER
+    due = WatchedFolder.objects.exclude(problem=NO_ANSWER, scanned_at__gt=since)
+    return [_scanning(folder) for folder in due.order_by("pk")]
 
 
 def scan(folder: WatchedFolder) -> None:
@@ -50,7 +55,20 @@ def scan(folder: WatchedFolder) -> None:
         pass
 
 
+def _wait_for_disk(folder: WatchedFolder) -> None:
+    """A network disk whose server is gone blocks its reader, and with it all of the sweep's chores.
+
+    The watchdog then ends this process, and `scans` leaves the folder out for a while.
+    """
+    row = WatchedFolder.objects.filter(pk=folder.pk)
+    row.update(problem=NO_ANSWER, scanned_at=timezone.now())
+    with watchdog.watching(settings.DECODER_TIMEOUT_S), suppress(OSError):
+        os.statvfs(folder.path)  # Unlike a listing, this is never answered from a cache.
+    row.update(problem=folder.problem, scanned_at=folder.scanned_at)
+
+
 def _scanning(folder: WatchedFolder) -> Steps:
+    _wait_for_disk(folder)
     top = Path(os.path.realpath(folder.path))
     problems: list[str] = []
 

@@ -2,7 +2,7 @@
 
 lease     which process has a row: for jobs, streams and webhooks
 runner    jobs: attempts, errors, and recovery after a stop or a crash
-watchdog  ends a process whose job stands still
+watchdog  ends a process whose job or chore stands still
 budget    shares the sweep's time among its chores
 queue     the tracks that wait to be indexed
 

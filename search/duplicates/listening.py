@@ -29,9 +29,8 @@ class Listener:
     def verdict(self, other: Recording, stretches: Sequence[Shared]) -> Verdict | None:
         """None if a file cannot be read."""
         if any(abs(each.tempo - each.pitch) > SAME_PITCH for each in stretches):
-            return Verdict(
-                Relation.OTHER_SPEED, [], []
-            )  # Stretching leaves no waveform to compare.
+            # A change of tempo or pitch alone makes a new waveform, which cannot be compared.
+            return Verdict(Relation.OTHER_SPEED, [], [])
         if not other.track.has_file or self._own is None or (samples := _decoded(other)) is None:
             return None
         return compare(self._own, samples, stretches)
@@ -45,8 +44,11 @@ def _decoded(recording: Recording) -> np.ndarray | None:
     """In a temporary file, since a day of sound does not fit in memory."""
     track = recording.track
     try:
-        watchdog.start(settings.DECODER_TIMEOUT_S, track.size_bytes)
-        with track.open() as file, tempfile.TemporaryFile() as spool:
+        with (
+            watchdog.watching(settings.DECODER_TIMEOUT_S, track.size_bytes),
+            track.open() as file,
+            tempfile.TemporaryFile() as spool,
+        ):
             for block in decode(
                 file,
                 SAMPLE_RATE,
@@ -60,5 +62,3 @@ def _decoded(recording: Recording) -> np.ndarray | None:
     except (Refusal, OSError) as error:
         logger.info("Track %d is compared by its fingerprints alone: %s", track.pk, error)
         return None
-    finally:
-        watchdog.stop()

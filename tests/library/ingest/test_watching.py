@@ -189,5 +189,5 @@ def test_a_rescan_costs_a_fixed_number_of_queries(music, folder, django_assert_m
     for number in range(30):
         put(music / f"{number}.mp3", b"%d" % (number % 20))
     watching.scan(folder)
-    with django_assert_max_num_queries(8):
+    with django_assert_max_num_queries(10):
         watching.scan(folder)

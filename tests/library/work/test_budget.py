@@ -1,9 +1,14 @@
 from collections import Counter
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
+from django.utils import timezone
 
-from library.work import budget
+from library.details import refreshing
+from library.ingest import watching
+from library.models import Track
+from library.work import budget, watchdog
 from search import duplicates
 from search.models import Recording
 
@@ -55,3 +60,43 @@ def test_one_recording_that_fails_blocks_no_search_for_duplicates(make_track, mo
     Recording.objects.update(compare_due_at=None)
     list(duplicates.compare_steps())
     assert not duplicates.pending()
+
+
+@pytest.fixture
+def hang(monkeypatch):
+    """Stands in for a call that never returns. Only a running watchdog gets the worker out."""
+
+    def hang(*_):
+        assert [name for name, *_ in timer.method_calls[-1:]] == ["dump_traceback_later"]
+        raise SystemExit
+
+    monkeypatch.setattr(watchdog, "faulthandler", timer := Mock())
+    return hang
+
+
+def test_a_file_that_hangs_the_decoder_stops_one_sweep_from_reading_tags(
+    make_track, hang, monkeypatch
+):
+    bad, _ = make_track(1, 5), make_track(2, 5)
+    Track.objects.update(details_due_at=timezone.now())
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr("library.details.describe", hang)
+        list(refreshing.refresh_steps())
+    list(refreshing.refresh_steps())
+    assert Track.objects.exclude(details_due_at=None).get() == bad
+
+
+def test_a_watched_folder_that_does_not_answer_is_left_out_for_a_while(
+    shared, hang, monkeypatch, settings, tmp_path
+):
+    settings.WATCH_ROOTS = [tmp_path]
+    folder = shared.watched_folders.create(path=str(tmp_path))
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr("os.statvfs", hang)
+        budget.run_for(1, *watching.scans())
+    assert "does not answer" in shared.watched_folders.get().problem and not watching.scans()
+
+    shared.watched_folders.update(scanned_at=timezone.now() - watching.RETRY_AFTER)
+    budget.run_for(1, *watching.scans())
+    folder.refresh_from_db()
+    assert folder.problem == ""
