@@ -28,7 +28,9 @@ from search.models import Recording
 logger = logging.getLogger(__name__)
 
 EDGES_S = 0.5  # a sound's first and last peaks lie a little inside it
-MOST_LISTENED = 3  # Others that are alike get their relation through one of these, or stay "alike".
+# A recording's audio is compared with at most this many others. The rest get their relation through
+# one of those, or stay "alike".
+MOST_LISTENED = 3
 MOST_LINKS = 1000
 
 
@@ -47,7 +49,7 @@ class _Comparison:
         self._index = cluster.reader(None, without=[recording.track_id])
         self._peaks = _all_peaks(index.reader(None), recording)
         self._listened = 0
-        # By track. The second also has what follows through the members of groups.
+        # By track: the links that were measured, and those plus the ones taken over from others.
         self._direct: dict[int, Link] = {}
         self._known: dict[int, Link] = {}
         self._members: list[int] = []
@@ -63,7 +65,7 @@ class _Comparison:
                 found = overlap.shared_with(self._peaks, self._index, other.pk, shifts)
                 self._add(other, found, likeliest=Shared(other.pk, 0, 0, shifts[0] * TICK_S))
         if any(self._known[pk].relation in COPIES for pk in self._members):
-            return  # That copy looks for the rest.
+            return  # That copy's own comparison finds the copies at other speeds.
         whole = {other.pk for other in others if self._relation_to(other) != Relation.PART}
         found = overlap.without_nominees(self._peaks, self._index, whole)
         for other in _recordings(list(dict.fromkeys(each.recording for each in found))):
@@ -97,7 +99,7 @@ class _Comparison:
 
     def _is_worth_comparing(self, other: Recording) -> bool:
         if self._members and other.pk > self._recording.pk and not other.compared:
-            return False  # It will find this group in its own turn.
+            return False  # It will find this group when it is compared itself.
         if self._relation_to(other) == Relation.ALIKE:
             return self._listened < MOST_LISTENED and other.track.has_file
         return self._relation_to(other) == Relation.PART
@@ -123,7 +125,7 @@ class _Comparison:
             self._take_over(other.track_id)
 
     def _version(self, other: Recording, faint: Shared, part: Link) -> Link:
-        """A version that the peaks alone would pass over, or else what they do show."""
+        """Few peaks agree, so the audio decides if it is a version. If not, it shares `part`."""
         if _covered_s(part.stretches) >= overlap.WHOLE_SHARE * faint.length_s:
             return part
         link = self._heard(other, [faint])
@@ -136,7 +138,7 @@ class _Comparison:
         return Link([Stretch.of(each) for each in found], *verdict)
 
     def _take_over(self, member: int) -> set[int]:
-        """Add what that track shares with others, and name them."""
+        """Add the links of a whole copy to this track's own, and return the other tracks' ids."""
         onward = links.of_track(member)
         onward.pop(self._recording.track_id, None)
         for other, link in onward.items():
@@ -156,9 +158,9 @@ def _recordings(ids: list[int]) -> list[Recording]:
 
 
 def _all_peaks(reader: Index, recording: Recording) -> StoredPeaks:
-    return reader.peaks(*np.array([[recording.pk], [0], [int(recording.duration_s / TICK_S) + 1]]))[
-        0
-    ]
+    last_tick = int(recording.duration_s / TICK_S) + 1
+    [peaks] = reader.peaks(*np.array([[recording.pk], [0], [last_tick]]))
+    return peaks
 
 
 def _fills(link: Link, peaks: StoredPeaks) -> bool:

@@ -6,7 +6,7 @@ from django.db.models import QuerySet
 from django.http import HttpResponseBase
 from django.urls import reverse
 from drf_spectacular.utils import extend_schema, extend_schema_view
-from rest_framework import exceptions, mixins, serializers, viewsets
+from rest_framework import mixins, serializers, viewsets
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -15,8 +15,7 @@ from library import access
 from library.api.filters import LARGEST_ID
 from library.api.policies import caller
 from library.api.serializers import CollectionField, StoredErrorField
-from library.api.tracks import MEDIA, RANGE, or_error
-from library.ingest.registering import default_collection
+from library.api.tracks import MEDIA, RANGE, or_error, writable_collection
 from search.exchange import managing
 from search.models import Exchange
 
@@ -139,7 +138,5 @@ class ImportViewSet(JobViewSet):
     def create(self, request: Request) -> Response:
         """Start a job that adds an exported file's tracks. They match, and cannot be played."""
         asked, user = self._asked(ImportRequestSerializer), caller(request)
-        collection = asked.get("collection") or default_collection(user)
-        if not access.writable_collections(user).contains(collection):
-            raise exceptions.PermissionDenied("A viewer may not add tracks to this collection.")
+        collection = writable_collection(user, asked.get("collection"))
         return self._accepted(managing.start_import(user, asked["file"], collection))

@@ -1,7 +1,6 @@
-"""What a person does with searches: run one, start a job, and look at its answer again."""
+"""What a person does with searches: run one at once, or start and cancel a job."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 from uuid import uuid4
 
 from django.conf import settings
@@ -11,17 +10,15 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from library import access, storage
+from library import storage
 from library.database import backlog
 from library.errors import Refusal
 from library.media.decode import duration_s
 from library.media.source import Source
 from library.models import Track, User
 from library.text import clean
-from search.answers import TRACK_FIELDS
-from search.answers.matched_track import LATER_KEYS
 from search.answers.scope import Scope
-from search.identify import as_named, identify
+from search.identify import identify
 from search.metrics import tally
 from search.models import Search
 from search.searches import fair_share, history, jobs, searchers
@@ -30,7 +27,6 @@ from search.webhooks.announcing import announce_search
 CLIP_FOLDER = "clips"
 LONGEST_WITHOUT_A_JOB_S = 300
 MOST_UNFINISHED_JOBS = 50
-LISTS = ("matches", "related")  # the keys of an answer that name tracks
 
 
 class _NeedsAJob(Exception):
@@ -152,53 +148,6 @@ def cancel(search: Search) -> None:
     search.refresh_from_db()
 
 
-def visible_answer(search: Search) -> dict[str, Any]:
-    """The answer as its owner may see it today; empty while there is none."""
-    return visible_answers(search.user, [search])[0]
-
-
-def visible_answers(user: User, searches: Iterable[Search]) -> list[dict[str, Any]]:
-    """Tracks under their present names, less those out of reach.
-
-    A timeline is a record of what was heard, so it keeps deleted tracks, as they were named then.
-    """
-    searches = list(searches)
-    answers = [search.answer or {} for search in searches]
-    found = (match for answer in answers for key in LISTS for match in answer.get(key, []))
-    ids = {each["track"]["id"] for match in found for each in _with_copies(match)}
-    rows = access.visible_tracks(user).filter(pk__in=ids)
-    tracks = {track["id"]: track for track in as_named(rows)}
-    unseen = Track.objects.filter(pk__in=ids - tracks.keys())
-    deleted = ids - tracks.keys() - set(unseen.values_list("pk", flat=True))
-
-    def renamed(match: dict[str, Any], search: Search) -> list[dict[str, Any]]:
-        """If its track is gone, a copy takes its place."""
-        left = [
-            LATER_KEYS | each | {"track": tracks[each["track"]["id"]]}
-            for each in _with_copies(match)
-            if each["track"]["id"] in tracks
-        ]
-        is_timeline = search.every_occurrence and not search.everywhere
-        if not left and is_timeline and match["track"]["id"] in deleted:
-            left = [LATER_KEYS | match | {"track": _as_deleted(match["track"])}]
-        return [first | {"copies": left[1:]} for first in left[:1]]
-
-    def visible(search: Search, answer: dict[str, Any]) -> dict[str, Any]:
-        lists = {
-            key: [each for match in answer.get(key, []) for each in renamed(match, search)]
-            for key in LISTS
-        }
-        is_removed = answer.get("matches") and not lists["matches"]
-        return answer | lists | ({"reason": "removed"} if is_removed else {})
-
-    return [visible(search, search.answer) if search.answer else {} for search in searches]
-
-
-def _as_deleted(stored: dict[str, Any]) -> dict[str, Any]:
-    blank = {name: getattr(Track(), name) for name in TRACK_FIELDS}  # Older answers have fewer.
-    return blank | stored | {"album_id": None, "has_audio": False, "deleted": True}
-
-
 def sweep() -> None:
     """Drop the audio of searches that ended a while ago."""
     history.delete_forgotten()
@@ -206,10 +155,6 @@ def sweep() -> None:
     _drop_clips(Search.objects.filter(heartbeat_at__lt=expiry).exclude(status__in=jobs.UNFINISHED))
     clips = Search.with_forgotten.exclude(clip="").values_list("clip", flat=True)
     storage.remove_strays(CLIP_FOLDER, clips, expiry)
-
-
-def _with_copies(match: dict[str, Any]) -> list[dict[str, Any]]:
-    return [match, *match.get("copies", [])]
 
 
 def _probe_duration_s(source: Source) -> float:

@@ -19,7 +19,7 @@ from search.answers import listings
 from search.answers.scope import Scope
 from search.downloads import FormatActions, download
 from search.models import Search
-from search.searches import history
+from search.searches import history, stored_answers
 from search.searches.serializers import (
     AnswerSerializer,
     ClipSerializer,
@@ -132,7 +132,7 @@ class SearchViewSet(FormatActions, viewsets.GenericViewSet):
         search = self.get_object()
         if search.status != Search.Status.DONE:
             raise Refusal("not_finished", f"This search has no answer: it is {search.status}.")
-        answer = searches.visible_answer(search)
+        answer = stored_answers.visible_answer(search)
         found = listings.of_tracks([answer]) if search.everywhere else [listings.of_query(answer)]
         return download(self.request, name, found, search.query.rsplit(".", 1)[0] or "search")
 
@@ -150,7 +150,7 @@ def _read_form(form_class: type[OptionsSerializer], request: Request) -> dict[st
 
 
 def _as_json(page: Sequence[Search]) -> Any:
-    answers = searches.visible_answers(page[0].user, page) if page else []
+    answers = stored_answers.visible_answers(page[0].user, page) if page else []
     by_id = {search.pk: answer for search, answer in zip(page, answers, strict=True)}
     return SearchSerializer(page, many=True, context={"answers": by_id}).data
 

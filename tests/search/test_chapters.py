@@ -8,12 +8,13 @@ from library.ingest import registering
 from library.ingest.walking import Found
 from library.models import Track
 from library.parts.warnings import warnings_for
-from search import formats, searches
+from search import formats
 from search.answers import listings
 from search.identify import identify
 from search.indexing import folders, index_track
 from search.management.answers import printed
 from search.models import Search
+from search.searches import stored_answers
 from tests.audio import cut, music, write
 
 
@@ -70,7 +71,7 @@ def test_the_answer_names_the_song_and_the_place_in_it(add, tmp_path, client, ad
     )
     assert client.get(f"/api/v1/tracks/{track.pk}/").json()["chapters"] == track.chapters
     del match["chapter"]  # as an earlier release stored it
-    assert searches.visible_answer(search)["matches"][0]["chapter"] is None
+    assert stored_answers.visible_answer(search)["matches"][0]["chapter"] is None
 
 
 def test_a_bad_sheet_is_reported_and_its_correction_is_taken_up(add, tmp_path, shared):

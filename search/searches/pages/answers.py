@@ -19,7 +19,7 @@ from search.answers.drawing import draw_evidence
 from search.answers.scope import Scope
 from search.engine.clips import CLIP_LIMIT_S
 from search.models import Search
-from search.searches import fair_share, jobs, searchers
+from search.searches import fair_share, jobs, searchers, stored_answers
 from search.searches.pages import asking, clips, drawing, matches
 
 MICROPHONE = "Microphone"  # what microphone.js calls its clips
@@ -27,7 +27,7 @@ MICROPHONE = "Microphone"  # what microphone.js calls its clips
 
 def answer(request: Request, pk: int) -> HttpResponse:
     search = _own(request, pk)
-    found = searches.visible_answer(search)
+    found = stored_answers.visible_answer(search)
     rows = listings.rows(found) if search.every_occurrence else found.get("matches", [])
     shown = matches.shown(request.user, {"matches": rows})
     context = {"search": search, "answer": found, "matches": shown}
@@ -55,8 +55,10 @@ def answer(request: Request, pk: int) -> HttpResponse:
 
 def why(request: Request, pk: int, number: int) -> HttpResponse:
     search = _own(request, pk)
-    found = searches.visible_answer(search)
-    shown = [each for key in searches.LISTS for each in matches.shown(request.user, found, key)]
+    found = stored_answers.visible_answer(search)
+    shown = [
+        each for key in stored_answers.LISTS for each in matches.shown(request.user, found, key)
+    ]
     if search.every_occurrence or number >= len(shown):
         raise Http404
     context = {"search": search, "match": shown[number]}

@@ -10,9 +10,8 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST
 
 from library.pages.requests import Request
-from search import searches
 from search.models import Search
-from search.searches import history
+from search.searches import history, stored_answers
 from search.searches.pages import matches
 from search.streams.pages.zones import in_local_time
 
@@ -46,8 +45,8 @@ def overview(request: Request) -> HttpResponse:
     )
     page = Paginator(ids, PAGE_SIZE).get_page(request.GET.get("page"))
     rows = list(own.filter(pk__in=list(page)))
-    answers = searches.visible_answers(request.user, rows)
-    shown = (matches.shown_for_each(request.user, answers, key) for key in searches.LISTS)
+    answers = stored_answers.visible_answers(request.user, rows)
+    shown = (matches.shown_for_each(request.user, answers, key) for key in stored_answers.LISTS)
     context = {
         "form": form,
         "is_filtered": bool(words or kind),

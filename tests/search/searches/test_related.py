@@ -8,9 +8,9 @@ from pytest_django.asserts import assertContains, assertNotContains
 
 from library import tracks
 from library.models import Collection, Role
-from search import searches
 from search.indexing import index_track
 from search.models import Search
+from search.searches import stored_answers
 from tests import audio
 
 BACKING = audio.music(1, 12) / 2
@@ -61,7 +61,7 @@ def test_it_is_as_private_as_a_match(client, make_user, private, song, remix):
     ask(client, ann, remix)
     ann.memberships.filter(collection=private).delete()
     search = ann.searches.get()
-    assert searches.visible_answer(search)["related"] == []
+    assert stored_answers.visible_answer(search)["related"] == []
     assertNotContains(client.get(reverse("answer", args=[search.pk])), "Knolls")
     assertNotContains(client.get(reverse("history")), "Knolls")
     assert client.get(reverse("answer-why", args=[search.pk, 0])).status_code == 404
