@@ -61,8 +61,7 @@ def make_files(folder):
     take = audio.music(9, 20)
     soundfile.write(folder / "take.wav", np.array([take, take / 2]).T, audio.RATE)
     copies = {
-        "song.flac": ["a.flac", "Music/song.flac", "Downloads/song.flac"],
-        "clip.wav": ["jingle.wav", "tape.wav"],
+        "song.flac": ["a.flac", "Music/song.flac"],
         "clip.m4a": ["clips/clip.m4a"],
         "radio-day.mp3": ["logger/2020-11-03 08-00-00.mp3"],
         "b.flac": ["clips/b.flac"],

@@ -5,6 +5,7 @@ import pytest
 from packaging.version import Version
 
 from audiofp_site import __version__
+from search.analyses.kinds import ALIGNMENT, REPEAT_SEARCH
 from tests.upgrades import interfaces
 from tests.upgrades.compatibility import breaks
 from tests.upgrades.released import FOLDER, Release, every_release
@@ -45,6 +46,12 @@ def test_tasks_are_queued_by_names_that_the_next_recording_will_find():
     for task in tasks:
         assert not isinstance(task, ast.JoinedStr | ast.BinOp), "write the name out in full"
         assert not isinstance(task, ast.Constant) or task.value in queued
+
+
+def test_the_manual_lists_every_queued_name():
+    manual = (FOLDER.parents[2] / "docs/architecture.md").read_text("utf-8")
+    tasks = set(interfaces.queued_names()) - {ALIGNMENT.work, REPEAT_SEARCH.work}  # only imported
+    assert {name for name in tasks if f"`{name}`" not in manual} == set()
 
 
 def changed(path, value):
