@@ -6,11 +6,16 @@ import numpy as np
 
 from search.engine import parameters as p
 from search.engine.clips import SILENCE, Outcome
+from search.engine.judge import Verdict
 from search.engine.matches import Match
+from search.engine.occurrences.added_sound import has_added_sound
 from search.engine.occurrences.scan import Scan, scan_through, windows_for_a_file
 from search.engine.occurrences.tracks import all_peaks, length_s, sound_span_s
+from search.engine.occurrences.windows import HOP_S, own_peaks
 from search.engine.passes import Pass
-from search.engine.types import Floats, Index
+from search.engine.query import Query
+from search.engine.search import Result
+from search.engine.types import PEAK, Floats, Index
 
 LEVEL_S = 0.1
 LEVEL_SAMPLES = round(LEVEL_S * p.SAMPLE_RATE)
@@ -27,15 +32,31 @@ FIRST_S, LONGEST_RATIO = 60, 1.5
 
 def find_whole(blocks: Iterable[Floats], index: Index, passes: Sequence[Pass]) -> Outcome:
     """Best first. It stops reading a query that has grown too long for a copy."""
-    scan, levels = Scan(windows_for_a_file()), _Levels()
+    scan, levels = _PeakKeepingScan(), _Levels()
     blocks = _while_it_may_be_a_copy(blocks, scan, levels, index)
     outcome = scan_through(scan, blocks, index, passes)
     sound_s = levels.sound_span_s()
-    copies = [match for match in outcome.matches if _is_whole(match, sound_s, index)]
+    peaks = np.concatenate(scan.peaks)
+    copies, related = [], [match for match in outcome.related if _is_whole(match, sound_s, index)]
+    for match in (each for each in outcome.matches if _is_whole(each, sound_s, index)):
+        if has_added_sound(peaks, all_peaks(index, match.recording), match):
+            verdict = Verdict(match.verdict.not_chance, not_a_relative=0)
+            related.append(match._replace(log_odds=verdict.log_odds, verdict=verdict))
+        else:
+            copies.append(match)
     copies.sort(key=lambda match: -match.score)
     reason = "not_whole" if outcome.matches and not copies else outcome.reason
-    related = (match for match in outcome.related if _is_whole(match, sound_s, index))
     return Outcome(copies, reason, outcome.cut_short).with_related(related)
+
+
+class _PeakKeepingScan(Scan):
+    def __init__(self) -> None:
+        super().__init__(windows_for_a_file())
+        self.peaks = [np.zeros(0, PEAK)]
+
+    def _look(self, number: int, window: Query, index: Index, passes: Sequence[Pass]) -> Result:
+        self.peaks.append(own_peaks(number, window, (number + 1) * HOP_S))
+        return super()._look(number, window, index, passes)
 
 
 class _Levels:

@@ -6,7 +6,7 @@ import numpy as np
 
 from search.engine import parameters as p
 from search.engine.query import Query
-from search.engine.types import Floats
+from search.engine.types import Floats, StoredPeaks
 
 # Whatever lasts two seconds lies wholly within some window.
 HOP_FRAMES, MARGIN_FRAMES = 125, 32
@@ -53,3 +53,13 @@ class Windows:
         self._prepared.pop(number - self._most_prepared, None)
         self.numbers = range(max(number + 1 - self._most_held, 0), number + 1)
         return number, self._prepared[number]
+
+
+def own_peaks(number: int, window: Query, end_s: float, first_frame: int = 0) -> StoredPeaks:
+    """From the start of its own hop to `end_s`, with ticks that count from `first_frame`."""
+    ticks = window.peaks["tick"].astype(np.int64) + round(window.start_s / p.TICK_S)
+    is_own = (ticks >= number * HOP_FRAMES * p.TICKS_PER_FRAME) & (ticks < round(end_s / p.TICK_S))
+    is_kept = is_own & (window.peaks["rank"] < p.STORED_RANKS)
+    peaks = window.peaks[is_kept]
+    peaks["tick"] = ticks[is_kept] - first_frame * p.TICKS_PER_FRAME
+    return peaks

@@ -10,7 +10,7 @@ from django.db.models import Sum
 from django.utils import timezone
 
 from search.engine import parameters as p
-from search.engine.occurrences.windows import HOP_FRAMES, Windows
+from search.engine.occurrences.windows import HOP_FRAMES, Windows, own_peaks
 from search.engine.query import Query
 from search.engine.types import Floats, StoredPeaks
 from search.models import KeptPeaks, LookBack, Stream
@@ -59,14 +59,7 @@ class GatheringWindows(Windows):
 
     def _gather(self, number: int, window: Query, end_s: float) -> None:
         """Windows overlap, so each gives only its own part."""
-        ticks = window.peaks["tick"].astype(np.int64) + round(window.start_s / p.TICK_S)
-        is_own = (ticks >= number * HOP_FRAMES * p.TICKS_PER_FRAME) & (
-            ticks < round(end_s / p.TICK_S)
-        )
-        is_kept = is_own & (window.peaks["rank"] < p.STORED_RANKS)
-        peaks = window.peaks[is_kept]
-        peaks["tick"] = ticks[is_kept] - self._first_frame * p.TICKS_PER_FRAME
-        self._parts.append(peaks)
+        self._parts.append(own_peaks(number, window, end_s, self._first_frame))
         self._end_s = end_s
 
 

@@ -87,6 +87,7 @@ def test_more_places_than_the_limit_are_said_to_be_cut_short(monkeypatch):
 WHOLE = {
     "with silent ends": (True, join(silence(2), SONG, silence(9))),
     "with hiss around it": (True, with_noise(join(silence(4), SONG, silence(4)), snr_db=30)),
+    "with noise and played faster": (True, with_noise(faster(SONG, 1.03), snr_db=15)),
     "then talk": (False, join(SONG, speech(1, 3))),
     "its start": (False, cut(SONG, 0, 11)),
     "twice": (False, join(SONG, SONG)),
@@ -100,6 +101,11 @@ def test_only_a_copy_from_end_to_end_is_whole(kind):
     is_copy, file = WHOLE[kind]
     matches, reason, _ = find_whole([file], index_of(join(silence(3), SONG)), AUTO)
     assert (len(matches), reason) == ((1, None) if is_copy else (0, "not_whole"))
+
+
+def test_a_track_under_a_voice_is_related_and_no_copy():
+    outcome = find_whole([SONG / 7 + speech(1, 14)], index_of(SONG), AUTO)
+    assert (outcome.matches, outcome.reason, places(outcome.related)) == ([], "not_whole", [(0, 0)])
 
 
 def test_a_file_that_is_too_long_for_a_copy_is_not_read_to_its_end():
