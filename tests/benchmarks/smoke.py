@@ -115,7 +115,7 @@ def test_mixes_are_made_scored_and_streamed(run, corpus, library, tmp_path):
     run("mixes", "make", corpus, mixes, "--count", 1, "--minutes", 4)
     assert re.search(some_found, run("streams", "plays", mixes))
     assert re.search(some_found, run("streams", "logs", mixes, "--hours", 0.1))
-    assert re.search(some_found, run("streams", "look_back", mixes, "--days", 0))
+    assert re.search(some_found, run("streams", "look_back", mixes))
     answers = identify(library, tmp_path, "--all", mixes / "mix-0.mp3")
     assert re.search(some_found, run("mixes", "score", mixes, answers))
 

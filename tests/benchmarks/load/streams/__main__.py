@@ -4,14 +4,16 @@
     python -m tests.benchmarks streams capacity MIXES [--streams 100] [--seconds 120]
     python -m tests.benchmarks streams memory MIXES [--hours 24]
     python -m tests.benchmarks streams logs MIXES [--hours 12] [--workers N]
-    python -m tests.benchmarks streams look_back MIXES [--days 10]
-    python -m tests.benchmarks streams repeats MIXES [--streams 100] [--minutes 5]
+    python -m tests.benchmarks streams look_back MIXES [--days 90 [--songs 1 100] [--streams 30]]
+    python -m tests.benchmarks streams repeats MUSIC [--streams 100] [--minutes 5]
 
 `plays` and `memory` pipe the hours into one listener as fast as it goes. `capacity` runs `serve`,
 and broadcasts to it in real time on loopback, as 128 kbit/s stereo MP3. `logs` lays the
 hours end to end as a logger's files, and runs `import_logs` on them twice. It also takes a folder
 of recordings that the library lacks, which cost the most to search.
-`look_back` and `repeats` store the mixes' peaks as if they had aired, and time that work.
+`look_back` stores the mixes' peaks as if they had aired, and scores the plays that it finds there.
+With `--days` it times that many in `serve`, beside live streams. `repeats` stores the peaks of an
+hour or more of music, in twenty files or more, with adverts among them.
 
 It works on the library that AUDIOFP_DATA_DIR and AUDIOFP_DATABASE_URL name, so use a copy. The
 corpus must have been ingested. It adds the jingles, and listens for every track there is.
@@ -72,7 +74,9 @@ def main():
     parsers[memory].add_argument("--hours", type=int, default=24)
     parsers[logs].add_argument("--hours", type=float, default=12)
     parsers[logs].add_argument("--workers", type=int, default=cores())
-    parsers[look_back].add_argument("--days", type=int, default=10)
+    parsers[look_back].add_argument("--days", type=int, default=0)
+    parsers[look_back].add_argument("--songs", type=int, nargs="+", default=[1, 100])
+    parsers[look_back].add_argument("--streams", type=int, default=30)
     parsers[repeats].add_argument("--streams", type=int, default=100)
     parsers[repeats].add_argument("--minutes", type=int, default=5)
     arguments = vars(parser.parse_args())

@@ -77,6 +77,18 @@ def serving():
                 print(line)
 
 
+def add_streams(site, collection, on_air):
+    """Waits until all are live. Returns when each one's hour began, by its id."""
+    origins, added = {}, time.time()
+    for number, (url, began) in enumerate(on_air):
+        form = {"name": f"station-{number}", "url": url, "collection": collection.pk}
+        origins[site.api("POST", "streams/", json=form).json()["id"]] = began
+    waiting = collection.streams.filter(pk__in=origins).exclude(status="live")
+    wait_for(lambda: not waiting.exists(), "the streams", every_s=0.5)
+    print(f"{len(origins)} streams were live after {time.time() - added:.0f} s")
+    return origins
+
+
 def use_the_site(site, clip, done, times_s):
     requests = {
         "list of streams": lambda: site.api("GET", "streams/"),
@@ -105,14 +117,7 @@ def capacity(folder, collection, streams, seconds):
     data, clip = as_a_station_sends(path), max(folder.glob("jingles/*-4.wav")).read_bytes()
     starts_s = np.linspace(10, min(duration(path), mixes.HOUR_S) - seconds - 120, streams).tolist()
     with serving() as site, stations(data, starts_s) as on_air:
-        origins, added = {}, time.time()
-        for number, (url, began) in enumerate(on_air):
-            form = {"name": f"station-{number}", "url": url, "collection": collection.pk}
-            origins[site.api("POST", "streams/", json=form).json()["id"]] = began
-        rows = collection.streams.all()
-        wait_for(lambda: not rows.exclude(status="live").exists(), "the streams", every_s=0.5)
-        print(f"{streams} streams were live after {time.time() - added:.0f} s")
-
+        origins, rows = add_streams(site, collection, on_air), collection.streams.all()
         listeners, began = listeners_of(site), time.time()
         ours = psutil.Process().children(recursive=True)
         served = [each for each in ours if str(MANAGE) in each.cmdline()]
