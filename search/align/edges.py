@@ -57,17 +57,24 @@ def is_quiet(file: Signal, reference: Signal, curve: Curve, span: Span) -> bool:
 
     Then nothing speaks against the curve going on there.
     """
+    return sounding_s(file, reference, curve, span, QUIET_BELOW_USUAL) <= LONGEST_SOUND_IN_QUIET_S
+
+
+def sounding_s(file: Signal, reference: Signal, curve: Curve, span: Span, share: float) -> float:
+    """For how much of this part of the file both have more than a share of their usual power."""
     file_s = np.arange(*span, FRAME_S)
     measured = np.linspace(*curve.span, USUAL_FRAMES)
-    both_sound = _sounds(file, file_s, measured)
-    both_sound &= _sounds(reference, curve.at(file_s), curve.at(measured))
-    return bool(both_sound.sum() * FRAME_S <= LONGEST_SOUND_IN_QUIET_S)
+    both_sound = _sounds(file, file_s, measured, share)
+    both_sound &= _sounds(reference, curve.at(file_s), curve.at(measured), share)
+    return float(both_sound.sum() * FRAME_S)
 
 
-def _sounds(signal: Signal, times_s: np.ndarray, usual_times_s: np.ndarray) -> np.ndarray:
+def _sounds(
+    signal: Signal, times_s: np.ndarray, usual_times_s: np.ndarray, share: float
+) -> np.ndarray:
     frames, usual_frames = (
         np.rint(each / FRAME_S).astype(int) for each in (times_s, usual_times_s)
     )
     power = signal.power(-1, signal.frames + 2)  # with silence before and after
     usual = np.quantile(power.take(usual_frames + 1, mode="clip"), USUAL_QUANTILE)
-    return power.take(frames + 1, mode="clip") > QUIET_BELOW_USUAL * usual
+    return power.take(frames + 1, mode="clip") > share * usual

@@ -21,6 +21,7 @@ ROOM_DELAY_S = 0.06
 SPEED_WANDER, LONGEST_WANDER_S = 0.0015, 40
 SHORTEST_CUT_S, SHORTEST_CUT_IN_A_ROOM_S = 0.001, 0.015
 FAINT_SCORE, LONG_HITS, HEARD_SHARE = 15, 60, 0.6
+SILENT_BELOW_USUAL = 10 ** (-50 / 10)
 ABUTTING_S = 0.3
 
 
@@ -47,22 +48,27 @@ def shared_stretches(
     for path in map(Path.joined, groups):
         shortest_cut_s = SHORTEST_CUT_S if path.is_copy else SHORTEST_CUT_IN_A_ROOM_S
         parts += map(tracker.measured_again, steps.without_steps(path, shortest_cut_s))
-    believed = [path for path in parts if _is_believed(path, parts, span, reference.duration_s)]
+    believed = [path for path in parts if _is_believed(file, reference, path, parts, span)]
     found = [_stretch(file, reference, path, span) for path in on_one_reflection(believed)]
     return _without_overlaps(found)
 
 
-def _is_believed(path: Path, paths: list[Path], span: Span, length_s: float) -> bool:
+def _is_believed(
+    file: Signal, reference: Signal, path: Path, paths: list[Path], span: Span
+) -> bool:
     """Two pieces that share a drum loop or a stem also match, faintly and here and there.
 
-    A faint recording of the event itself matches nearly all the way, and is no copy elsewhere.
+    A faint recording of the event itself matches wherever both have sound, and is no copy
+    elsewhere.
     """
     if np.median(path.scores) >= FAINT_SCORE or len(path.file_s) >= LONG_HITS:
         return True
     offset_s = path.reference_s[0] - path.file_s[0]
-    start_s, end_s = max(span[0], -offset_s), min(span[1], length_s - offset_s)
+    start_s, end_s = max(span[0], -offset_s), min(span[1], reference.duration_s - offset_s)
     heard_s = sum(np.ptp(each.file_s.clip(start_s, end_s)) + 1 for each in paths)
-    return heard_s >= HEARD_SHARE * (end_s - start_s) and not any(each.is_copy for each in paths)
+    curve = Curve(path.file_s, path.reference_s)
+    sound_s = edges.sounding_s(file, reference, curve, (start_s, end_s), SILENT_BELOW_USUAL)
+    return heard_s >= HEARD_SHARE * sound_s and not any(each.is_copy for each in paths)
 
 
 def _goes_on(file: Signal, reference: Signal, earlier: Path, later: Path) -> bool:

@@ -18,7 +18,7 @@ SHORTEST_HOLE_S = 5
 SHORTEST_STRETCH_S = 0.5
 CONTEXT_S = 20  # A hole is searched with this much of what is placed on each side.
 JOINED_WITHIN_S = 1.0
-WHOLE_SHARE, DOUBTFUL_SHARE = 0.9, 0.6  # of a file's length
+WHOLE_SHARE, DOUBTFUL_SHARE = 0.9, 0.6  # of a file's sound
 FIRST_GUIDES_SHARE = 0.8  # of the time that is left
 EVIDENCE_SCALE = 3.0
 MOST_CONFIDENCE = 0.999
@@ -72,7 +72,8 @@ def _standing(file: Placement, reference: Placement) -> tuple[bool, float]:
 
 
 def _share(file: Placement, placed: list[Curve]) -> float:
-    return sum(float(np.ptp(curve.file_s)) for curve in placed) / (file.signal.duration_s or 1)
+    all_s = file.signal.sound_s(0, file.signal.duration_s)
+    return sum(file.signal.sound_s(*curve.span) for curve in placed) / (all_s or 1)
 
 
 def _improved(

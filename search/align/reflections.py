@@ -9,15 +9,17 @@ from search.align import responses
 from search.align.responses import LAGS, MIDDLE
 from search.align.signals import RATE
 from search.align.tracking import Path
+from search.engine.whitening import sine_window
 
 # The agreement of two paths' mean responses, from 0 to 1, above which they are of one room. It
 # takes more to overrule a direct sound that both show.
 SAME_ROOM, SURELY_SAME_ROOM = 0.3, 0.6
 # The echoes are the power in this range of lags from the strongest arrival, on one side.
 ECHO_LAGS = np.arange(RATE // 100, RATE // 8)
-ONE_SIDED_SHARE = 0.3
+ONE_SIDED_SHARE = 0.15
 # The direct sound comes at most this much before the strongest arrival, and is this strong.
 EARLY_LAGS, DIRECT_SHARE, DIRECT_OVER_NOISE = RATE // 50, 0.3, 4
+OVERSAMPLING = 8  # A peak between two lags looks up to a third lower at both.
 
 
 def on_one_reflection(parts: list[Path]) -> list[Path]:
@@ -46,10 +48,13 @@ def _direct_sound(response: np.ndarray) -> tuple[float, int]:
     lie on one side of the response. If both have them, the side is 0, and the lag is that of the
     strongest arrival.
     """
-    strongest = int(np.abs(response).argmax())
+    fine = fft.irfft(fft.rfft(response), OVERSAMPLING * LAGS)
+    strongest = int(np.abs(fine).argmax())
     # One microphone may be wired the other way round.
-    lag = responses.peak_lag(response * np.sign(response[strongest]), strongest)
-    envelope = np.abs(fft.ifft(fft.rfft(responses.centred(response, lag)), LAGS))
+    lag = responses.peak_lag(response * np.sign(fine[strongest]), round(strongest / OVERSAMPLING))
+    # Without the taper, a peak rings, and its first ripple passes for an earlier arrival.
+    spectrum = fft.rfft(responses.centred(response, lag)) * sine_window(MIDDLE + 1)
+    envelope = np.abs(fft.ifft(spectrum, LAGS))
     echoes = {side: np.mean(np.square(envelope[MIDDLE + side * ECHO_LAGS])) for side in (-1, 1)}
     early = min(echoes, key=echoes.__getitem__)
     if echoes[early] > ONE_SIDED_SHARE * echoes[-early]:

@@ -110,6 +110,11 @@ class Signal:
     def power(self, start: int, count: int) -> Floats:
         return self._power.read(start, count)[:, 0]
 
+    def sound_s(self, start_s: float, end_s: float) -> float:
+        """How much of that time is not digital silence."""
+        first, stop = round(start_s / FRAME_S), round(end_s / FRAME_S)
+        return np.count_nonzero(self.power(first, stop - first) > SILENCE_POWER) * FRAME_S
+
     def close(self) -> None:
         for rows in (self._white, self._onsets, self._power):
             rows.close()

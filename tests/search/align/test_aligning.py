@@ -92,6 +92,14 @@ def test_a_file_is_placed_through_the_one_that_it_overlaps():
     assert (first.through, second.through) == (["near"], [])
 
 
+def test_a_faint_overlap_is_not_outweighed_by_silence_in_both():
+    """The files that `--write` saves are silent until their sound begins."""
+    silence = np.zeros(60 * RATE)
+    reference = np.concatenate([silence, in_a_room(part(0, 25), 1, snr_db=0)])
+    found = aligned(silence, in_a_room(part(0, 25), 2, snr_db=0), reference=reference)
+    assert [each.offset for each in found.stretches] == approx([0], abs=0.001)
+
+
 def test_a_file_may_begin_before_the_reference():
     found = aligned(in_a_room(part(0, 40), 1), reference=part(20, 60))
     assert spans(found) == approx(np.array([[0, 40, -20]]), abs=0.001)
