@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from search.engine import passes as by
 from search.engine.clips import BUDGET_S
@@ -18,13 +19,21 @@ from search.engine.query import Query
 from search.engine.search import Result, accepted, escalate, unexplained_parts
 from search.engine.types import Index
 
-# A late find is traced back, so the slow passes take turns, one in each window.
-ROTA = (by.WARPED, by.SKETCH, by.WARPED, by.DENSE)
+
+class Effort(NamedTuple):
+    """How hard sound that nothing explains is searched."""
+
+    rota: tuple[Pass | None, ...]  # A late find is traced back, so the slow passes take turns.
+    weakest_score: float  # A true match below it is not judged, and may pass in another window.
+    washed_out_every: int  # windows
+
+
+FOR_FILES = Effort((by.WARPED, by.SKETCH, by.WARPED, by.DENSE), 3.6, 4)
+# A station's sound has been through no room, and most of it may be unknown.
+FOR_STREAMS = Effort((by.WARPED, by.SKETCH, by.WARPED, None), 5.0, 12)
 EVERY_WINDOW = replace(
     by.DENSE, ranks=24, pairs_per_peak=8, slack=0.15, nominees=40, most_pairs=1800
 )
-# False positives seldom reach this threshold. A true match below it may pass in another window.
-WEAKEST_WINDOW_SCORE = 3.6
 LONG_WINDOWS = 6
 WASHED_OUT = (by.CHROMA[0], *by.BY_METHOD["chroma"])  # for those windows as one
 OVER_MUSIC = replace(by.SPARSE, least_share=0)  # the music itself has nearly all the votes
@@ -58,15 +67,17 @@ def look(
     allowed: Sequence[Pass],
     followers: list[Follower],
     unexplained: int,
+    effort: Effort,
 ) -> Result:
     """`unexplained` counts the windows in a row in which no follower surely heard its recording."""
     deadline = time.monotonic() + BUDGET_S
 
     def run(query: Query, passes: Sequence[Pass]) -> Result:
-        return escalate(query, index, passes, deadline, WEAKEST_WINDOW_SCORE)
+        return escalate(query, index, passes, deadline, effort.weakest_score)
 
     wanted: list[Pass] = [_at_their_speeds(EVERY_WINDOW, followers)] if by.DENSE in allowed else []
-    if unexplained and (in_turn := ROTA[(unexplained - 1) % len(ROTA)]) in allowed:
+    in_turn = effort.rota[(unexplained - 1) % len(effort.rota)]
+    if unexplained and in_turn and in_turn in allowed:
         wanted.append(in_turn)
     result = run(window, wanted)
     # A pass names each recording once, but a window has room for the same jingle many times.
@@ -75,7 +86,7 @@ def look(
         found = run(rest := rests.pop(), wanted[:1]).matches
         result.matches.extend(found)
         rests += unexplained_parts(rest, accepted(found))
-    is_due = unexplained and unexplained % (LONG_WINDOWS - 2) == 0
+    is_due = unexplained and unexplained % effort.washed_out_every == 0
     if not is_due or any(match.confidence >= POSSIBLE for match in result.matches):
         return result
     # A large library is too slow to scan again and again, unless chroma was asked for.

@@ -8,7 +8,7 @@ from search.engine.clips import SHORTEST_S, Outcome, audible, why_nothing
 from search.engine.judge import POSSIBLE, SURE_LOG_ODDS, Verdict, penalty_for_tries
 from search.engine.matches import Match
 from search.engine.occurrences.copies import also_holds
-from search.engine.occurrences.discovery import look, look_past
+from search.engine.occurrences.discovery import FOR_FILES, FOR_STREAMS, look, look_past
 from search.engine.occurrences.echoes import without_echoes
 from search.engine.occurrences.following import MOST_MISSES, Follower
 from search.engine.occurrences.joining import join
@@ -34,6 +34,7 @@ class Scan:
 
     Without `with_edits`, as for a stream, it costs far less. An occurrence then goes on across
     breaks and small edits, only the track that fits best is named, and no relative is followed.
+    Faint sound is searched for less hard.
     """
 
     most_places = 8  # followed at once in one recording
@@ -110,7 +111,8 @@ class Scan:
         followers = self._followers
         if SPARSE in passes and any(follower.covers(window, number) for follower in followers):
             return look_past(window, index, followers)
-        return look(self._windows, window, index, passes, followers, self._unexplained)
+        effort = FOR_FILES if self._with_edits else FOR_STREAMS
+        return look(self._windows, window, index, passes, followers, self._unexplained, effort)
 
     def _rivals(self) -> list[Follower]:
         """The followers that another place in their recording must beat."""
