@@ -9,8 +9,10 @@ from django.conf import settings
 from library.errors import Refusal
 from library.models import User
 
-# A client that is told to retry knows more than one that hears nothing.
-LONGEST_WAIT_S = 3
+# A script with a few threads is served in turn. Behind a longer line, a search is soon told to
+# try again, so that a flood of them keeps no one waiting for long.
+SHORT_LINE = 6  # waiting
+LONGEST_WAIT_S, LONGEST_WAIT_IN_A_FLOOD_S = 30, 3
 # A search holds a web thread, also while it waits. These shares of the threads leave some for
 # people who have no search running, and the last ones for pages, uploads and /healthz.
 SHARE_WITH_WAITING = 3 / 4
@@ -30,11 +32,12 @@ def turn(user: User) -> Iterator[None]:
         share = SHARE_WITH_WAITING if must_wait else SHARE_IN_ALL
         if sum(map(len, _lines.values())) >= max(1, int(settings.WEB_THREADS * share)):
             raise _too_many(are_own=must_wait)
+        is_flood = len(line) >= settings.SEARCHES_AT_ONCE + SHORT_LINE
         _lines[user.pk] = line
         line.append(may_start)
         _start_first(line)
     try:
-        if not may_start.wait(LONGEST_WAIT_S):
+        if not may_start.wait(LONGEST_WAIT_IN_A_FLOOD_S if is_flood else LONGEST_WAIT_S):
             raise _too_many(are_own=True)
         yield
     finally:

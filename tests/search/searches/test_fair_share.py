@@ -47,3 +47,20 @@ def test_the_wait_has_an_end_and_a_failed_search_frees_its_turn(settings, monkey
             pass
         with pytest.raises(KeyError), fair_share.turn(ANN):
             raise KeyError
+
+
+def test_a_flood_is_soon_told_to_retry_while_eight_threads_are_served(settings, monkeypatch):
+    settings.SEARCHES_AT_ONCE, settings.WEB_THREADS = 2, 32
+    monkeypatch.setattr(fair_share, "LONGEST_WAIT_S", PATIENCE_S)
+    monkeypatch.setattr(fair_share, "LONGEST_WAIT_IN_A_FLOOD_S", 0)
+    finish = threading.Event()
+
+    def search():
+        with fair_share.turn(ANN):
+            return finish.wait(PATIENCE_S)
+
+    with ThreadPoolExecutor(12) as pool:
+        ended = as_completed([pool.submit(search) for _ in range(12)])
+        assert {next(ended).exception().code for _ in range(4)} == {"too_many_searches"}
+        finish.set()
+        assert [each.result() for each in ended] == [True] * 8
