@@ -44,7 +44,10 @@ def review(query: Query, index: Index, match: Match, deadline: float = np.inf) -
     verdict = judge.judge_audio(features, match.verdict, index.seconds())
     # A real loudspeaker differs from the track in ways that no simulated one in training did. So
     # the audio lowers this answer only if it finds a relative likelier than not.
-    if 0 < verdict.not_a_relative < match.verdict.not_a_relative:
+    is_only_unlike = 0 < verdict.not_a_relative < match.verdict.not_a_relative
+    # And where it hardly finds the track's sound, it cannot vouch that this is the recording.
+    is_unheard = verdict.not_chance < min(match.verdict.not_chance, judge.SURE_LOG_ODDS)
+    if is_only_unlike or (is_unheard and verdict.not_a_relative > 0):
         verdict = verdict._replace(not_a_relative=match.verdict.not_a_relative)
     return match._replace(log_odds=verdict.log_odds, verdict=verdict, is_reviewed=True)
 

@@ -125,3 +125,11 @@ def test_on_a_loop_the_audio_only_makes_up_for_a_large_library(
     query, verdict = Query(with_noise(cut(tracks[recording], 6, 4), snr_db=-9)), Verdict(*verdict)
     doubted = Match(recording, 6, 1, 1, 0, 4, verdict.log_odds, 7, "landmark", verdict=verdict)
     assert (review(query, with_audio(*tracks), doubted).confidence > POSSIBLE) == is_lifted
+
+
+def test_audio_that_is_hardly_heard_clears_no_relative(monkeypatch):
+    query, doubt = Query(cut(SONG, 6, 4)), Verdict(7, 1)
+    doubted = Match(0, 6, 1, 1, 0, 4, doubt.log_odds, 7, "landmark", verdict=doubt)
+    for said, expected in [((5, 4), (5, 1)), ((12, 4), (12, 4)), ((5, -2), (5, -2))]:
+        monkeypatch.setattr("search.engine.judge.judge_audio", lambda *_, s=said: Verdict(*s))
+        assert review(query, with_audio(SONG), doubted).verdict == expected
