@@ -50,7 +50,8 @@ def add_sidecar(file: File, user: User, place: UploadPlace) -> None:
     is_sheet = place.path.suffix.lower() == SHEET_SUFFIX
     # A bad sheet is kept, so that its track can say what is wrong with it.
     data = file.read(MAX_SHEET_BYTES + 1) if is_sheet else covers.read_picture(file)
-    where = {"batch": place.batch, "folder": str(place.path.parent), "name": place.path.name}
+    folder, name = str(place.path.parent), place.path.name
+    where: dict[str, Any] = {"batch": place.batch, "folder": folder, "name": name}
     # A sheet or a cover may serve the folders beside its own.
     above = str(place.path.parent.parent)
     served = UploadTree(place.batch).tracks().filter(upload_folder__startswith=above)
