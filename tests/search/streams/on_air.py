@@ -124,25 +124,32 @@ def listeners(process):
     ]
 
 
-def send_chained_ogg(folder, port):
-    """Each piece is a link with a rate of its own, sent by the next encoder on one connection."""
+def ogg_links(folder):
+    """Each piece with a rate of its own. Encoding them on the air would hold the stream up."""
+    for piece, rate in zip(PROGRAMME, [44100, 22050, 48000, 48000, 32000], strict=True):
+        wav = audio.write(folder / "link.wav", piece)
+        command = ["ffmpeg", "-v", "error", "-i", wav, "-ar", str(rate), "-f", "ogg", "-"]
+        yield subprocess.check_output(command), rate, len(piece) / audio.RATE
+
+
+def send_chained_ogg(links, port):
+    """As one encoder after another would, on one connection."""
     login = base64.b64encode(b"source:studio").decode()
     with socket.create_connection(("127.0.0.1", port)) as line, suppress(OSError):
         head = f"PUT /ogg HTTP/1.0\r\nAuthorization: Basic {login}\r\n"
         line.sendall(f"{head}Content-Type: application/ogg\r\n\r\n".encode())
         began, at_s = time.time(), 0
         yield began
-        for piece, rate in zip(PROGRAMME, [44100, 22050, 48000, 48000, 32000], strict=True):
-            wav = audio.write(folder / "link.wav", piece)
-            command = ["ffmpeg", "-v", "error", "-i", wav, "-ar", str(rate), "-f", "ogg", "-"]
-            for page in subprocess.check_output(command).split(b"OggS")[1:]:
+        for link, rate, length_s in links:
+            for page in link.split(b"OggS")[1:]:
                 aired_s = at_s + max(int.from_bytes(page[2:10], "little", signed=True), 0) / rate
                 time.sleep(max(began + aired_s - time.time(), 0))
                 line.sendall(b"OggS" + page)
-            at_s += len(piece) / audio.RATE
+            at_s += length_s
 
 
 def test_icecast_and_hls_across_a_restart_and_a_kill(site, tmp_path):
+    links = list(ogg_links(tmp_path))
     with ExitStack() as stack:
         port, web = stack.enter_context(icecast()), stack.enter_context(Server())
         site.start()
@@ -160,7 +167,7 @@ def test_icecast_and_hls_across_a_restart_and_a_kill(site, tmp_path):
             web.at(f"/{name}", lambda name=name: [OK + (tmp_path / name).read_bytes()])
         began[f"{web.url}/tv.m3u8"] = hls.began
 
-        sending = send_chained_ogg(tmp_path, port)
+        sending = send_chained_ogg(links, port)
         began[f"{url}/ogg"] = next(sending)
         threading.Thread(target=list, args=[sending], daemon=True).start()
 
