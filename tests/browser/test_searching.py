@@ -94,6 +94,13 @@ def test_plain_http_is_explained(page):
     expect(button(page, "Listen")).to_be_hidden()
 
 
+def test_the_answer_on_a_whole_copy_replaces_the_waiting_page(page, tmp_path):
+    page.goto("/")
+    page.get_by_label("What to find").select_option("whole")
+    drop(page, audio.write(tmp_path / "copy.flac", audio.music(SONG_SEED, 40)))
+    expect(page.get_by_text("The file is a copy from end to end")).to_be_visible()
+
+
 def test_a_mix_becomes_a_timeline_that_plays_and_exports(page, tmp_path):
     parts = [audio.cut(audio.music(seed, 40), 15, 14) for seed in (SONG_SEED, SONG_SEED + 1)]
     page.goto("/")

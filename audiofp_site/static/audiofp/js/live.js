@@ -59,6 +59,8 @@ function showProblem(error) {
 }
 
 function update(part, fresh) {
+  // The address now has another kind of page, such as a finished search's answer.
+  if (!fresh && part.hasAttribute("data-reload-when-gone")) return location.reload();
   part.classList.toggle("out-of-date", !fresh);
   if (!fresh) return part.removeAttribute("data-pending");
   // The token is masked afresh in every response.
