@@ -110,7 +110,7 @@ def timing(
             stack.enter_context(as_if_each_shard_had_a_worker())
             stack.enter_context(patch.object(engine, "BUDGET_S", PATIENCE_S))
         ways = {"one core": on_one_core, "one process": nullcontext, "cluster": nodes.in_use}
-        for path in [*paths[:3], None, *paths]:
+        for path in [*paths[:3], *paths[-3:], None, *paths]:
             if path is None:  # Those were to warm up.
                 timings.clear()
                 continue
@@ -212,8 +212,9 @@ def _fill(tracks: int) -> None:
             table, names = model._meta.db_table, [f.column for f in model._meta.concrete_fields[1:]]
             quoted = [connection.ops.quote_name(name) for name in names]
             cursor.execute(
-                f"INSERT INTO {table} ({', '.join(quoted)}) {numbers} WHERE n < {tracks - 1})"
-                f" SELECT {', '.join(map(values.get, names, quoted))} FROM numbers, {table}"
+                f"INSERT INTO {table} ({', '.join(quoted)}) {numbers} WHERE n < {tracks - 1}),"
+                f" one AS MATERIALIZED (SELECT * FROM {table} LIMIT 1)"
+                f" SELECT {', '.join(map(values.get, names, quoted))} FROM numbers, one"
             )
         cursor.execute("VACUUM ANALYZE" if on_postgresql() else "ANALYZE")
     Timeline.objects.update(next_block=tracks * MILLION_TRACK_BLOCKS)

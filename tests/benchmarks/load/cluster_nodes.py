@@ -46,7 +46,7 @@ class Cluster:
         return self
 
     def __exit__(self, *exception):
-        for node in self.nodes:
+        for node in reversed(self.nodes):
             node.kill()
             node.wait()
 
