@@ -1,7 +1,9 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t audiofp .
 FROM python:3.12-slim
+# For a search cluster: --build-arg EXTRAS=[cluster]
+ARG EXTRAS=
 RUN --mount=type=bind,target=/source \
-    pip install --no-cache-dir --constraint /source/constraints.txt /source \
+    pip install --no-cache-dir --constraint /source/constraints.txt "/source$EXTRAS" \
     && useradd --system audiofp \
     && install -d -o audiofp -m 700 /data
 USER audiofp

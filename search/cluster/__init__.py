@@ -21,7 +21,6 @@ from library.errors import Refusal
 from library.models import Collection
 from search import index
 from search.cluster.plan import Plan
-from search.engine.kernels.loading import compiled
 from search.engine.types import Index
 
 INCOMPLETE = Refusal("incomplete", "Part of the library could not be searched.")
@@ -43,7 +42,7 @@ def reader(collections: QuerySet[Collection] | None, *, without: Sequence[int] =
 def prepare() -> None:
     """Load all that a first search would otherwise wait for."""
     if settings.SEARCH_CLUSTER:
-        compiled()
-        if reader(None).seconds() > settings.MOST_DIRECT_S:
-            return  # This process will never search all of it.
+        from search.cluster import network
+
+        network.connect()
     index.prepare()

@@ -25,6 +25,7 @@ logger = logging.getLogger(__name__)
 ROUND_S = 1.0
 ANSWER_WITHIN_S = 3.0
 RETRY_S = 5
+STARTING_S = 15  # While the cluster starts too, its absence is no news.
 NO_SCHEDULER = "The scheduler does not answer."
 NO_WORKERS = "No worker can be used."
 NO_ANSWER = "It does not answer."
@@ -37,7 +38,8 @@ class Manager(threading.Thread):
         self._attach = attach
         self._stopping = threading.Event()
         self._holder = new_holder()
-        self._renew_at = 0.0
+        self._renew_at, self._warn_from = 0.0, time.monotonic() + STARTING_S
+        self._warnings: set[str] = set()
         # As they were in the last round:
         self._addresses: set[str] = set()
         self._catalogue: Catalogue | None = None
@@ -82,7 +84,18 @@ class Manager(threading.Thread):
             LEASE.write(row, plan=plan.as_json())
             self._renew_at = time.monotonic() + renewal_interval_s()
         _tell_workers(plan, reports)
-        _log_changes(before, plan)
+        self._log_changes(before, plan)
+
+    def _log_changes(self, before: Plan, plan: Plan) -> None:
+        if (counts := plan.counts()) != before.counts():
+            logger.info("Shards: %s", ", ".join(f"{n} {state}" for state, n in counts.items()))
+        if time.monotonic() > self._warn_from:
+            problems = {f"worker at {at}": problem for at, problem in plan.workers.items()}
+            problems["cluster"] = plan.problem
+            warnings = {f"The search {what}: {why}" for what, why in problems.items() if why}
+            for warning in warnings - self._warnings:
+                logger.warning(warning)
+            self._warnings = warnings
 
 
 def _ask_workers(plan: Plan, attach: Callable[..., None]) -> Reports:
@@ -146,16 +159,3 @@ def _seconds_away(plan: Plan, catalogue: Catalogue) -> float:
         if shard.searchable_at:
             away_s[catalogue.between(shard.first_block, shard.end_block)] = 0
     return float(away_s.sum())
-
-
-def _log_changes(before: Plan, plan: Plan) -> None:
-    for address, problem in plan.workers.items():
-        if problem and problem != before.workers.get(address):
-            logger.warning("The search worker at %s: %s", address, problem)
-    if plan.problem and plan.problem != before.problem:
-        logger.warning("The search cluster: %s", plan.problem)
-    if plan.counts() != before.counts():
-        logger.info(
-            "Shards: %(ready)d ready, %(loading)d loading, %(unreachable)d unreachable",
-            plan.counts(),
-        )

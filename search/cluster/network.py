@@ -70,8 +70,10 @@ async def _reply(
             await asyncio.wait([reply], timeout=min(ping_after_s, deadline - time.monotonic()))
             if reply.done():
                 return reply.result()
-            if time.monotonic() >= deadline or (ping and not ping.done()):
+            if time.monotonic() >= deadline:
                 raise TimeoutError
+            if ping and not ping.done():
+                raise ConnectionError("It does not answer a ping.")
             if ping:
                 ping.result()
             ping = asyncio.ensure_future(peer.ping())

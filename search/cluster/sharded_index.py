@@ -9,6 +9,7 @@ import pickle
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -144,7 +145,7 @@ class ClusterIndex:
         return recordings
 
 
-def _ask(routes: _Routes, work: bytes, deadline: float) -> Any:
+def _ask(routes: _Routes, work: bytes, deadline: float) -> Future[dict[str, Any]]:
     same = {"site_version": version(), "work": work, "left_s": deadline - time.monotonic()}
     arguments = {address: same | {"shards": own} for address, own in routes.messages.items()}
     return network.call("audiofp_search", arguments, deadline + GRACE_S)
@@ -156,7 +157,7 @@ def _sort_replies(routes: _Routes, replies: dict[str, Any]) -> tuple[list[Any], 
     missed: list[Copy] = []
     for address, reply in replies.items():
         by_shard = pickle.loads(reply) if isinstance(reply, bytes) else {}
-        if not isinstance(reply, bytes):
+        if not isinstance(reply, bytes | TimeoutError):  # One that is late is only busy.
             logger.warning("The search worker at %s failed to answer: %r", address, reply)
             _shunned_until[address] = time.monotonic() + SHUN_S
         results += by_shard.values()

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
+from django.conf import settings
 from django.db.models import QuerySet
 
 from library.errors import Refusal
@@ -50,6 +51,8 @@ def prepare() -> None:
     """Compile, load and cache all that a first search would otherwise wait for."""
     compiled()
     catalogue, _ = visible(None)
+    if settings.SEARCH_CLUSTER and catalogue.seconds > settings.MOST_DIRECT_S:
+        return  # The workers search it, and this process never will.
     with suppress(Damaged):  # A search reports that.
         _directories.current()
     for _block in chroma_cache.blocks(catalogue.recordings[~catalogue.outdated]):

@@ -128,8 +128,8 @@ def test_a_cluster_with_tls_two_copies_and_a_worker_of_another_version(tmp_path,
     with ClusterSite.with_tls(tmp_path, SHARD_COPIES=2, **ONLY_WORKERS).prepare() as site:
         site.run("ingest", "--skip-duplicates", tmp_path / "songs")
         site.start()
-        wait_for(lambda: "The scheduler does not answer" in site.output, "the complaint")
         assert site.health()["status"] == "degraded"
+        assert site.answer(clips[0])["reason"] == "incomplete"
         scheduler, first = site.node("search_scheduler"), site.node("search_worker")
         site.plain_dask_worker()
         site.node("search_worker", program=OTHER_VERSION)
@@ -146,7 +146,8 @@ def test_a_cluster_with_tls_two_copies_and_a_worker_of_another_version(tmp_path,
 
         wait_for(lambda: "It runs AudioFP 0.9.0" in admin(), "the other version to be refused")
         wait_for(lambda: admin().count("(ready)") == 2 * SONGS, "two copies of each shard")
-        assert site.metrics()["search_workers", "faulty"] == 1
+        wait_for(lambda: site.metrics()["search_workers", "faulty"] == 1, "the metric")
+        wait_for(lambda: "It runs AudioFP 0.9.0" in site.output, "the warning")
 
         port = int(site.env["AUDIOFP_SEARCH_CLUSTER"].rpartition(":")[2])
         assert ("127.0.0.1", port) in ports_of(scheduler)

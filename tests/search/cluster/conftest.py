@@ -35,7 +35,7 @@ class Workers:
 
     def _reply(self, address, work, shards, **others):
         if address in self.away:
-            return TimeoutError()
+            return ConnectionError()
         return pickle.dumps(search_files(self.files, work, shards, float("inf"), pytest.fail))
 
 
