@@ -1,9 +1,11 @@
 """Which recordings exist and who may see them: kept by each process, checked by each search."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from django.db import connection
 from django.db.models import QuerySet
 from numpy.typing import NDArray
 
@@ -19,6 +21,7 @@ from search.models import Segment
 WHOLE_NUMBERS = "id track_id format_version first_block blocks postings chroma_words stamp"
 COLUMNS = np.dtype([*((name, "i8") for name in WHOLE_NUMBERS.split()), ("duration_s", "f8")])
 Mask = NDArray[np.bool_]
+Shown = tuple[int, ...] | None  # the ids of collections, or None for all
 
 
 @dataclass(eq=False)
@@ -85,26 +88,48 @@ class Catalogue:
 def visible(collections: QuerySet[Collection] | None) -> tuple[Catalogue, Mask]:
     """The catalogue as of now, and which of its recordings lie in `collections`.
 
-    Adding a recording changes the revision, and dropping or rebuilding one changes the checksum.
-    Tracks move without the index's knowledge, so the ids of hidden ones are read every time.
+    The mask is shared, and read-only.
     """
+    shown = None if collections is None else tuple(collections.values_list("pk", flat=True))
+    if not on_postgresql():
+        return _read_visible(shown)
+    # Triggers add a row there whenever a recording comes, goes or is rebuilt, or a track moves.
+    [changes] = query(
+        "SELECT sum(id), (SELECT max(revision) FROM search_timeline) FROM search_change"
+    )
+    return _visible_after(changes)(shown)
+
+
+def forget_changes() -> None:
+    """All but the latest, which keeps the sum of the ids from returning to an earlier value."""
+    with connection.cursor() as cursor:
+        cursor.execute("DELETE FROM search_change WHERE id < (SELECT max(id) FROM search_change)")
+
+
+@lru_cache(maxsize=1)
+def _visible_after(changes: tuple[int, int]) -> Callable[[Shown], tuple[Catalogue, Mask]]:
+    """With a million tracks, reading takes longer than a search, so it waits for a change."""
+    return lru_cache(maxsize=64)(_read_visible)
+
+
+def _read_visible(shown: Shown) -> tuple[Catalogue, Mask]:
+    """Adding a recording changes the revision, and dropping or rebuilding one the checksum."""
     [(next_block, revision, checksum, hidden)] = query(
         "SELECT (SELECT max(next_block) FROM search_timeline),"
         " (SELECT max(revision) FROM search_timeline), sum(id + stamp + format_version),"
-        f" ({_hidden_tracks_sql(collections)}) FROM search_recording"
+        f" ({_hidden_tracks_sql(shown)}) FROM search_recording"
     )
     catalogue = _load(next_block or 0, revision, int(checksum or 0))
-    if not hidden:
-        return catalogue, np.ones(len(catalogue.recordings), bool)
-    return catalogue, np.isin(catalogue.recordings["track_id"], _parse_ids(hidden), invert=True)
+    mask = np.isin(catalogue.recordings["track_id"], _parse_ids(hidden or ""), invert=True)
+    mask.flags.writeable = False
+    return catalogue, mask
 
 
-def _hidden_tracks_sql(collections: QuerySet[Collection] | None) -> str:
+def _hidden_tracks_sql(shown: Shown) -> str:
     """Their ids as one string, which is quick to send and to recognise."""
-    if collections is None:
+    if shown is None:
         return "NULL"
-    shown = ",".join(str(pk) for pk in collections.values_list("pk", flat=True)) or "0"
-    others = f"SELECT id FROM library_collection WHERE id NOT IN ({shown})"
+    others = f"SELECT id FROM library_collection WHERE id NOT IN ({','.join(map(str, shown)) or 0})"
     return f"SELECT {_ids_sql()} FROM library_track WHERE collection_id IN ({others})"
 
 

@@ -43,7 +43,7 @@ def reader(
         reaches_all = bridging.rebuild_until_in_reach()
         catalogue, shown = visible(collections)
     if without:
-        shown &= np.isin(catalogue.recordings["track_id"], without, invert=True)
+        shown = shown & np.isin(catalogue.recordings["track_id"], without, invert=True)
     return DatabaseIndex(catalogue, shown, reaches_all)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from django.db import connection, transaction
 
 from search.engine.parameters import FORMAT_VERSION
-from search.index import layout, merging, segments
+from search.index import catalogue, layout, merging, segments
 from search.index.merging import Merge
 from search.index.rows import Damaged
 from search.index.tables import DIRECTORIES, FINGERPRINTS, on_postgresql, query
@@ -30,7 +30,9 @@ def maintain() -> None:
         return
     if not on_postgresql():
         _run(_shrink_steps())
-    elif changed:
+        return
+    catalogue.forget_changes()
+    if changed:
         _vacuum()
 
 

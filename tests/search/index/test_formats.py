@@ -210,4 +210,5 @@ def test_the_sketches_that_an_earlier_format_cached_are_not_used(add_old, monkey
             earlier_release.setattr(module, "FORMAT_VERSION", 0)
         assert chroma_of(index.reader(None))[min(prints)][1] == (~real(1).sketch).tolist()
     catalogue._load.cache_clear()
+    catalogue._visible_after.cache_clear()
     assert_holds(index.reader(None), prints)
