@@ -12,6 +12,8 @@ from search.engine.nominate.by_sketch import LARGEST_SKETCHED_S, SketchScan
 from search.engine.nominate.by_triples import TripleVotes
 from search.engine.parameters import FRAME_S
 from search.engine.query import Query
+from search.engine.shards import is_sharded
+from search.engine.types import Index
 
 
 def _factors(step: float, most: float) -> list[float]:
@@ -91,6 +93,11 @@ def plan(passes: Sequence[Pass], clip_s: float, library_s: float) -> list[Pass]:
     running = [stage.how for stage in affordable if clip_s >= stage.shortest_clip_s]
     running += [s.how for s in affordable if s.stands_in_for not in (None, *running)]
     return [how for how in passes if how in running or how not in AUTO]
+
+
+def planned_s(index: Index) -> float:
+    """The library's size, for `plan`. Shards are scanned all at once, so no number is too many."""
+    return min(index.seconds(), LARGEST_SKETCHED_S) if is_sharded(index) else index.seconds()
 
 
 def in_order(passes: Sequence[Pass], query: Query, library_s: float = 0) -> list[Pass]:

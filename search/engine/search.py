@@ -7,7 +7,7 @@ from typing import NamedTuple
 from search.engine.confirm.score import Candidate
 from search.engine.judge import CERTAIN, LIKELY, POSSIBLE, SURE_LOG_ODDS, confidence
 from search.engine.matches import Match, run_pass
-from search.engine.passes import QUICK, WARPED, Pass, plan
+from search.engine.passes import QUICK, WARPED, Pass, plan, planned_s
 from search.engine.query import Query
 from search.engine.second_opinion import settle_doubts
 from search.engine.second_opinion.versions import without_other_versions
@@ -77,7 +77,7 @@ def escalate(
     found: list[Match] = []
     nominees: list[Candidate] = []
     cut_short = False
-    left = plan(passes, query.duration_s, index.seconds())
+    left = plan(passes, query.duration_s, planned_s(index))
     while left:
         if time.monotonic() > deadline:
             return Result(_best_first(found), True)

@@ -1,7 +1,7 @@
 """Running votes and scans where the postings are. An ordinary index is its own one shard."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeGuard, TypeVar
 
 from search.engine.types import Index
 
@@ -22,15 +22,19 @@ class ShardedIndex(Index, Protocol):
         """At least one result, and whether any shard was left out or cut short."""
 
 
+def is_sharded(index: Index) -> TypeGuard[ShardedIndex]:
+    return hasattr(index, "on_each_shard")
+
+
 def on_each_shard(index: Index, work: Work[R], deadline: float) -> tuple[list[R], bool]:
-    if spread := getattr(index, "on_each_shard", None):
-        return spread(work, deadline)
+    if is_sharded(index):
+        return index.on_each_shard(work, deadline)
     result, cut_short = work(index, deadline)
     return [result], cut_short
 
 
 def is_incomplete(index: Index) -> bool:
-    return getattr(index, "is_incomplete", False)
+    return is_sharded(index) and index.is_incomplete
 
 
 class Quota(NamedTuple):

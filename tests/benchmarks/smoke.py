@@ -102,6 +102,9 @@ def test_clips_are_made_searched_and_scored(run, corpus, library, tmp_path):
 
     assert re.search(r" 0\.[45] hours", run("scale", "grow", 0.5))
     assert re.search(r"mp3-3s +100.0%", run("scale", "search", clips, "--only", "mp3-3s"))
+    assert "2 shards: the same first" in run(
+        "cluster", "agree", clips, "--sample", 1, "--shards", 2
+    )
     assert "delete a track" in run("scale", "change", corpus / "outsiders", "--tracks", 1)
 
 

@@ -15,6 +15,8 @@ from search.engine.types import Floats, Index, Ints, Postings, StoredPeaks
 
 SMALL_LIBRARY_S = 20 * 3600
 USUAL_LIBRARY_S = 10 * 3600
+# At 5,000 hours. Shards share out the votes and scans, but one process confirms all the nominees.
+MOST_CROWDING = 4
 # A place is taken for a copy of the best one if it has this share of its weight, and at least this
 # weight, which chance seldom reaches.
 COPY_SHARE, LEAST_COPY_WEIGHT = 0.3, 200
@@ -76,7 +78,7 @@ def crowding(index: Index) -> float:
 
     A larger library gives more false candidates, so passes keep more and probe fewer hashes.
     """
-    return max(index.seconds() / SMALL_LIBRARY_S, 1) ** 0.25
+    return min(max(index.seconds() / SMALL_LIBRARY_S, 1) ** 0.25, MOST_CROWDING)
 
 
 def count_votes(votes: Ints, nominees: int) -> Tally:

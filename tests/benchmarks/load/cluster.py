@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks cluster agree CLIPS [--sample N] [--shards N...]
     python -m tests.benchmarks cluster time CLIPS [--sample N] [--only CONDITION...]
-        [--workers N] [--shards N] [--hours HOURS] [--fan-out]
+        [--workers N] [--shards N] [--hours HOURS] [--fan-out] [--as-hours HOURS]
     python -m tests.benchmarks cluster lose CLIP [--copies N]
     python -m tests.benchmarks cluster catalogue TRACKS
 
@@ -32,6 +32,7 @@ from library.models import Collection, Track, User
 from search import cluster, index
 from search.cluster import network
 from search.cluster.plan import READY, Plan, Shard
+from search.cluster.sharded_index import ClusterIndex
 from search.engine import clips as engine
 from search.engine.nominate import scans
 from search.engine.parameters import FORMAT_VERSION
@@ -90,6 +91,22 @@ def on_one_core():
     os.sched_setaffinity(0, cores)
 
 
+@contextmanager
+def timing_the_asking():
+    """The site's processor time for sending each pass, and for receiving its results."""
+    spent_ms, on_each_shard = [], ClusterIndex.on_each_shard
+
+    def timed(*arguments):
+        started = time.process_time()
+        try:
+            return on_each_shard(*arguments)
+        finally:
+            spent_ms.append(1000 * (time.process_time() - started))
+
+    with patch.object(ClusterIndex, "on_each_shard", timed):
+        yield spent_ms
+
+
 def timing(
     clips: Path,
     sample: int | None,
@@ -98,33 +115,42 @@ def timing(
     shards: int,
     hours: float | None,
     fan_out: bool,
+    as_hours: float | None,
 ) -> None:
     """Each clip is searched in each way by turns, so that all share the machine's moods."""
     paths = [clips / truth["clip"] for truth in scale.chosen_clips(clips, sample, only)]
-    index.prepare()
-    scale.read_into_memory()
     timings: scale.Timings = defaultdict(list)
     with Cluster(workers, shards, hours=hours) as nodes, ExitStack() as stack:
         print(f"{len(nodes.settle().shards)} shards on {workers} workers")
+        index.prepare()
+        scale.read_into_memory()
         if fan_out:
             stack.enter_context(as_if_each_shard_had_a_worker())
             stack.enter_context(patch.object(engine, "BUDGET_S", PATIENCE_S))
         ways = {"one core": on_one_core, "one process": nullcontext, "cluster": nodes.in_use}
+        if as_hours:
+            stack.enter_context(patch.object(ClusterIndex, "seconds", lambda _: as_hours * 3600))
+        if as_hours or hours or fan_out:
+            del ways["one core"], ways["one process"]
+        asking_ms = stack.enter_context(timing_the_asking())
         for path in [*paths[:3], *paths[-3:], None, *paths]:
             if path is None:  # Those were to warm up.
                 timings.clear()
                 continue
             for name, way in ways.items():
+                asking_ms.clear()
                 with way():
                     before = time.perf_counter(), time.process_time(), nodes.cpu_s()
                     answer = search(path)
                     after = time.perf_counter(), time.process_time(), nodes.cpu_s()
                 wall_ms, own_ms, workers_ms = 1000 * np.subtract(after, before)
-                if name == "one core":
+                if name == next(iter(ways)):
                     kind = "found" if answer["matches"] else "unknown"
                 timings[f"{kind}: {name}"].append(wall_ms)
                 if name == "cluster":
                     timings[f"{kind}: site's processor"].append(own_ms)
+                    timings[f"{kind}: site, of which asking"].append(sum(asking_ms))
+                    timings["all: site's processor"].append(own_ms)
                     timings[f"{kind}: workers' processor"].append(workers_ms)
         scale.print_timings(timings)
         for worker in nodes.workers:
@@ -171,7 +197,9 @@ def catalogue(tracks: int) -> None:
     everything, most = Collection.objects.all(), Collection.objects.exclude(name="A tenth")
     with scale.timed(timings, "a process's first search"):
         cluster.reader(everything)
-    for _ in range(10):
+    for _ in range(5):
+        with scale.timed(timings, "a tenth is hidden, after a change"):
+            cluster.reader(most)
         for name, collections in (("sees all", everything), ("a tenth is hidden", most)):
             with scale.timed(timings, name):
                 cluster.reader(collections)
@@ -236,6 +264,7 @@ def main() -> None:
     timed.add_argument("--shards", type=int, default=2)
     timed.add_argument("--hours", type=float, help="leave the rest of the library unsearched")
     timed.add_argument("--fan-out", action="store_true", help="a message for each shard")
+    timed.add_argument("--as-hours", type=float, help="nominate and judge as in a larger library")
     timed.set_defaults(run=timing)
     losing.add_argument("clip", type=Path)
     losing.add_argument("--copies", type=int, default=1)

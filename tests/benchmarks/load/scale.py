@@ -109,6 +109,11 @@ def index_files() -> list[Path]:
 
 
 def read_into_memory() -> None:
+    if on_postgresql():
+        with connection.cursor() as cursor:
+            cursor.execute("CREATE EXTENSION IF NOT EXISTS pg_prewarm")
+        names = ["search_fingerprint_pkey", "search_peaks", "search_peaks_pkey"]
+        query("SELECT pg_prewarm(name, 'read') FROM unnest(%s::text[]) AS name", names)
     for path in index_files():
         with path.open("rb", buffering=0) as file:
             while file.read(2**24):

@@ -12,6 +12,7 @@ from search.engine import passes
 from search.engine.parameters import SAMPLE_RATE
 from search.engine.query import Query
 from search.identify import identify
+from search.index.reading import DatabaseIndex
 from search.index.rows import Damaged
 from search.models import Overlap, Recording, Search
 from tests import audio
@@ -62,6 +63,13 @@ def test_each_pass_nominates_as_one_process_does(workers, songs):
         ]
         assert best[0].recording == songs[2].recordings.get().pk
         assert best[1] == pytest.approx(best[0], abs=0.5) and not there.cut_short
+
+
+def test_no_library_is_too_large_for_the_workers_to_scan(workers, monkeypatch):
+    monkeypatch.setattr(DatabaseIndex, "seconds", lambda _: 60_000 * 3600)
+    for reader, is_scanned in ((index.reader, False), (cluster.reader, True)):
+        planned = passes.plan(passes.AUTO, 5, passes.planned_s(reader(None)))
+        assert (passes.SKETCH in planned) == is_scanned
 
 
 def test_a_moved_or_deleted_track_is_seen_so_at_once(workers, songs, ask, make_user, shared):

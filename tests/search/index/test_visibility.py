@@ -1,8 +1,12 @@
+from contextlib import closing
+
 import numpy as np
 import pytest
+from django.db import connection
 
 from library.models import Collection, Track
 from search import index
+from search.index.tables import on_postgresql
 from search.models import Recording
 from tests.search.index.made_up import (
     ALL_HASHES,
@@ -83,3 +87,23 @@ def test_a_reader_outlives_what_is_added_merged_and_deleted_after_it():
     index.maintain()
     assert found(reader) == expected(kept)
     assert np.size(all_peaks(reader, *doomed)) == 0
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_move_that_commits_late_shows_at_once_also_after_maintenance():
+    """On PostgreSQL its note of the change is older than one that a search has already seen."""
+    prints, private = add(fingerprint(1), fingerprint(2)), Collection.objects.create(name="Private")
+    moved, deleted = Track.objects.order_by("pk")
+    shared = Collection.objects.filter(name="Shared")
+    with closing(connection.copy()) as other, other.cursor() as cursor:
+        if on_postgresql():  # SQLite has one writer at a time.
+            cursor.execute("BEGIN")
+        move = "UPDATE library_track SET collection_id = %s WHERE id = %s"
+        cursor.execute(move, [private.pk, moved.pk])
+        deleted.delete()
+        index.maintain()
+        assert index.reader(shared).seconds() == 30 * on_postgresql()
+        other.connection.commit()
+    assert index.reader(shared).seconds() == 0
+    index.maintain()
+    assert_holds(index.reader(None), {min(prints): prints[min(prints)]})
