@@ -12,6 +12,7 @@ network       calls to the scheduler and the workers; `nodes` runs those
 Dask is imported only where a cluster is configured.
 """
 
+import time
 from collections.abc import Sequence
 
 from django.conf import settings
@@ -44,5 +45,8 @@ def prepare() -> None:
     if settings.SEARCH_CLUSTER:
         from search.cluster import network
 
-        network.connect()
+        # A hundred TLS handshakes would take much of a search's budget.
+        workers = Plan.read().workers
+        working: dict[str, dict] = {at: {} for at, problem in workers.items() if not problem}
+        network.call("ping", working, time.monotonic() + network.CONNECT_S, network.CONNECT_S)
     index.prepare()

@@ -20,6 +20,7 @@ from search.cluster import addresses
 
 # A busy worker still answers a ping at once. One that does not is frozen, or cut off.
 PING_AFTER_S = 0.5
+CONNECT_S = 2.5
 MOST_CONNECTIONS = 4096
 
 logging.getLogger("distributed").setLevel(logging.ERROR)  # Importing it has just set INFO.
@@ -90,7 +91,7 @@ def _line(pid: int) -> tuple[asyncio.AbstractEventLoop, ConnectionPool]:
 
     async def open_pool() -> ConnectionPool:
         return await ConnectionPool(
-            MOST_CONNECTIONS, allow_offload=False, connection_args=secured, timeout=PING_AFTER_S
+            MOST_CONNECTIONS, allow_offload=False, connection_args=secured, timeout=CONNECT_S
         )
 
     loop = asyncio.new_event_loop()

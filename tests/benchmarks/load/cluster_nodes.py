@@ -37,7 +37,8 @@ class Cluster:
         if not key.exists():
             key.write_bytes(addresses.self_signed())
         settings.CLUSTER_TLS_FILES = [str(key)] * 3
-        if len(Plan.read().shards) != shards:
+        network.CONNECT_S = 30  # Here two processes may get all the handshakes.
+        if abs(len(Plan.read().shards) - shards) > shards // 10:
             ShardPlan.objects.all().delete()
 
     def __enter__(self):
