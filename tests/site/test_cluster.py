@@ -128,7 +128,7 @@ def test_a_cluster_with_tls_two_copies_and_a_worker_of_another_version(tmp_path,
     with ClusterSite.with_tls(tmp_path, SHARD_COPIES=2, **ONLY_WORKERS).prepare() as site:
         site.run("ingest", "--skip-duplicates", tmp_path / "songs")
         site.start()
-        assert site.health()["status"] == "degraded"
+        wait_for(lambda: site.health()["status"] == "degraded", "the health check")
         assert site.answer(clips[0])["reason"] == "incomplete"
         scheduler, first = site.node("search_scheduler"), site.node("search_worker")
         site.plain_dask_worker()
