@@ -47,7 +47,7 @@ def scan(
     reach: int = 0,
     bits: int = 0,
 ) -> ScanResult:
-    """The best `count` hits. A position counts for any recording that begins within `reach`.
+    """The best `quota` hits. A position counts for any recording that begins within `reach`.
 
     A scan that cannot finish by the deadline gives up early, which leaves time for other passes.
     """
