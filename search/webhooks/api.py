@@ -62,6 +62,8 @@ class DeliverySerializer(serializers.ModelSerializer[Delivery]):
             *("id", "message_id", "type", "event", "created_at", "status", "attempts"),
             *("attempted_at", "next_attempt_at", "response_status", "result"),
         ]
+        # Otherwise the schema would give each database's own range.
+        extra_kwargs = {name: {"max_value": 2**63 - 1} for name in ("attempts", "response_status")}
 
     def get_event(self, delivery: Delivery) -> dict[str, Any]:
         return json.loads(delivery.body)
