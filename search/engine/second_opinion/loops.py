@@ -6,6 +6,7 @@ from search.engine import parameters as p
 from search.engine.arrays import ranges
 from search.engine.fingerprint.peaks import bins_of, frames_of
 from search.engine.matches import Match
+from search.engine.second_opinion.excerpts import LONGEST_S
 from search.engine.types import Index
 
 REACH_S = 120  # on either side of the passage
@@ -13,13 +14,13 @@ STRONG_RANKS = 12
 # A chorus comes back once or twice, and a loop at least this often.
 RETURNS = 3
 SAME_PLACE_FRAMES = 15
-LONGEST_S = 10
 # In the training examples, most passages that a loop made ambiguous lie above this share, and
 # four fifths of ordinary music below it.
 LOOP_SHARE = 0.25
 
 
 def is_on_a_loop(index: Index, match: Match) -> bool:
+    """Of the passage whose audio a review compares."""
     spare_s = max(match.duration_s - LONGEST_S, 0) / 2
     start_s, end_s = match.track_s(match.start_s + spare_s), match.track_s(match.end_s - spare_s)
     return recurrence(index, match.recording, start_s, end_s) > LOOP_SHARE
