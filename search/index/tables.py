@@ -65,21 +65,17 @@ class Table:
 
     def joined(self, keys: Ints) -> bytes | None:
         """The blobs of `keys` end to end, or None if any is gone."""
-        if self._on_postgresql() or joins_blobs():
-            [(found, data)] = self._query(self.joined_sql(), self.key_list(keys))
-        else:
-            rows = self._query(f"SELECT data FROM {self._each_key()}", self.key_list(keys))
-            found, data = len(rows), b"".join([blob for (blob,) in rows])
-        return (data or b"") if found == len(keys) else None
+        rows = self._query(self.joined_sql(), self.key_list(keys))
+        found = sum(count for count, _ in rows)
+        return b"".join([blob or b"" for _, blob in rows]) if found == len(keys) else None
 
     def joined_sql(self) -> str:
-        # Joining in SQL spares Python an object for each row, and a wait for the GIL.
-        blob = (
-            "string_agg(data, '')"
-            if self._on_postgresql()
-            else "CAST(group_concat(data, '') AS BLOB)"
-        )
-        return f"SELECT count(*), {blob} FROM {self._each_key()}"
+        """Each row of its result has a number of blobs, and those blobs end to end."""
+        # Joining in SQLite spares Python an object for each row, and a wait for the GIL.
+        # PostgreSQL is faster without: it sends the first rows while it finds the rest.
+        if self._on_postgresql() or not joins_blobs():
+            return f"SELECT 1, data FROM {self._each_key()}"
+        return f"SELECT count(*), CAST(group_concat(data, '') AS BLOB) FROM {self._each_key()}"
 
     def scan(self, first: int = 0, end: int = KEY_END, *, batch: int = 1000) -> Iterator[Row]:
         sql = f"SELECT id, data FROM {self.name} WHERE id >= %s AND id < %s ORDER BY id LIMIT %s"
