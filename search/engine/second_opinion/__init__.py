@@ -39,6 +39,10 @@ def review(query: Query, index: Index, match: Match, deadline: float = np.inf) -
     """
     if match.is_reviewed or _may_only_share_a_loop(index, match):
         return match
+    return _compared(query, index, match, deadline)
+
+
+def _compared(query: Query, index: Index, match: Match, deadline: float) -> Match:
     if not (features := features_of(query, index, match, deadline)):
         return match
     verdict = judge.judge_audio(features, match.verdict, index.seconds())
@@ -86,15 +90,20 @@ def settle_doubts(
     reviewed = [review(query, index, match, deadline) for match in reported[:MOST_REPORTED]]
     if not any(match.confidence >= judge.POSSIBLE for match in reviewed):
         by_peaks = [match for match in found if match.method != "chroma"]
-        doubted = [*by_peaks, *_weighed(query, index, nominees, by_peaks)]
-        untried = _elsewhere(query, _distinct(query, doubted), reviewed)
-        reviewed += _rescued(query, index, untried, deadline)
+        faint = _weighed(query, index, nominees, by_peaks)
+        untried = _elsewhere(query, _distinct(query, [*by_peaks, *faint]), reviewed)
+        reviewed += _rescued(query, index, untried, faint, deadline)
     reviewed = [match for match in reviewed if match.is_reviewed]
     return [*reviewed, *_elsewhere(query, found, reviewed)]
 
 
-def _rescued(query: Query, index: Index, doubted: list[Match], deadline: float) -> list[Match]:
-    """Review the likeliest first, until one is good. A track without audio uses up no try."""
+def _rescued(
+    query: Query, index: Index, doubted: list[Match], faint: list[Match], deadline: float
+) -> list[Match]:
+    """Review the likeliest first, until one is good. A track without audio uses up no try.
+
+    A `faint` one on a loop is left out: each return of the loop is one more chance for a relative.
+    """
     hopeless = HOPELESS_LOG_ODDS - max(judge.penalty_for_size(index.seconds()), 0)
     tries = round(np.interp(np.log1p(index.seconds() / 3600), np.log1p(HOURS), TRIES))
     reviewed: list[Match] = []
@@ -106,20 +115,20 @@ def _rescued(query: Query, index: Index, doubted: list[Match], deadline: float) 
         can_rise = is_heard or (match.tempo == match.pitch and match.verdict.not_chance > hopeless)
         if not can_rise or used >= max(tries, MOST_PROMISING * is_promising):
             continue
-        reviewed.append(review(query, index, match, deadline))
-        used += reviewed[-1].is_reviewed or is_on_a_loop(index, match)
-        if reviewed[-1].is_reviewed and reviewed[-1].confidence >= judge.LIKELY:
-            break
+        if (is_on_a_loop if match in faint else _may_only_share_a_loop)(index, match):
+            used += match not in faint
+        elif (compared := _compared(query, index, match, deadline)).is_reviewed:
+            used += 1
+            reviewed.append(compared)
+            if compared.confidence >= judge.LIKELY:
+                break
     return reviewed
 
 
 def _weighed(
     query: Query, index: Index, nominees: Sequence[Candidate], found: list[Match]
 ) -> list[Match]:
-    """The best that no pass judged. Aligning one so faint would fit it to the noise.
-
-    A loop is left out, because each of its returns would be one more chance for a relative.
-    """
+    """The best that no pass judged. Aligning one so faint would fit it to the noise."""
     places, matches = [match.place(query) for match in found], []
     wanted = len(places) + round(WEIGHED_NOMINEES * crowding(index) ** 2)
     for nominee in sorted(nominees, key=lambda each: -each.score):
@@ -128,7 +137,7 @@ def _weighed(
         if not any(_is_same(nominee.place, place) for place in places):
             places.append(nominee.place)
             matches.append(weigh(query, index, nominee))
-    return [match for match in matches if match and not is_on_a_loop(index, match)]
+    return [match for match in matches if match]
 
 
 def _distinct(query: Query, matches: list[Match]) -> list[Match]:

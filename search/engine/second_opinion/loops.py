@@ -30,14 +30,14 @@ def recurrence(index: Index, recording: int, start_s: float, end_s: float) -> fl
     """The share of a passage's strong peaks that its track plays at several other places too."""
     ticks = np.array([[start_s - REACH_S], [end_s + REACH_S]]) / p.TICK_S
     (peaks,) = index.peaks(np.array([recording]), *ticks.astype(np.int64))
-    frames, bins = frames_of(peaks), np.rint(bins_of(peaks)).astype(int)
+    # NumPy sorts 16-bit integers several times faster than wider ones.
+    frames, bins = frames_of(peaks), np.rint(bins_of(peaks)).astype(np.int16)
     is_inside = (frames >= start_s / p.FRAME_S) & (frames < end_s / p.FRAME_S)
     (own,) = np.nonzero(is_inside & (peaks["rank"] < STRONG_RANKS))
     if not len(own):
         return 0.0
     by_bin = np.argsort(bins, kind="stable")
-    bounds = (bins[by_bin].searchsorted(bins[own], side) for side in ("left", "right"))
-    which, others = ranges(*bounds)
+    which, others = ranges(*bins[by_bin].searchsorted([bins[own], bins[own] + 1]))
     lags = frames[by_bin[others]] - frames[own[which]]
     lags = lags[np.abs(lags) > SAME_PLACE_FRAMES]
     votes = np.convolve(np.bincount((lags - lags.min(initial=0)).astype(int), minlength=1), (1, 1))
