@@ -20,13 +20,16 @@ CLIPS_IN_A_ROUND = {
     "words": 50,
     "tones": 40,
 }
+# Comparing audio is slow, and its judge is small, so only the first rounds do it.
+AUDIO_ROUNDS = 8
 FORKED = []  # what the processes inherit: it is too large to send them
 
 
 def make_round(work, seed):
     maker, labeller = FORKED
     for mix, count in CLIPS_IN_A_ROUND.items():
-        labelled.write(labeller, examples.write(work, maker, mix, seed, count))
+        path = examples.write(work, maker, mix, seed, count)
+        labelled.write(labeller, path, with_audio=seed <= AUDIO_ROUNDS)
 
 
 def main():

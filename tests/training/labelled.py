@@ -47,7 +47,7 @@ class Labeller:
             {n: from_samples(item.audio) for n, item in enumerate(items)},
         )
 
-    def clip(self, example, rng):
+    def clip(self, example, rng, with_audio):
         query, size = Query(example["audio"].astype(np.float32)), example["library_s"]
         peaks, chroma = [], []
         for kind, likeness, place in example["nominees"]:
@@ -61,7 +61,9 @@ class Labeller:
                 is_background = likeness < UNLIKE and best_score(spans) > BACKGROUND_SCORE
                 if spans and not is_background:
                     nominee = Nominee(label, spans, size, likeness=likeness)
-                    peaks.append(self.with_audio(nominee, query, candidate, rng))
+                    if with_audio:
+                        nominee = self.with_audio(nominee, query, candidate, rng)
+                    peaks.append(nominee)
         for kind, likeness, harmony in example["harmonies"]:
             # A stranger's rivals are those that it would have in a library without the source.
             rivals = (h for k, _, h in example["harmonies"] if k != "right" and h is not harmony)
@@ -108,12 +110,13 @@ def best_score(spans):
     return max((float(features.score[0]) for features in spans), default=0)
 
 
-def write(labeller, examples_path):
+def write(labeller, examples_path, with_audio):
     """Cached beside the examples: delete `features-*` after a change to the features."""
     path = examples_path.with_name(examples_path.name.replace("examples", "features"))
     if not path.exists():
         rng = np.random.default_rng(0)
-        clips = [labeller.clip(each, rng) for each in pickle.loads(examples_path.read_bytes())]
+        examples = pickle.loads(examples_path.read_bytes())
+        clips = [labeller.clip(each, rng, with_audio) for each in examples]
         path.with_suffix(".part").write_bytes(pickle.dumps(clips))
         path.with_suffix(".part").rename(path)
 

@@ -194,7 +194,7 @@ def by_audio(clips, peak_judge):
         return is_ahead and not (is_warped and labelled.best_score(each.spans) < WARPED_SCORE)
 
     clips = [[told(each) for each in clip] for clip in clips]
-    return [[each for each in clip if is_reached(each, clip)] for clip in clips]
+    return [[each for each in clip if is_reached(each, clip)] for clip in clips if clip]
 
 
 def by_chroma(clips, peak_judge):
@@ -215,7 +215,6 @@ def stored(judge_class, prefix, clips):
 
 
 def write_weights(training, held_out, only_audio=False):
-    """The audio's judge is small, and needs far fewer examples than the others."""
     parts = training, held_out
     for_peaks = [by_peaks(clips) for clips in parts]
     peaks = stored(PeakJudge, "", for_peaks[0]) if only_audio else fitted(PeakJudge, *for_peaks)[0]
