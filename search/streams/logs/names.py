@@ -43,18 +43,22 @@ SHORT_DATES = _spellings(
 SUFFIX = re.compile(r"\.\d?[a-z][a-z0-9]*$", re.I)
 UNIX_TIME = re.compile(r"(?<!\d)(1[2-8]\d{8})(\d{3})?(?!\d)", re.A)
 CLOCK = r"""
-    (?P<H>\d\d|\d(?=[-_.:h]\d\d(?!\d)|h|[ _]?[ap]m))
+    (?P<H>\d\d|\d(?=[-_.:h]\d\d(?!\d)|h|[ _]?[ap]\.?m))
     (?: (?P<gap>[-_.:h/ ]?) (?P<M>[0-5]\d)
-        (?: (?:(?P=gap)|m) (?P<S>[0-5]\d) (?:(?:[.,]|(?P=gap))(?P<f>\d{2,3}|\d{6}))? )?
-    )? (?!\d) [hms]?
-    (?: [-_ ]? (?P<p>[ap]m) (?![a-z]) )?
-    (?: [-_ ]? (?P<zone>(?-i:Z|UTC|GMT|[CE]ES?T|BST|A?[ECMP][SD]T)) (?![a-z]) )?
-    (?: [_ ]? (?P<offset> \+[01]\d(?:[:_]?(?:00|30|45))?
-        | -(?:0[1-9]|1[0-2]):?[03]0 (?![-:.]\d\d) ) (?!\d) )?
+        (?: (?:(?P=gap)|m) (?P<S>[0-5]\d)
+            (?: (?:[.,]|(?P=gap)) (?P<f>\d{2,3}|\d{6}|\d{1,9}(?=z|\+)) )? )?
+    )? (?!\d|k(?:bps|bit|hz|b|)(?![a-z])) [hms]?  # "32k" is a bit rate
+    (?: [-_ ]? (?P<p>[ap](?:\.[ ]?)?m) (?![a-z]) \.? )?
+    (?: [-_ ]? \(? (?P<zone>UTC|GMT|CES?T|(?-i:Z|EES?T|BST|A?[ECMP][SD]T)) (?![a-z]) )?
+    (?: [_ ]? (?P<offset> \+[01]\d(?:[-:_]?(?:00|30|45))?
+        | -(?:0[1-9]|1[0-2]):?[03]0 (?![-:.]\d\d)
+        | (?<=UTC|GMT) (?:\+\d|-(?:0?\d|1[0-2])) (?:[-:_](?:00|30|45))? (?![a-z]) ) (?!\d) )?
 """
 _WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*"
 NEXT_CLOCK = re.compile(rf"(?:[-_. /,@()\[\]]|at|{_WEEKDAY}|t|h)*{CLOCK}", re.I | re.A | re.X)
 ANY_CLOCK = re.compile(rf"(?<![\d.]){CLOCK}", re.I | re.A | re.X)
+OFFSET = re.compile(r"([-+])(\d\d?)\D?(\d\d)?")
+RUN_ON = re.compile(r"\d{10}|\d{8}$", re.A)
 
 
 class Reading(NamedTuple):
@@ -71,6 +75,10 @@ def readings(name: str, parents: tuple[str, ...] = ()) -> list[Reading]:
     """Several if the date is ambiguous. The date may begin in `parents`, which lead to `name`."""
     text = SUFFIX.sub("", unicodedata.normalize("NFKC", name))
     if dates := _dates(text, FULL_DATES):
+        # 2611200800 is 26 November 2008, or 08:00 on 20 November 2026.
+        at = dates[0].found.start()
+        if dates[0].order.endswith("Y") and RUN_ON.match(text, at):
+            dates += [each for each in _dates(text, SHORT_DATES) if each.found.start() == at]
         return _with_time(text, dates)
     if unix := UNIX_TIME.search(text):
         return [Reading(datetime.fromtimestamp(float(f"{unix[1]}.{unix[2] or 0}"), UTC), 1)]
@@ -90,9 +98,15 @@ def by_format(name: str, parents: tuple[str, ...], name_format: str) -> list[Rea
         for each in (text, SUFFIX.sub("", text)):
             with suppress(ValueError, re.error):
                 time = datetime.strptime(each, pattern)
-                if re.search("%[YyGcx]", pattern):
+                if gives_date(pattern):
                     return [Reading(time, 1 if "%S" in pattern else MINUTE_S)]
     return []
+
+
+def gives_date(name_format: str) -> bool:
+    """Otherwise strptime would fill in the year 1900, or the first of the month."""
+    letters = set(re.findall("%(.)", name_format))
+    return bool(letters & set("YyGcx") and letters & set("djUWVcx"))
 
 
 class _Date(NamedTuple):
@@ -140,13 +154,14 @@ def _on_that_day(text: str, on: _Date) -> Iterator[Reading]:
     if clock := _clock(text, on.found):
         hour, minute, second = (int(clock[key] or 0) for key in "HMS")
         if clock["p"] and 1 <= hour <= 12:
-            hour = hour % 12 + (12 if clock["p"].lower() == "pm" else 0)
+            hour = hour % 12 + (12 if clock["p"][0] in "pP" else 0)
         seconds = second + float(f"0.{clock['f'] or 0}")
         time = midnight + timedelta(hours=hour, minutes=minute, seconds=seconds)
         fields |= {clock.span(key): key for key in "HMSfp" if clock[key]}
         fields |= {clock.span("H"): "I"} if clock["p"] else {}
         precision_s = 1 if clock["S"] else MINUTE_S if clock["M"] else HOUR_S
-        reading = Reading(time, precision_s, clock["zone"] or "", on.order, _format(text, fields))
+        zone_name = (clock["zone"] or "").upper()
+        reading = Reading(time, precision_s, zone_name, on.order, _format(text, fields))
         yield _with_offset(reading, clock)
     elif on.found.end() == len(text):  # a file for each day
         yield Reading(midnight, DAY_S, "", on.order, _format(text, fields))
@@ -157,6 +172,9 @@ def _clock(text: str, day: re.Match[str]) -> re.Match[str] | None:
     following = NEXT_CLOCK.match(text, day.end())
     following = following if following and int(following["H"]) < 24 else None
     own_name = text.rfind("/") + 1
+    # In "01_080000" the first number is a channel's. In "01_0800" either could be the time.
+    if following and (fuller := _fuller_clock(text, following)):
+        return fuller if fuller["S"] or fuller["H"] == following["H"] else None
     if following and following.start("H") >= own_name:
         return following
     others = [
@@ -173,17 +191,23 @@ def _clock(text: str, day: re.Match[str]) -> re.Match[str] | None:
     return others[0] if len(others) == 1 or is_range else None
 
 
+def _fuller_clock(text: str, hour: re.Match[str]) -> re.Match[str] | None:
+    """A time that comes straight after a bare hour, and is not the date on which the file ends."""
+    rest = text[hour.end("H") :]
+    if not re.match(r"[-_ ]\d{4}", rest) or _dates(rest, FULL_DATES):
+        return None
+    found = ANY_CLOCK.match(text, hour.end("H") + 1)
+    return found if found and found["M"] and int(found["H"]) < 24 else None
+
+
 def _with_offset(reading: Reading, clock: re.Match[str]) -> Reading:
-    if not (text := clock["offset"] or ("+00" if clock["zone"] in ("Z", "UTC", "GMT") else "")):
+    is_utc = reading.zone_name in ("Z", "UTC", "GMT")
+    if not (stated := OFFSET.match(clock["offset"] or ("+0" if is_utc else ""))):
         return reading
-    size = timedelta(hours=int(text[1:3]), minutes=int(text[3:].lstrip(":_") or 0))
-    offset = -size if text[0] == "-" else size
-    if (
-        text[0] == "+"
-        or clock["S"]
-        or clock["zone"]
-        or clock.string[: clock.start("H")].endswith("T")
-    ):
+    sign, hours, minutes = stated.groups("0")
+    size = timedelta(hours=int(hours), minutes=int(minutes))
+    offset = -size if sign == "-" else size
+    if sign == "+" or clock["S"] or clock["zone"] or clock.string[: clock.start("H")].endswith("T"):
         return reading._replace(time=reading.time.replace(tzinfo=timezone(offset)))
     return reading._replace(possible_offset=offset)
 

@@ -63,6 +63,9 @@ def _chosen(own: list[Reading], stamp: datetime | None, name_format: str, option
         raise Refusal(
             "ambiguous_date", f"Its date is ambiguous. Give {option} {' or '.join(ways)}."
         )
+    if not own and name_format and not names.gives_date(name_format):
+        advice = "Include the folders that give them, as in '%Y/%m/%d/%H%M'."
+        raise Refusal("no_time", f"No year or no day is in {option} '{name_format}'. {advice}")
     if not own and name_format:
         raise Refusal("no_time", f"Its path does not fit {option} '{name_format}'.")
     if not own:

@@ -39,11 +39,15 @@ SPELLINGS = {
         *("2026-11-20 08:00-09:00", "2026-11-20 08:00:00-09:00:00", "2026-11-20T02:00-05:00"),
         *("2026-11-20T070000Z", "2026-11-20_0700_UTC", "2026-11-20T09:00+02:00"),
         *("20261120T020000-0500", "2026-11-20_0800_CET", "log_1795158000", "1795158000000"),
+        *("20261120_01_080000", "20261120_08_32k", "20261120_08_48kbps", "20261120_0800KBCO"),
+        *("2026-11-20_08_2026-11-20_09", "2026-11-20_08h-09h00", "2026-11-20 8am-9.30am"),
+        *("2026-11-20_0800_UTC+1", "2026-11-20_0200_GMT-5", "2026-11-20T12-30-00+05-30"),
+        *("2026-11-20_0700_utc", "2026-11-20 07.00 (UTC)", "2026-11-20T07:00:00.0000000Z"),
     ],
     "20:15:30": [
         *("20261120-201530", "20261120201530", "rec_20261120_201530_main", "2026-11-20T20:15:30"),
         *("2026-11-20 at 8.15.30 PM", "2026-11-20_20h15m30s", "20-11-2026-20-15-30"),
-        "2026/11/20/20/20-15-30",
+        *("2026/11/20/20/20-15-30", "2026-11-20 at 8.15.30 p.m.", "2026-11-20 8.15.30 p. m."),
     ],
     "20:00:00": ["2026-11-20-2000", "2026/11/20/2000"],
     "08:15:30.250000": ["2026-11-20/2026-11-20-08-15-30-25", "20261120_081530.250"],
@@ -72,6 +76,12 @@ def test_a_short_year_is_a_recent_one():
     assert read(*names) == [f"{YEAR}-01-05 08:00:00"] * 2
 
 
+def test_the_twentieth_in_a_run_of_digits_is_not_the_start_of_a_year():
+    names = [f"{YEAR % 100}01{day}0800.mp3" for day in (20, 15)]
+    assert read(*names) == [f"{YEAR}-01-20 08:00:00", f"{YEAR}-01-15 08:00:00"]
+    assert read(names[0])[0].code == "ambiguous_date"
+
+
 def test_the_date_may_begin_in_the_folders_own_name_but_not_only_above_it():
     assert read("20/08.mp3", parents=("logs", "2026", "11")) == ["2026-11-20 08:00:00"]
     assert read("0800.mp3", parents=("2026-11-20",)) == ["2026-11-20 08:00:00"]
@@ -80,7 +90,10 @@ def test_the_date_may_begin_in_the_folders_own_name_but_not_only_above_it():
 
 @pytest.mark.parametrize(
     "name",
-    ["show", "2026-11-20 morning", "2026-11-20_1", "2026-11-20_2500", "2026-11-20/fm 1017 0800"],
+    [
+        *("show", "2026-11-20 morning", "2026-11-20_1", "2026-11-20_2500"),
+        *("2026-11-20/fm 1017 0800", "2026-11-20_01_0800", "2026/11/20/20_0800"),
+    ],
 )
 def test_no_time_is_guessed(name):
     (refusal,) = read(f"{name}.mp3")
@@ -105,6 +118,11 @@ def test_a_name_format_may_leave_parts_out_or_repeat_them(pattern):
     name = "2026/324-2026.08.mp3" if pattern.count("Y") > 1 else "2026/324-26.08.mp3"
     assert read(name, name_format=pattern) == ["2026-11-20 08:00:00"]
     assert "does not fit" in read("other.mp3", name_format=pattern)[0].message
+
+
+@pytest.mark.parametrize("pattern", ["%m%d_%H%M", "%Y/1120_%H%M"])
+def test_a_name_format_must_give_the_year_and_the_day(pattern):
+    assert "No year or no day" in read("2026/1120_0800.mp3", name_format=pattern)[0].message
 
 
 def test_a_stamp_stands_in_for_a_name_or_makes_it_exact():
