@@ -24,7 +24,7 @@ class StreamForm(forms.Form):
     url = forms.CharField(
         label="Address",
         max_length=addresses.LONGEST_URL,
-        help_text="The audio itself, not its web page: Icecast, SHOUTcast, HLS, .pls or .m3u.",
+        help_text="The audio itself, not its web page: Icecast, SHOUTcast, HLS, DASH or a list.",
         widget=forms.TextInput(
             {"placeholder": "https://", "inputmode": "url", "autocomplete": "off"}
         ),
