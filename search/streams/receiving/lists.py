@@ -71,6 +71,7 @@ class _XmlList(HTMLParser):
         self._is_in_track = self._is_in_address = False
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        tag = tag.rpartition(":")[2]  # without its namespace
         self.root, stated = self.root or tag, dict(attrs)
         self._is_in_track |= tag == "track"  # An XSPF list has a location of its own too.
         if tag in ("base", "meta"):

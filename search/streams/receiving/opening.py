@@ -13,7 +13,12 @@ from search.streams.receiving.continuous import HttpFeed
 from search.streams.receiving.feed import Feed, text_of
 from search.streams.receiving.segmented import dash, hls
 from search.streams.receiving.segmented.following import SegmentedFeed
-from search.streams.receiving.segmented.playlist import LARGEST_PLAYLIST_BYTES, Document
+from search.streams.receiving.segmented.playlist import (
+    GZIP,
+    LARGEST_PLAYLIST_BYTES,
+    Document,
+    unzipped,
+)
 
 HEAD_BYTES = 2**12  # more than a frame of MP3, whose padding alone can pass for text
 MOST_ADDRESSES = 10  # tried in one go, through any lists within lists
@@ -59,10 +64,11 @@ class Ways:
         except Refusal:
             response.close()
             raise
-        if not _is_text(head):
+        if not _is_text(head) and not head.startswith(GZIP):
             return self._live_first(url, HttpFeed(response, head))
         with closing(response):
-            text = text_of(head + response.read_all(LARGEST_PLAYLIST_BYTES, fetch.PATIENCE_S))
+            data = head + response.read_all(LARGEST_PLAYLIST_BYTES, fetch.PATIENCE_S)
+        text = text_of(unzipped(data))
         document = Document(text, response.url, response.server_time)
         follow = partial(SegmentedFeed, self._session, url, document)
         if dash.IS_MANIFEST.search(text):

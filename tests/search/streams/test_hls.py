@@ -1,6 +1,7 @@
 """HLS as FFmpeg cuts it, and as stations bend it. The clock is simulated, so no time passes."""
 
 import base64
+import gzip
 import subprocess
 
 import av
@@ -87,6 +88,7 @@ def recording(server, segment, *lines):
     [
         "#EXT-X-TARGETDURATION:6.0",
         "#EXT-X-TARGETDURATION:soon",
+        "# from the first #EXT-X-STREAM-INF",
         "#EXT-X-PROGRAM-DATE-TIME:2016-12-31T23:59:60Z",
         '#EXT-X-START:TIME-OFFSET=x,NEW="a,b"',
         '#EXT-X-PART:DURATION=1,URI="part",NEW=1',
@@ -112,6 +114,14 @@ def test_tags_that_do_not_lead_to_the_sound_do_no_harm(server, line):
 )
 def test_a_key_that_anyone_may_have_is_used(server, lines):
     assert holds_song(receive(recording(server, encrypted(encoded(SONG, "aac")), *lines))[0])
+
+
+def test_a_playlist_may_be_gzipped_without_a_header_that_says_so(server):
+    server.at("/1", OK + encoded(SONG, "aac"))
+    packed = gzip.compress(b"#EXTM3U\n#EXTINF:6,\n1\n#EXT-X-ENDLIST")
+    assert holds_song(receive(server.at("/", OK + packed))[0])
+    assert receive(server.at("/", OK + packed[:10] + b"\xff" * 9))[1] == "bad_list"
+    assert receive(server.at("/", OK + gzip.compress(bytes(2**22))))[1] == "too_large"
 
 
 def test_drm_is_refused(server):

@@ -21,6 +21,8 @@ LISTS = {
         <location>http://no/</location><trackList><track><location>
         {IN_XML}</location><info>http://no/</info></track>
         <track><location><![CDATA[{B}]]></location></track></trackList></playlist>""",
+    "xspf with a prefix": f"""<x:playlist xmlns:x="http://xspf.org/ns/0/"><x:trackList><x:track>
+        <x:location>{IN_XML}</x:location><x:location>{B}</x:location></x:track>""",
     "wpl": f'<?wpl version="1.0"?><smil><body><seq><media src="{IN_XML}"/><media src="{B}"/>',
     "smil": f'<!DOCTYPE smil><smil><body><audio src="{IN_XML}"/><video src="{B}"/></body></smil>',
     "b4s": f'<WinampXML><playlist><entry Playstring="{IN_XML}"/><entry Playstring="{B}"/>',

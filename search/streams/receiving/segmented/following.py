@@ -21,6 +21,7 @@ from search.streams.receiving.segmented.playlist import (
     Reader,
     Resource,
     Segment,
+    unzipped,
 )
 
 LARGEST_SEGMENT_BYTES = 2**25
@@ -184,7 +185,7 @@ class SegmentedFeed(Feed):
 
     def _fetch_playlist(self) -> Document:
         data, response = self._fetch(Resource(self._url), LARGEST_PLAYLIST_BYTES)
-        return Document(text_of(data), response.url, response.server_time)
+        return Document(text_of(unzipped(data)), response.url, response.server_time)
 
     def _fetch_small_file(self, resource: Resource) -> bytes:
         if not resource.name.startswith("data:"):

@@ -22,7 +22,7 @@ from search.streams.receiving.segmented.playlist import (
     codec_rank,
 )
 
-IS_MASTER = re.compile(r"#EXT-X-STREAM-INF")
+IS_MASTER = re.compile(r"(?:^|[\r\n])[ \t]*#EXT-X-STREAM-INF")  # and not in a comment
 IS_MEDIA = re.compile(r"#EXT-X-(TARGETDURATION|MEDIA-SEQUENCE|ENDLIST)")
 ATTRIBUTE = re.compile(r'(?<![\w-])([\w-]+)\s*=\s*(?:"([^"]*)"|([^,]*))')
 VARIABLE = re.compile(r"\{\$([\w-]+)\}")

@@ -1,10 +1,14 @@
 """A list of segments, whether HLS or DASH described it."""
 
 import re
+import zlib
 from collections.abc import Callable
 from typing import NamedTuple
 
+from library.errors import Refusal
+
 LARGEST_PLAYLIST_BYTES = 2**21
+GZIP = b"\x1f\x8b\x08"
 PLAIN_CODECS = re.compile(r"mp4a(?!\.40\.42|\.a[56])|mp3|opus|vorbis|flac|alac", re.IGNORECASE)
 # Surround sound, which is more to fetch, and xHE-AAC, of which FFmpeg decodes only some.
 AWKWARD_CODECS = re.compile(r"mp4a|[ae]c-3", re.IGNORECASE)
@@ -53,6 +57,19 @@ class Playlist(NamedTuple):
 
 
 Reader = Callable[[Document], Playlist]
+
+
+def unzipped(data: bytes) -> bytes:
+    """A file store sends a playlist that was uploaded gzipped without saying so."""
+    if not data.startswith(GZIP):
+        return data
+    try:
+        data = zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(data, LARGEST_PLAYLIST_BYTES + 1)
+    except zlib.error:
+        raise Refusal("bad_list", "The compressed playlist is damaged.") from None
+    if len(data) > LARGEST_PLAYLIST_BYTES:
+        raise Refusal("too_large", f"The playlist has more than {LARGEST_PLAYLIST_BYTES:,} bytes.")
+    return data
 
 
 def codec_rank(codecs: str) -> int:
