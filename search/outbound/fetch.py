@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager, suppress
 from email.utils import mktime_tz, parsedate_tz
 from http import HTTPStatus
 from http.cookiejar import CookieJar
+from urllib.parse import quote
 from urllib.request import Request
 
 from library.errors import Refusal
@@ -160,8 +161,7 @@ class Session:
             response.discard()
             if response.status not in REDIRECTS or "Location" not in response.headers:
                 raise self._refusal(response)
-            location = response.headers.getlist("Location")[0]
-            url = addresses.resolve(url, location.encode("latin-1").decode(errors="replace"))
+            url = addresses.resolve(url, _as_address(response.headers.getlist("Location")[0]))
         raise Refusal("redirects", f"The address redirects more than {MOST_REDIRECTS} times.")
 
     def cut_off(self) -> None:
@@ -229,6 +229,15 @@ def post(
         response.ask("POST", {**headers, "Connection": "close"}, patience_s, body)
         response.close()
     return response
+
+
+def _as_address(header: str) -> str:
+    """Bytes that are not UTF-8 go back to the server as they came."""
+    sent = header.encode("latin-1")
+    try:
+        return sent.decode()
+    except UnicodeDecodeError:
+        return quote(sent, f"{addresses.UNQUOTED}#")
 
 
 def _instant(text: str) -> float | None:

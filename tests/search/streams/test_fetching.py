@@ -102,6 +102,13 @@ def test_cookies_go_back_to_their_own_host_only(server, ips, get):
     assert ["Cookie: a=1; b=2" in request for request in server.requests] == [False, True, False]
 
 
+@pytest.mark.parametrize(("sent", "asked"), [(b"\xc3\xa9", "%C3%A9"), (b"\xe9", "%E9")])
+def test_a_redirect_keeps_the_bytes_of_its_address(server, get, sent, asked):
+    server.at(f"/caf{asked}", OK + b"list")
+    moved = b"HTTP/1.1 302 Found\r\nLocation: /caf" + sent + b"\r\n\r\n"
+    assert get(server.at("/", moved)) == b"list"
+
+
 def test_one_connection_serves_until_the_server_closes_it(server, get):
     server.keeps_alive, url = True, server.at("/", kept_alive(b"list"))
     moved = server.at("/old", kept_alive(b"", "Location: /").replace(b"200", b"302"))
