@@ -1,4 +1,5 @@
 from argparse import ArgumentParser
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,10 @@ class Command(BaseCommand):
         try:
             with as_path(clip) as path:
                 probe(path)  # before the long part
-                view = view_of(self.read(numbered))
+                tracks = self.read(numbered)
+                if not options["json"]:  # There the ids tell the files apart.
+                    tracks = _told_apart(tracks, numbered, in_titles=not options["format"])
+                view = view_of(tracks)
                 answer = view.identify(path, clip, method, printer.scope, settings.MAX_DURATION_S)
         except Refusal as refusal:
             if options["json"]:
@@ -69,3 +73,21 @@ def _without(files: list[Path], excluded: list[Path]) -> dict[int, Path]:
             clean(f"--exclude names {min(strangers)}, which is not one of the files.")
         )
     return {n: path for n, path in enumerate(files, 1) if path.resolve() not in unwanted}
+
+
+def _told_apart(
+    tracks: dict[int, MemoryTrack], paths: dict[int, Path], *, in_titles: bool
+) -> dict[int, MemoryTrack]:
+    """Files that have the same name, or the same title, are named by their paths."""
+    rows = {number: track.as_json(number) for number, track in tracks.items()}
+    filenames = Counter(row["filename"] for row in rows.values())
+    titles = Counter((row["artist"], row["title"]) for row in rows.values())
+    told = {}
+    for number, row in rows.items():
+        track, path = tracks[number], clean(str(paths[number]))
+        if filenames[row["filename"]] > 1:
+            track = track._replace(description=track.description | {"filename": path})
+        if in_titles and titles[row["artist"], row["title"]] > 1:
+            track = track.with_details({"title": f"{row['title']} ({path})"})
+        told[number] = track
+    return told

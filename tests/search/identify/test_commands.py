@@ -48,6 +48,18 @@ def test_locate_lists_every_place_and_labels_the_files_that_hold_them(days, tmp_
     assert "jingle" in (tmp_path / "tuesday (2).txt").read_text()
 
 
+def test_locate_tells_files_of_one_name_apart(days, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for day in days:
+        (tmp_path / day.stem).mkdir()
+        day.rename(f"{day.stem}/log.wav")
+    clip = write(tmp_path / "jingle.wav", JINGLE)
+    asked = ("locate", "--everywhere", clip, "monday/log.wav", "tuesday/log.wav")
+    assert "is log (tuesday/log.wav) from 0:06.0" in run(*asked)[0]
+    assert 'FILE "tuesday/log.wav" WAVE' in run(*asked, "--format", "cue")[0]
+    assert places(run(*asked, "--json")[0])[-1] == ("log.wav", 6)
+
+
 def test_locate_leaves_out_a_file_and_the_others_keep_their_ids(days):
     found, _ = run("locate", "--all", "--json", days[0], *days, "--exclude", days[0])
     assert [match["track"]["id"] for match in json.loads(found)["matches"]] == [2, 2]
