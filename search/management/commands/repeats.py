@@ -74,6 +74,8 @@ class Command(BaseCommand):
 
     def write(self, pieces: list[Piece], recordings: list[Recording], options: Any) -> None:
         if options["format"]:
+            if not pieces:
+                self.stderr.write(summary(pieces, len(recordings)))
             files = [(each.name, each.duration_s) for each in recordings]
             write_listings(self, listings.by_file(pieces, files), options)
         elif options["json"]:
@@ -112,5 +114,9 @@ def in_words(pieces: list[Piece], files: int) -> Iterator[str]:
         yield f"{title}: {piece.duration:.1f} s, {len(piece.occurrences):,} times"
         for at in piece.occurrences:
             yield f"  {clock(at.start)} to {clock(at.end)}  {clean(at.file)}"
+    yield summary(pieces, files)
+
+
+def summary(pieces: list[Piece], files: int) -> str:
     count = f"{len(pieces):,} piece{pluralize(len(pieces), ' recurs,s recur')}"
-    yield f"{count if pieces else 'Nothing recurs'} in {files:,} file{pluralize(files)}."
+    return f"{count if pieces else 'Nothing recurs'} in {files:,} file{pluralize(files)}."

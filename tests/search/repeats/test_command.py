@@ -35,6 +35,11 @@ def test_it_writes_words_and_files_for_editors(episodes, tmp_path):
     assert (round(float(start)), round(float(end)), title) == (2, 8, "Piece 1")
 
 
+def test_a_format_with_nothing_in_it_is_explained(episodes, capsys):
+    assert run(episodes / "two.ogg", "--format", "labels") == ""
+    assert "Nothing recurs in 1 file." in capsys.readouterr().err
+
+
 def test_a_bad_file_is_named_and_the_others_are_compared(episodes, tmp_path, capsys):
     (tmp_path / "bad.mp3").write_bytes(b"no sound")
     with pytest.raises(CommandError, match="2 of 5 could not be read"):
