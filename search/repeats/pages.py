@@ -16,6 +16,7 @@ from library.models import Collection, User
 from library.pages.requests import Request, refusals_as_messages
 from search.analyses import managing, pages
 from search.analyses.kinds import REPEAT_SEARCH
+from search.formats import DEFAULT_FPS, FRAME_RATES
 from search.models import Analysis
 from search.repeats import results
 
@@ -35,6 +36,8 @@ def context(request: Request, job: Analysis) -> dict[str, Any]:
     return {
         "page": Paginator(results.found(job), PAGE_SIZE).get_page(request.GET.get("page")),
         "collections": list(access.writable_collections(request.user)),
+        "rates": FRAME_RATES,
+        "usual": DEFAULT_FPS,
     }
 
 

@@ -3,6 +3,7 @@ import io
 import pytest
 import soundfile
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.urls import reverse
 
 from library.accounts import people
 from search.identify import identify
@@ -45,6 +46,15 @@ def test_a_job_lists_pieces_with_their_sound_and_files_for_editors(client, job):
     [label] = client.get(f"{address}labels/?input=3").text.splitlines()
     assert round(float(label.split("\t")[0])) == 2
     assert client.get(f"{address}labels/?input=5").status_code == 400
+
+
+def test_the_page_offers_the_edl_of_one_recording(client, job):
+    page = client.get(reverse("repeat-search", args=[job["id"]])).text
+    form = page.partition("one-recording")[2].partition("</form>")[0]
+    address = f"{JOBS}{job['id']}/edl/"
+    assert f'formaction="{address}"' in form and '<option value="25" selected>' in form
+    edl = client.get(address, {"input": 3, "fps": "29.97"}).text
+    assert edl.startswith("TITLE: two.ogg\r\nFCM: DROP FRAME")
 
 
 def test_a_piece_is_named_once_and_then_recognised(client, job, editor, episodes, run_tasks):
