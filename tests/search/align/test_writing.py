@@ -1,5 +1,4 @@
 import io
-import shlex
 import shutil
 import subprocess
 from pathlib import Path
@@ -8,6 +7,7 @@ from urllib.parse import unquote
 import numpy as np
 import opentimelineio
 import pytest
+import rpp
 import soundfile
 from pytest import approx
 
@@ -74,16 +74,15 @@ def test_the_reaper_project_plays_each_original_at_the_speed_that_undoes_its_dri
     reference = saved(tmp_path / "desk.wav", 1, [(0, 0), (1, 1)])
     tape = saved(tmp_path / 'the "B" side.flac', 3, [(0, -2), (2, 0.02)], [(2, -1), (3, 0)])
     *_, project, _ = write(tmp_path / "out", reference, tape)
-    lines = [shlex.split(line) for line in project.read_text().splitlines()]
+    tree = rpp.loads(project.read_text())
 
     def values(key, kind=float):
-        return [kind(line[1]) for line in lines if line[0] == key]
+        return [kind(line[1]) for line in tree.findall(f".//{key}")]
 
     assert values("POSITION") == [2, 0, 1] and values("LENGTH") == [1, 2.02, 1]
     assert values("SOFFS") == [0, 0, 2] and values("PLAYRATE") == approx([1, 1 / 1.01, 1])
     assert values("FILE", Path) == [reference[0].source, tape[0].source, tape[0].source]
-    assert lines.count(["<TRACK"]) == 3, "Stretches that overlap need a track each."
-    assert lines.count([">"]) == sum(line[0].startswith("<") for line in lines)
+    assert len(tree.findall("TRACK")) == 3, "Stretches that overlap need a track each."
 
 
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs FFmpeg")

@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 
+import mir_eval
 import opentimelineio as otio
 import pytest
 
@@ -32,6 +33,11 @@ def by_cuetools(path):
         minutes, seconds, frames = map(int, line.replace(".", ":").split(":"))
         cuts.append(60 * minutes + seconds + frames / 75)
     return [tuple(part.strip() for part in line.split("\t")) for line in names], cuts
+
+
+def by_mir_eval(path):
+    spans, names = mir_eval.io.load_labeled_intervals(str(path), delimiter="\t")
+    return [(*span, name) for span, name in zip(spans.tolist(), names, strict=True)]
 
 
 def by_otio(text, fps):

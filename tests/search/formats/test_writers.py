@@ -6,7 +6,7 @@ from opentimelineio import opentime
 
 from search import formats
 from search.formats import FRAME_RATES, Entry, Listing
-from tests.search.formats.readers import by_cuetools, by_ffprobe, by_otio
+from tests.search.formats.readers import by_cuetools, by_ffprobe, by_mir_eval, by_otio
 
 SONG = Entry(2, 70, "Años", "Ann", "song.flac", 30)
 JINGLE = Entry(20, 23, "Jingle")  # over the song
@@ -34,6 +34,15 @@ def test_ffmpeg_reads_chapters_that_never_overlap(saved):
         (2, 20, "Ann - Años"),
         (20, 23, "Jingle"),
         (23, 69.8, "Ann - Años"),
+        (69.8, 3700.4, "Fast"),
+        (7000, 7010, "Last"),
+    ]
+
+
+def test_mir_eval_reads_labels_that_overlap(saved):
+    assert by_mir_eval(saved("labels", SHOW)) == [
+        (2, 70, "Ann - Años"),
+        (20, 23, "Jingle"),
         (69.8, 3700.4, "Fast"),
         (7000, 7010, "Last"),
     ]
@@ -73,10 +82,7 @@ def test_titles_stay_text(saved):
     names, _ = by_cuetools(saved("cue", AWKWARD_SHOW))
     assert [title for title, _ in names] == [text.replace('"', "'") for text in AS_TEXT]
     assert [row[3] for row in by_otio(formats.write("edl", [AWKWARD_SHOW]), 25)] == AS_TEXT
-    labels = formats.write("labels", [AWKWARD_SHOW]).splitlines()
-    assert [line.split("\t") for line in labels] == [
-        [f"{5 * n}.000000", f"{5 * n + 5}.000000", text] for n, text in enumerate(AS_TEXT)
-    ]
+    assert [name for *_, name in by_mir_eval(saved("labels", AWKWARD_SHOW))] == AS_TEXT
 
 
 @pytest.mark.parametrize("title", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "\r\n=1", "＝1", "＠A"])
