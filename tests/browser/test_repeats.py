@@ -15,6 +15,11 @@ def test_a_piece_is_found_heard_and_named(page, tmp_path):
     expect(page.get_by_role("heading", name="1 piece recurs")).to_be_visible()
     assert press_and_hear(button(page, "Hear Piece 1")) < 2
     assert_accessible(page)
+    page.get_by_label("Its EDL’s frame rate").select_option("29.97")
+    with page.expect_download() as download:
+        button(page, "Its EDL").click()
+    edl = download.value.path().read_text()
+    assert "FCM: DROP FRAME" in edl and edl.count("Piece 1") == 1
     page.get_by_label("Title for Piece 1").fill("Opening")
     button(page, "Add as a track").click()
     expect(link(page, "Opening")).to_be_visible()
