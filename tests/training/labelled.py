@@ -34,7 +34,7 @@ class Nominee(NamedTuple):
     chroma: np.ndarray | None = None
     audio: dict | None = None  # the second opinion's features
     likeness: float = 0.0
-    stands_for: int = 1  # so many nominees, in fitting the audio's judge
+    stands_for: float = 1  # so many nominees, in fitting
     by_peaks: judge.Verdict | None = None
     audio_row: np.ndarray | None = None  # the values of `audio`
 

@@ -12,7 +12,7 @@ from search.engine.judge.feature_names import CONTEXT
 
 POOLED = 12
 UNLIKE = 0.3  # a place with less `likeness` than this shares no sound with the clip's source
-FIRST_PER_TRY = 0.5  # while the networks are fitted; it is measured afterwards
+PER_TRY = 1.0  # twice the places give chance twice the odds
 
 
 def network(inputs, hidden, outputs):
@@ -30,12 +30,25 @@ def library_sizes(nominees):
 class Judge(nn.Module):
     def __init__(self, questions):
         super().__init__()
-        self.register_buffer("per_try", torch.tensor(FIRST_PER_TRY))
+        self.register_buffer("per_try", torch.tensor(PER_TRY))
         # The scale and the zero of each question's log odds.
         self.register_buffer("lines", torch.tensor([[1.0] * questions, [0.0] * questions]))
 
     def forward(self, nominees):
         return self.calibrated(self.raw(nominees), nominees)
+
+    def in_fitting(self, nominees):
+        """Only the first question may reject a stranger that shares no sound.
+
+        Or else a search would call that stranger surely heard, and list it as related.
+        """
+        raw = self.raw(nominees)
+        is_chance = torch.tensor([self.is_chance(each) for each in nominees])
+        not_chance = self.questions(raw, nominees)[:, 0]
+        return torch.where(is_chance, not_chance, self.calibrated(raw, nominees))
+
+    def is_chance(self, nominee):
+        return nominee.label == "stranger" and nominee.likeness < self.unlike
 
     def calibrated(self, raw, nominees):
         """The log odds of being right, from the answers to both questions."""
@@ -54,6 +67,8 @@ class Judge(nn.Module):
 
 
 class PeakJudge(Judge):
+    unlike = 0.05  # peaks alone need their second question for all that is more alike
+
     def __init__(self, nominee):
         super().__init__(questions=2)
         heard, audible, amiss, _, luck, rest, _ = (part.shape[-1] for part in nominee.spans[0])
@@ -106,6 +121,8 @@ class PeakJudge(Judge):
 
 
 class AudioJudge(Judge):
+    unlike = UNLIKE
+
     def __init__(self, nominee):
         super().__init__(questions=2)
         self.names = list(nominee.audio)
@@ -123,16 +140,6 @@ class AudioJudge(Judge):
         by_peaks = torch.tensor([nominee.by_peaks for nominee in nominees])
         return by_peaks + raw * self.lines[0] + self.lines[1]
 
-    def forward(self, nominees):
-        """In fitting, only the first question may reject a stranger that shares no sound.
-
-        Or else a search would call that stranger surely heard, and list it as related.
-        """
-        raw = self.raw(nominees)
-        is_chance = torch.tensor([e.label == "stranger" and e.likeness < UNLIKE for e in nominees])
-        not_chance = self.questions(raw, nominees)[:, 0]
-        return torch.where(is_chance, not_chance, self.calibrated(raw, nominees))
-
 
 class ChromaJudge(Judge):
     def __init__(self, nominee):
@@ -141,6 +148,9 @@ class ChromaJudge(Judge):
 
     def raw(self, nominees):
         return self.bits(tensor(nominee.chroma for nominee in nominees))
+
+    def in_fitting(self, nominees):
+        return self(nominees)
 
     def calibrated(self, raw, nominees):
         return (raw * self.lines[0] + self.lines[1])[:, 0] - self.per_try * library_sizes(nominees)

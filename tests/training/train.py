@@ -17,14 +17,16 @@ from search.engine.judge.feature_names import BY_GROUP
 from search.engine.judge.networks import WEIGHTS_FILE, weights
 from tests.training import labelled, saved_outputs
 from tests.training.damage import KINDS
-from tests.training.networks import UNLIKE, AudioJudge, ChromaJudge, Panel, PeakJudge, library_sizes
+from tests.training.networks import UNLIKE, AudioJudge, ChromaJudge, Panel, PeakJudge
 
 BATCH = 128
 EPOCHS = 10
 MEMBERS = 3
 HELD_OUT_EVERY = 5
 # Relatives are far commoner in the examples than in a library.
-WEIGHTS = {"right": 1.0, "stranger": 1.0, "take": 1.0, "relative": 0.05}
+WEIGHTS = {"right": 1.0, "stranger": 1.0, "take": 1.0, "relative": 0.2}
+# A tape lacks many of its performance's peaks. At full weight, tapes teach that relatives may too.
+TAPE_WEIGHT = 0.3
 NATURAL = ("right", "stranger")
 # A true place that scores below this is seldom nominated.
 NOMINATED_SCORE = 2.5
@@ -35,11 +37,11 @@ BACKGROUND_SOUND = 0.5
 MOST_AHEAD, WARPED_SCORE = 1, 6
 # Most examples soon teach nothing. One in so many of those stands in for the rest.
 EASY_LOG_ODDS, EASY_EVERY = 5, 8.0
-ABSENT, GOOD_STRANGER = -30.0, 0.0
+ABSENT = -30.0
 REPORTED = float(np.log(judge.POSSIBLE / (1 - judge.POSSIBLE)))
 AUDIO_FIT = {"epochs": 24, "rate": 0.006}
 # A search tries several places, and its clips are seldom as faint as the examples.
-AUDIO_WEIGHTS = WEIGHTS | {"stranger": 2.0}
+AUDIO_WEIGHTS = WEIGHTS | {"stranger": 2.0, "relative": 0.05}
 
 
 def is_held_out(clip):
@@ -67,11 +69,11 @@ def fit(model, nominees, epochs=EPOCHS, rate=0.008, decay=0.3, by_label=WEIGHTS)
         for group in optimiser.param_groups:
             group["lr"] = rate * (1 + np.cos(np.pi * epoch / epochs)) / 2
         if epoch % 4 == 1:
-            is_easy = in_batches(model, nominees) * (2 * labels - 1) > EASY_LOG_ODDS
+            is_easy = in_batches(model.in_fitting, nominees) * (2 * labels - 1) > EASY_LOG_ODDS
             stands_for = torch.where(is_easy, EASY_EVERY, 1.0)
         chosen = np.flatnonzero(rng.random(len(nominees)) < 1 / stands_for.numpy())
         for batch in np.array_split(rng.permutation(chosen), max(len(chosen) // BATCH, 1)):
-            guesses = model([nominees[n] for n in batch])
+            guesses = model.in_fitting([nominees[n] for n in batch])
             optimiser.zero_grad()
             cross_entropy(guesses, labels[batch], (importance * stands_for)[batch]).backward()
             nn.utils.clip_grad_norm_(model.parameters(), 1)
@@ -94,16 +96,6 @@ class Searches:
         odds = self.model.calibrated(self.raw, self.nominees)
         best = torch.full((2 * self.count,), ABSENT)
         return best.scatter_reduce(0, self.searches, odds, "amax").view(-1, 2)
-
-    def measure_per_try(self):
-        """Strangers that look good grow with the library as size ** per_try."""
-        self.model.per_try.zero_()
-        is_good = (self.best()[:, 0] > GOOD_STRANGER).numpy()
-        sizes = np.zeros(self.count)
-        sizes[self.searches.numpy() // 2] = library_sizes(self.nominees).numpy()
-        powers = np.linspace(0, 1, 101)
-        expected = [np.average(sizes, weights=np.exp(power * sizes)) for power in powers]
-        self.model.per_try.fill_(np.interp(sizes[is_good].mean(), expected, powers))
 
     def calibrate(self, stranger_weight):
         lines = self.model.lines.requires_grad_()
@@ -135,8 +127,6 @@ def fitted(judge_class, training, held_out, members=MEMBERS, **options):
         panel.append(fit(judge_class(nominees[0]), nominees, **options))
     model = Panel(panel)
     searches = Searches(model, held_out)
-    if judge_class is not AudioJudge:  # which takes the library's size from the peaks' verdict
-        searches.measure_per_try()
     searches.calibrate(options.get("by_label", WEIGHTS)["stranger"])
     found, false = searches.shares()
     print(f"{judge_class.__name__} reports {found:.1%} of clips and {false:.1%} of outsiders")
@@ -156,7 +146,7 @@ def by_peaks(clips):
 
     return [
         [
-            each._replace(stands_for=1)
+            each._replace(stands_for=TAPE_WEIGHT if clip["kind"] == "tape" else 1)
             for each in clip["peaks"]
             if is_usable(clip, each) and is_clear(each)
         ]
