@@ -41,6 +41,7 @@ class Follower:
         self._reviews_left = MOST_REVIEWS
         self.score = 0.0  # in the last window followed
         self._not_a_relative: list[float] = []  # the log odds in each window that was clear
+        self._if_none_is_clear = match.verdict.not_a_relative
         self._laid: dict[int, tuple[Steps, Profiles]] = {}  # by window
         self._scores: dict[int, float] = {}  # by window
         self._heard: list[Match] = []
@@ -52,7 +53,7 @@ class Follower:
         But few relatives go on fitting for long: twice the windows, half as many, down to
         those that share a whole backing.
         """
-        clear = self._not_a_relative or [self.first_match.verdict.not_a_relative]
+        clear = self._not_a_relative or [self._if_none_is_clear]
         return Verdict(
             self.not_chance, sum(clear) / len(clear) + math.log(min(len(clear), FEW_WINDOWS))
         )
@@ -175,6 +176,8 @@ class Follower:
         # The judge also doubts a recording that begins or ends within the window.
         if match.score >= CLEAR_SCORE and (match.is_partial or match.duration_s > HOP_S):
             self._not_a_relative.append(match.verdict.not_a_relative)
+        elif match.is_reviewed:  # A short or faint sound may have no other word in its favour.
+            self._if_none_is_clear = max(self._if_none_is_clear, match.verdict.not_a_relative)
 
     def _steer(self, window: Query, aligned: Candidate, lateness: float) -> None:
         _, middle, tempo, pitch = aligned.place

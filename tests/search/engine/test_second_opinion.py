@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from search.engine.fingerprint import fingerprint
-from search.engine.judge import POSSIBLE, Verdict
+from search.engine.judge import POSSIBLE, Verdict, judge_peaks
 from search.engine.matches import Match
 from search.engine.memory import MemoryIndex, from_samples
 from search.engine.occurrences import find_occurrences
@@ -75,6 +75,17 @@ def test_a_long_recording_asks_the_audio_about_a_remix():
     remix = join(cut(SONG + music(3, 20), 3, 10))
     assert named(find_occurrences([remix], index, LANDMARK)) == [[], [0]]
     assert asked
+
+
+def test_the_audio_settles_a_jingle_that_fills_no_window(monkeypatch):
+    def doubting(*arguments):
+        return judge_peaks(*arguments)._replace(not_a_relative=2.0)
+
+    monkeypatch.setattr("search.engine.judge.judge_peaks", doubting)
+    jingle = cut(SONG, 7, 3.5)  # too long to be found by its waveform alone
+    show = with_noise(join(cut(OTHER, 0, 5), jingle, cut(OTHER, 5, 5)), snr_db=10)
+    assert named(find_occurrences([show], index_of(jingle), LANDMARK)) == [[], [0]]
+    assert named(find_occurrences([show], with_audio(jingle), LANDMARK)) == [[0], []]
 
 
 def test_a_faint_clip_is_found_in_a_large_library(monkeypatch):
