@@ -17,8 +17,10 @@ CLIPS_IN_A_ROUND = {
     "hard": 300,
     "loudspeakers": 120,
     "usual": 300,
-    "words": 50,
-    "tones": 40,
+    "words": 80,
+    "tones": 70,
+    "phrases": 70,
+    "bars": 60,
 }
 # Comparing audio is slow, and its judge is small, so only the first rounds do it.
 AUDIO_ROUNDS = 8
@@ -36,7 +38,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, metavar="WORK")
     parser.add_argument("--music", type=Path, nargs="+", default=[], help="folders of more music")
-    parser.add_argument("--rounds", type=int, default=40, help="of about 1,000 clips each")
+    parser.add_argument("--rounds", type=int, default=40, help="of 1,200 clips each")
     parser.add_argument("--only-audio", action="store_true", help="keep the other judges' weights")
     parser.add_argument("--leave-out", action="store_true", help=train.leave_out.__doc__)
     args = parser.parse_args()

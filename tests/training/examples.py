@@ -23,10 +23,11 @@ from tests.training.damage import RATE, excerpt, log_uniform, one_of
 
 LATER_PASSES = [passes.SKETCH, passes.WARPED, passes.DRIFTED]
 KIND_SHARES = {"music": 0.68, "talk": 0.16, "short": 0.16}
-# The last two are short sounds alone: their items have that word in their family's name.
+# These mixes are short sounds alone: their items have that word in their family's name.
 SHORT_MIXES = {"words": "-word-", "tones": "tone-"}
-MIXES = ("usual", "hard", "loudspeakers", "tapes", *SHORT_MIXES)
-KIND_OF_MIX = {"loudspeakers": "music", "tapes": "tape"}
+MIXES = ("usual", "hard", "loudspeakers", "tapes", *SHORT_MIXES, "phrases", "bars")
+KIND_OF_MIX = {"loudspeakers": "music", "tapes": "tape", "phrases": "talk", "bars": "music"}
+SECONDS_OF_MIX = {"tapes": (3, 12), "phrases": (1.2, 4), "bars": (0.7, 2.5)}
 NO_DEADLINE = np.inf
 EASY_SCORE, CHANCE_SCORE = 15, 3.5
 
@@ -73,7 +74,7 @@ def make_clip(rng, sounds, by_kind, mix):
         rng,
         *lengths_s[rng.choice(4, p=[0.15, 0.67, 0.17, 0.01] if hard else [0.17, 0.58, 0.2, 0.05])],
     )
-    seconds = log_uniform(rng, 3, 12) if kind == "tape" else seconds
+    seconds = log_uniform(rng, *SECONDS_OF_MIX[mix]) if mix in SECONDS_OF_MIX else seconds
     if rng.random() < 0.02:
         audio = harm.not_music(rng, int(seconds * RATE)).astype(np.float32)
         return Clip(0.1 * audio / harm.rms(audio), audio, audio, None, None, set())
@@ -95,7 +96,7 @@ def make_clip(rng, sounds, by_kind, mix):
     # A short sound, or a track's end, fills only part of a clip.
     before = after = 0
     neighbour, around = None, np.zeros(1, np.float32)
-    if size < 8 * RATE and rng.random() < (0.7 if kind == "short" else 0.2):
+    if size < 8 * RATE and rng.random() < (0.7 if kind == "short" or mix == "phrases" else 0.2):
         before, after = (rng.random(2) * rng.choice([0, 1, 1.5, 4], 2) * RATE).astype(int)
         if rng.random() < 0.5:
             neighbour = one_of(rng, by_kind[one_of(rng, ["music", "talk"])])
