@@ -21,6 +21,7 @@ CLIPS_IN_A_ROUND = {
     "tones": 70,
     "phrases": 70,
     "bars": 60,
+    "hiss": 50,
 }
 # Comparing audio is slow, and its judge is small, so only the first rounds do it.
 AUDIO_ROUNDS = 8
@@ -38,8 +39,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, metavar="WORK")
     parser.add_argument("--music", type=Path, nargs="+", default=[], help="folders of more music")
-    parser.add_argument("--rounds", type=int, default=40, help="of 1,200 clips each")
-    parser.add_argument("--only-audio", action="store_true", help="keep the other judges' weights")
+    parser.add_argument("--rounds", type=int, default=40, help="of 1,250 clips each")
     parser.add_argument("--leave-out", action="store_true", help=train.leave_out.__doc__)
     args = parser.parse_args()
 
@@ -55,7 +55,7 @@ def main():
     if args.leave_out:
         train.leave_out(*parts)
     else:
-        train.write_weights(*parts, args.only_audio)
+        train.write_weights(*parts)
 
 
 if __name__ == "__main__":

@@ -217,6 +217,9 @@ def damage(rng, audio, material, mix_name):
     if mix_name == "tapes" and rng.random() < 0.7:
         audio = crowd(rng, audio, material)
         return (0.1 * audio / rms(audio)).astype(np.float32), {"room", "noise", "distortion"}
+    if mix_name == "hiss":
+        audio = mix(audio, coloured_noise(rng, len(audio)), rng.uniform(5, 45))
+        return (0.1 * audio / rms(audio)).astype(np.float32), {"noise"}
     size, kinds, hard = len(audio), set(), mix_name == "hard"
     hardship_db = 4 * np.log(size / RATE / 5) + 3 * hard
     chance = rng.choice([0.1, 0.6, 1, 1.3], p=[0.08, 0.25, 0.42, 0.25]) + 0.2 * hard

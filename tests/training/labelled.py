@@ -19,7 +19,7 @@ from search.engine.query import Query
 SAME_AUDIO, SAME_TAKE = 0.7, 0.92
 SAME_WAVEFORM = 0.85  # the audio tells finer differences than the peaks do
 # One this unlike it that still scores this well has matched the music in the background.
-UNLIKE, BACKGROUND_SCORE = 0.13, 12
+BACKGROUND_LIKENESS, BACKGROUND_SCORE = 0.13, 12
 # A search judges some faint places as they were nominated.
 UNALIGNED_SHARE = 0.35
 # The audio is compared well beyond the odds at which a search asks for it. Of the right places
@@ -58,8 +58,8 @@ class Labeller:
                 if candidate.score < CLEAR_SCORE and rng.random() < UNALIGNED_SHARE:
                     candidate = nominated
                 spans = compact_spans(query, candidate)
-                is_background = likeness < UNLIKE and best_score(spans) > BACKGROUND_SCORE
-                if spans and not is_background:
+                is_unlike = likeness < BACKGROUND_LIKENESS
+                if spans and not (is_unlike and best_score(spans) > BACKGROUND_SCORE):
                     nominee = Nominee(label, spans, size, likeness=likeness)
                     if with_audio:
                         nominee = self.with_audio(nominee, query, candidate, rng)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.signal.windows import tukey
 
 from library.errors import Refusal
 from library.media.decode import decode
@@ -151,10 +152,17 @@ def signal_tone(rng):
 
 
 def beeps(rng):
-    """One bare tone, switched on and off. Most of its peaks are the clicks of the switch."""
+    """One bare tone, switched on and off.
+
+    In a rough one, most peaks are clicks and rounding errors. A pure one has only a dozen peaks.
+    """
     on, off = (int(log_uniform(rng, 0.07, 0.6) * RATE) for _ in range(2))
     tone = np.sin(2 * np.pi * log_uniform(rng, 400, 3500) / RATE * np.arange(on))
-    return np.round(np.tile(np.r_[tone, np.zeros(off)], rng.integers(3, 7)) * 4000)
+    if rng.random() < 0.5:
+        tone = np.round(tone * 4000)
+    else:
+        tone *= tukey(on, rng.choice([0, rng.uniform(0, 0.2)]))
+    return np.tile(np.r_[tone, np.zeros(off)], rng.integers(3, 7))
 
 
 def build(music, voices, effects):

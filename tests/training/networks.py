@@ -8,10 +8,12 @@ from torch import nn
 from torch.nn.functional import softplus
 
 from search.engine import judge
+from search.engine.confirm.alignment import CLEAR_SCORE
 from search.engine.judge.feature_names import CONTEXT
+from tests.training.labelled import BACKGROUND_LIKENESS, best_score
 
 POOLED = 12
-UNLIKE = 0.3  # a place with less `likeness` than this shares no sound with the clip's source
+UNLIKE = 0.3  # a place with more `likeness` than this shares some sound with the clip's source
 PER_TRY = 1.0  # twice the places give chance twice the odds
 
 
@@ -48,22 +50,19 @@ class Judge(nn.Module):
         return torch.where(is_chance, not_chance, self.calibrated(raw, nominees))
 
     def is_chance(self, nominee):
-        return nominee.label == "stranger" and nominee.likeness < self.unlike
+        is_unlike = nominee.label == "stranger" and nominee.likeness < self.unlike
+        return is_unlike and not self.is_kin(nominee)
+
+    def is_kin(self, nominee):
+        return nominee.label in ("relative", "take")
 
     def calibrated(self, raw, nominees):
         """The log odds of being right, from the answers to both questions."""
         not_chance, not_a_relative = self.questions(raw, nominees).unbind(1)
         # A relative is no chance match, so it has nothing to teach that question.
-        is_kin = torch.tensor([each.label in ("relative", "take") for each in nominees])
+        is_kin = torch.tensor([self.is_kin(each) for each in nominees])
         not_chance = torch.where(is_kin, not_chance.detach(), not_chance)
         return -torch.logaddexp(-not_chance, -not_a_relative)
-
-    def load(self, arrays, prefix, member=None):
-        """From a weights file's arrays: one member's layers, and the calibration that all share."""
-        stored = {name: torch.tensor(arrays[prefix + name]) for name in self.state_dict()}
-        layers = {name: stored[name][member] for name, _ in self.named_parameters()}
-        self.load_state_dict(stored | layers)
-        return self
 
 
 class PeakJudge(Judge):
@@ -83,6 +82,16 @@ class PeakJudge(Judge):
             self.audible[2].bias[0] = 1
             self.chance[2].bias[:] = torch.tensor([7.0, 1, -1])
             self.relative[2].bias[0] = 4
+
+    def is_kin(self, nominee):
+        """Also a stranger that shares notes with the clip's source, or words with its background.
+
+        Taken for chance, they would teach that no score is far beyond chance.
+        """
+        if nominee.label != "stranger":
+            return super().is_kin(nominee)
+        is_clear = best_score(nominee.spans) > CLEAR_SCORE
+        return nominee.likeness >= UNLIKE or (nominee.likeness < BACKGROUND_LIKENESS and is_clear)
 
     def verdicts(self, nominees):
         """For each span: the log odds against chance, and against a relative."""
@@ -161,7 +170,7 @@ class Panel(Judge):
 
     def __init__(self, members):
         super().__init__(questions=members[0].lines.shape[1])
-        self.members = members
+        self.members, self.is_kin = members, members[0].is_kin
         for name in ("questions", "calibrated"):
             if method := getattr(type(members[0]), name, None):
                 setattr(self, name, partial(method, self))

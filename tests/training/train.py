@@ -12,21 +12,25 @@ from torch import nn
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
 from search.engine import judge
+from search.engine.confirm.alignment import CLEAR_SCORE
 from search.engine.judge.chroma_features import with_peaks
 from search.engine.judge.feature_names import BY_GROUP
-from search.engine.judge.networks import WEIGHTS_FILE, weights
+from search.engine.judge.networks import WEIGHTS_FILE
+from search.engine.matches import DOUBTED_SHARE
 from tests.training import labelled, saved_outputs
 from tests.training.damage import KINDS
+from tests.training.material import SYNTHETIC_VOICES
 from tests.training.networks import UNLIKE, AudioJudge, ChromaJudge, Panel, PeakJudge
 
 BATCH = 128
-EPOCHS = 10
 MEMBERS = 3
 HELD_OUT_EVERY = 5
 # Relatives are far commoner in the examples than in a library.
 WEIGHTS = {"right": 1.0, "stranger": 1.0, "take": 1.0, "relative": 0.2}
 # A tape lacks many of its performance's peaks. At full weight, tapes teach that relatives may too.
 TAPE_WEIGHT = 0.3
+# Generated sounds resemble each other far more than those of a library do.
+GENERATED, GENERATED_WEIGHT = ("tone-", *SYNTHETIC_VOICES), 0.2
 NATURAL = ("right", "stranger")
 # A true place that scores below this is seldom nominated.
 NOMINATED_SCORE = 2.5
@@ -39,9 +43,12 @@ MOST_AHEAD, WARPED_SCORE = 1, 6
 EASY_LOG_ODDS, EASY_EVERY = 5, 8.0
 ABSENT = -30.0
 REPORTED = float(np.log(judge.POSSIBLE / (1 - judge.POSSIBLE)))
+# Less decay fits these examples better, but takes an unfamiliar, monotonous voice for a melody.
+PEAK_FIT = {"epochs": 14, "decay": 0.15}
 AUDIO_FIT = {"epochs": 24, "rate": 0.006}
-# A search tries several places, and its clips are seldom as faint as the examples.
-AUDIO_WEIGHTS = WEIGHTS | {"stranger": 2.0, "relative": 0.05}
+CHROMA_FIT = {"epochs": 30}
+# A search compares the audio of several places, so chance has more tries than in the examples.
+AUDIO_CHANCE_WEIGHT = 2.0
 
 
 def is_held_out(clip):
@@ -54,9 +61,9 @@ def in_batches(function, nominees):
         return torch.cat([function(nominees[at : at + 4 * BATCH]) for at in starts])
 
 
-def fit(model, nominees, epochs=EPOCHS, rate=0.008, decay=0.3, by_label=WEIGHTS):
+def fit(model, nominees, epochs, rate=0.008, decay=0.3):
     labels = torch.tensor([float(each.label == "right") for each in nominees])
-    importance = torch.tensor([by_label[each.label] * each.stands_for for each in nominees])
+    importance = torch.tensor([WEIGHTS[each.label] * each.stands_for for each in nominees])
     rng, stands_for = (
         np.random.default_rng(int(torch.randint(2**30, ()))),
         torch.ones(len(nominees)),
@@ -97,7 +104,7 @@ class Searches:
         best = torch.full((2 * self.count,), ABSENT)
         return best.scatter_reduce(0, self.searches, odds, "amax").view(-1, 2)
 
-    def calibrate(self, stranger_weight):
+    def calibrate(self):
         lines = self.model.lines.requires_grad_()
         optimiser = torch.optim.LBFGS([lines], max_iter=60, line_search_fn="strong_wolfe")
 
@@ -105,8 +112,7 @@ class Searches:
             optimiser.zero_grad()
             best = self.best()
             labels = torch.tensor([0.0, 1]).expand_as(best)
-            importance = torch.tensor([stranger_weight, 1]) * (best > ABSENT)
-            (value := cross_entropy(best, labels, importance)).backward()
+            (value := cross_entropy(best, labels, (best > ABSENT).float())).backward()
             return value
 
         optimiser.step(loss)
@@ -127,7 +133,7 @@ def fitted(judge_class, training, held_out, members=MEMBERS, **options):
         panel.append(fit(judge_class(nominees[0]), nominees, **options))
     model = Panel(panel)
     searches = Searches(model, held_out)
-    searches.calibrate(options.get("by_label", WEIGHTS)["stranger"])
+    searches.calibrate()
     found, false = searches.shares()
     print(f"{judge_class.__name__} reports {found:.1%} of clips and {false:.1%} of outsiders")
     return model, searches
@@ -144,14 +150,19 @@ def by_peaks(clips):
     def is_clear(each):
         return each.label in ("right", "take") or each.likeness < labelled.SAME_AUDIO
 
-    return [
-        [
-            each._replace(stands_for=TAPE_WEIGHT if clip["kind"] == "tape" else 1)
-            for each in clip["peaks"]
-            if is_usable(clip, each) and is_clear(each)
-        ]
-        for clip in clips
-    ]
+    def weight(clip, each):
+        if clip["family"].startswith(GENERATED) and each.label in ("stranger", "relative"):
+            return GENERATED_WEIGHT
+        return TAPE_WEIGHT if clip["kind"] == "tape" else 1
+
+    def judged(clip):
+        """A search does not judge a faint place that scores clearly less than a stranger."""
+        usable = [each for each in clip["peaks"] if is_usable(clip, each) and is_clear(each)]
+        scores = (labelled.best_score(each.spans) for each in usable if each.label == "stranger")
+        least = min(DOUBTED_SHARE * max(scores, default=0), CLEAR_SCORE)
+        return [e for e in usable if e.label != "right" or labelled.best_score(e.spans) >= least]
+
+    return [[e._replace(stands_for=weight(clip, e)) for e in judged(clip)] for clip in clips]
 
 
 def by_audio(clips, peak_judge):
@@ -173,6 +184,9 @@ def by_audio(clips, peak_judge):
         verdict = judge.Verdict(*next(said).tolist())
         penalty = float(peak_judge.per_try) * judge.library_size(each.library_s)
         inputs = judge.audio_inputs(each.audio, verdict, penalty)
+        if each.label == "stranger":  # One that shares the clip's sound is a relative in effect.
+            weight = AUDIO_CHANCE_WEIGHT if each.likeness < UNLIKE else WEIGHTS["relative"]
+            each = each._replace(stands_for=weight)
         return each._replace(audio=inputs, by_peaks=verdict, audio_row=np.array([*inputs.values()]))
 
     def is_reached(each, clip):
@@ -197,24 +211,14 @@ def by_chroma(clips, peak_judge):
     return alone + [clip for clip in helped if clip]
 
 
-def stored(judge_class, prefix, clips):
-    """As the weights file has it now. A nominee of `clips` gives the sizes of its inputs."""
-    nominee = next(each for clip in clips for each in clip)
-    members = [judge_class(nominee).load(weights(), prefix, n) for n in range(MEMBERS)]
-    return Panel(members).load(weights(), prefix)
-
-
-def write_weights(training, held_out, only_audio=False):
+def write_weights(training, held_out):
     parts = training, held_out
     for_peaks = [by_peaks(clips) for clips in parts]
-    peaks = stored(PeakJudge, "", for_peaks[0]) if only_audio else fitted(PeakJudge, *for_peaks)[0]
+    peaks, _ = fitted(PeakJudge, *for_peaks, **PEAK_FIT)
     for_audio = [by_audio(clips, peaks) for clips in parts]
-    audio, _ = fitted(AudioJudge, *for_audio, by_label=AUDIO_WEIGHTS, **AUDIO_FIT)
+    audio, _ = fitted(AudioJudge, *for_audio, **AUDIO_FIT)
     for_chroma = [by_chroma(clips, peaks) for clips in parts]
-    if only_audio:
-        chroma = stored(ChromaJudge, "chroma_", for_chroma[0])
-    else:
-        chroma, _ = fitted(ChromaJudge, *for_chroma, epochs=3 * EPOCHS)
+    chroma, _ = fitted(ChromaJudge, *for_chroma, **CHROMA_FIT)
     arrays = peaks.arrays()
     for prefix, model in (("audio_", audio), ("chroma_", chroma)):
         arrays |= {prefix + name: values for name, values in model.arrays().items()}
@@ -229,11 +233,11 @@ def leave_out(training, held_out):
 
     The judge without a kind is calibrated without it too. One member is enough to compare.
     """
-    _, with_all = fitted(PeakJudge, by_peaks(training), by_peaks(held_out), members=1)
+    _, with_all = fitted(PeakJudge, by_peaks(training), by_peaks(held_out), members=1, **PEAK_FIT)
     print("| kind | clips | found, seen | found, never seen | outsiders, seen | never seen |")
     for kind in KINDS:
         without = ([c for c in clips if kind not in c["damage"]] for clips in (training, held_out))
-        model, _ = fitted(PeakJudge, *map(by_peaks, without), members=1)
+        model, _ = fitted(PeakJudge, *map(by_peaks, without), members=1, **PEAK_FIT)
         has_it = torch.tensor([kind in clip["damage"] for clip in held_out])
         seen, unseen = with_all.shares(has_it), Searches(model, by_peaks(held_out)).shares(has_it)
         shares = (f"{share:.1%}" for pair in zip(seen, unseen, strict=True) for share in pair)

@@ -9,7 +9,7 @@ import numpy as np
 from search.engine import parameters as p
 from search.engine.confirm.alignment import CLEAR_SCORE, align, lateness_frames
 from search.engine.confirm.score import Candidate, shortlist
-from search.engine.judge import POSSIBLE, SURE_LOG_ODDS, Verdict, confidence
+from search.engine.judge import LIKELY, POSSIBLE, SURE_LOG_ODDS, Verdict, confidence
 from search.engine.matches import Match, weigh
 from search.engine.occurrences.breaks import heard_runs, is_clear
 from search.engine.occurrences.edits import split_at_edits
@@ -161,7 +161,7 @@ class Follower:
 
     def _reviewed(self, window: Query, index: Index, match: Match) -> Match:
         """The track's audio has its say on the first windows that are surely heard, but doubted."""
-        is_doubted = match.verdict.not_chance >= SURE_LOG_ODDS and match.confidence < POSSIBLE
+        is_doubted = match.verdict.not_chance >= SURE_LOG_ODDS and match.confidence < LIKELY
         if not is_doubted or not self._reviews_left:
             return match
         self._reviews_left -= 1

@@ -37,22 +37,15 @@ def review(query: Query, index: Index, match: Match, deadline: float = np.inf) -
 
     `match` is what `matches.weigh` gave for this query. `deadline` is a value of `time.monotonic`.
     """
-    if match.is_reviewed or _may_only_share_a_loop(index, match):
-        return match
-    return _compared(query, index, match, deadline)
+    compared = match if match.is_reviewed else _compared(query, index, match, deadline)
+    is_lifted = compared.log_odds > match.log_odds
+    return match if is_lifted and _may_only_share_a_loop(index, match) else compared
 
 
 def _compared(query: Query, index: Index, match: Match, deadline: float) -> Match:
     if not (features := features_of(query, index, match, deadline)):
         return match
     verdict = judge.judge_audio(features, match.verdict, index.seconds())
-    # A real loudspeaker differs from the track in ways that no simulated one in training did. So
-    # the audio lowers this answer only if it finds a relative likelier than not.
-    is_only_unlike = 0 < verdict.not_a_relative < match.verdict.not_a_relative
-    # And where it hardly finds the track's sound, it cannot vouch that this is the recording.
-    is_unheard = verdict.not_chance < min(match.verdict.not_chance, judge.SURE_LOG_ODDS)
-    if is_only_unlike or (is_unheard and verdict.not_a_relative > 0):
-        verdict = verdict._replace(not_a_relative=match.verdict.not_a_relative)
     return match._replace(log_odds=verdict.log_odds, verdict=verdict, is_reviewed=True)
 
 

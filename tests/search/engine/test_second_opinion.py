@@ -62,10 +62,12 @@ def test_a_wrong_place_correlates_by_chance_alone():
 
 def test_one_seat_is_found_from_another():
     tape, clip = from_a_seat(SONG, 1), cut(from_a_seat(SONG, 2), 6, 6)
-    assert not find(index_of(tape, OTHER), clip).matches
-    (match,) = find(with_audio(tape, OTHER), clip).matches
-    assert (match.recording, match.offset_s) == (0, pytest.approx(6, abs=0.1))
-    assert not find(with_audio(tape, OTHER), cut(from_a_seat(music(3, 20), 2), 6, 8)).matches
+    drowned, other = with_noise(clip, snr_db=-12.5), cut(from_a_seat(music(3, 20), 2), 6, 8)
+    assert not find(index_of(tape, OTHER), drowned).matches
+    for index, heard in ((index_of(tape, OTHER), clip), (with_audio(tape, OTHER), drowned)):
+        (match,) = find(index, heard).matches
+        assert (match.recording, match.offset_s) == (0, pytest.approx(6, abs=0.1))
+        assert not find(index, other).matches
 
 
 def test_a_long_recording_asks_the_audio_about_a_remix():
@@ -138,9 +140,20 @@ def test_on_a_loop_the_audio_only_makes_up_for_a_large_library(
     assert (review(query, with_audio(*tracks), doubted).confidence > POSSIBLE) == is_lifted
 
 
-def test_audio_that_is_hardly_heard_clears_no_relative(monkeypatch):
-    query, doubt = Query(cut(SONG, 6, 4)), Verdict(7, 1)
-    doubted = Match(0, 6, 1, 1, 0, 4, doubt.log_odds, 7, "landmark", verdict=doubt)
-    for said, expected in [((5, 4), (5, 1)), ((12, 4), (12, 4)), ((5, -2), (5, -2))]:
+def test_on_a_loop_the_audio_may_still_speak_against_a_match(monkeypatch):
+    track, doubt = np.tile(cut(OTHER, 2, 4), 5), Verdict(12, 1)
+    doubted = Match(0, 6, 1, 1, 0, 4, doubt.log_odds, 12, "landmark", verdict=doubt)
+    for said, expected in [((30, 4), doubt), ((30, -2), (30, -2))]:
         monkeypatch.setattr("search.engine.judge.judge_audio", lambda *_, s=said: Verdict(*s))
-        assert review(query, with_audio(SONG), doubted).verdict == expected
+        assert review(Query(cut(track, 6, 4)), with_audio(track), doubted).verdict == expected
+
+
+def test_a_long_recording_asks_the_audio_about_a_match_that_is_only_possible(monkeypatch):
+    def wavering(*arguments):
+        return judge_peaks(*arguments)._replace(not_a_relative=2.5)
+
+    monkeypatch.setattr("search.engine.judge.judge_peaks", wavering)
+    monkeypatch.setattr("search.engine.judge.judge_audio", lambda *_: Verdict(30, -2))
+    show = with_noise(cut(SONG, 3, 10), snr_db=10)
+    assert named(find_occurrences([show], index_of(SONG), LANDMARK)) == [[0], []]
+    assert named(find_occurrences([show], with_audio(SONG), LANDMARK)) == [[], [0]]
