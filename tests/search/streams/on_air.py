@@ -128,7 +128,9 @@ def ogg_links(folder):
     """Each piece with a rate of its own. Encoding them on the air would hold the stream up."""
     for piece, rate in zip(PROGRAMME, [44100, 22050, 48000, 48000, 32000], strict=True):
         wav = audio.write(folder / "link.wav", piece)
-        command = ["ffmpeg", "-v", "error", "-i", wav, "-ar", str(rate), "-f", "ogg", "-"]
+        # A page is sent only when it is full, so the usual page of a second would air that late.
+        output = ["-ar", str(rate), "-page_duration", "200000", "-f", "ogg", "-"]
+        command = ["ffmpeg", "-v", "error", "-i", wav, *output]
         yield subprocess.check_output(command), rate, len(piece) / audio.RATE
 
 
