@@ -25,8 +25,8 @@ LATER_PASSES = [passes.SKETCH, passes.WARPED, passes.DRIFTED]
 KIND_SHARES = {"music": 0.68, "talk": 0.16, "short": 0.16}
 # These mixes are short sounds alone: their items have that word in their family's name.
 SHORT_MIXES = {"words": "-word-", "tones": "tone-", "hiss": "tone-"}
-MIXES = ("usual", "hard", "loudspeakers", "tapes", "words", "tones", "phrases", "bars")
-MIXES += ("hiss",)
+# A mix's place here seeds its clips, so add a new one at the end.
+MIXES = ("usual", "hard", "loudspeakers", "tapes", "words", "tones", "phrases", "bars", "hiss")
 KIND_OF_MIX = {"loudspeakers": "music", "tapes": "tape", "phrases": "talk", "bars": "music"}
 SECONDS_OF_MIX = {"tapes": (3, 12), "phrases": (1.2, 4), "bars": (0.7, 2.5)}
 NO_DEADLINE = np.inf

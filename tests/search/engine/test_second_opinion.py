@@ -37,6 +37,13 @@ def from_a_seat(performance, seat):
     return with_noise(heard / heard.std() + voices / voices.std() + din, snr_db=8, seed=seat)
 
 
+def make_peaks_say(monkeypatch, not_a_relative):
+    def judged(*arguments):
+        return judge_peaks(*arguments)._replace(not_a_relative=not_a_relative)
+
+    monkeypatch.setattr("search.engine.judge.judge_peaks", judged)
+
+
 def named(outcome):
     return [[match.recording for match in each] for each in (outcome.matches, outcome.related)]
 
@@ -80,10 +87,7 @@ def test_a_long_recording_asks_the_audio_about_a_remix():
 
 
 def test_the_audio_settles_a_jingle_that_fills_no_window(monkeypatch):
-    def doubting(*arguments):
-        return judge_peaks(*arguments)._replace(not_a_relative=2.0)
-
-    monkeypatch.setattr("search.engine.judge.judge_peaks", doubting)
+    make_peaks_say(monkeypatch, not_a_relative=2.0)
     jingle = cut(SONG, 7, 3.5)  # too long to be found by its waveform alone
     show = with_noise(join(cut(OTHER, 0, 5), jingle, cut(OTHER, 5, 5)), snr_db=10)
     assert named(find_occurrences([show], index_of(jingle), LANDMARK)) == [[], [0]]
@@ -149,10 +153,7 @@ def test_on_a_loop_the_audio_may_still_speak_against_a_match(monkeypatch):
 
 
 def test_a_long_recording_asks_the_audio_about_a_match_that_is_only_possible(monkeypatch):
-    def wavering(*arguments):
-        return judge_peaks(*arguments)._replace(not_a_relative=2.5)
-
-    monkeypatch.setattr("search.engine.judge.judge_peaks", wavering)
+    make_peaks_say(monkeypatch, not_a_relative=2.5)
     monkeypatch.setattr("search.engine.judge.judge_audio", lambda *_: Verdict(30, -2))
     show = with_noise(cut(SONG, 3, 10), snr_db=10)
     assert named(find_occurrences([show], index_of(SONG), LANDMARK)) == [[0], []]
